@@ -1,0 +1,3 @@
+class NativeFunction:
+    @property
+    def has_gradient(self) -> bool: ...

@@ -1,0 +1,2 @@
+cdef class NativeFunction:
+    """Base of the objectives that the solver calls without entering Python."""

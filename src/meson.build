@@ -1,0 +1,55 @@
+cc = meson.get_compiler('c')
+libm = cc.find_library('m', required: false)
+
+# A debug build (-Dbuildtype=debug or debugoptimized) checks indices and gives every work array
+# its own allocation, so that AddressSanitizer sees overruns.
+checked = get_option('debug')
+cython_args = [
+  '-3',
+  '-I', meson.current_source_dir(),
+  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked.to_string('True', 'False')),
+  '-X', 'wraparound=False,cdivision=True,cpow=True,auto_pickle=False',
+]
+
+# Never -ffast-math: it breaks NaN checks and flushes subnormals in the host process.
+c_args = ['-D_GNU_SOURCE', '-DHYBRIDCG_CHECKED=@0@'.format(checked.to_int())]
+c_args += cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off')
+
+# Vector loops are compiled once per instruction set, and _core/simd.pyx picks one at import.
+# Only these modules may reorder sums.
+reorder_args = cc.get_supported_arguments('-fassociative-math', '-fno-signed-zeros')
+instruction_sets = {'baseline': reorder_args}
+if host_machine.cpu_family() == 'x86_64' and cc.get_argument_syntax() == 'gcc'
+  instruction_sets += {'avx2': reorder_args + ['-mavx2', '-mfma', '-ffp-contract=fast']}
+  c_args += '-DHYBRIDCG_HAS_AVX2'
+endif
+
+numpy_include = run_command(
+  py, '-c', 'import numpy; print(numpy.get_include())', check: true,
+).stdout().strip()
+numpy_args = ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_23_API_VERSION']
+
+# Each entry: 'path' below hybridcg/ without .pyx; optionally 'c_args', 'dependencies', and
+# 'simd': true for one module per instruction set, named <path>_<set>.
+modules = [
+  {'path': '_core/simd'},
+  {'path': '_core/native'},
+]
+
+foreach module : modules
+  builds = module.get('simd', false) ? instruction_sets : {'': []}
+  foreach instruction_set, simd_args : builds
+    path = 'hybridcg' / module['path'] + (instruction_set == '' ? '' : '_' + instruction_set)
+    py.extension_module(
+      import('fs').name(path),
+      'hybridcg' / module['path'] + '.pyx',
+      # Cython bakes the module's name into the signatures that it exports.
+      cython_args: cython_args + ['--module-name', path.replace('/', '.')],
+      c_args: c_args + simd_args + module.get('c_args', []),
+      dependencies: [libm] + module.get('dependencies', []),
+      limited_api: '3.11',
+      subdir: import('fs').parent(path),
+      install: true,
+    )
+  endforeach
+endforeach
