@@ -1,0 +1,1 @@
+"""Comparisons of hybridcg with other libraries. The package never imports this."""

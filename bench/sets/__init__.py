@@ -1,0 +1,106 @@
+"""The problem sets by name, each with its default peers and seeds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+
+from bench.solvers import GLOBAL_SOLVERS, LOCAL_SOLVERS, OURS
+from bench.tables import cost_report, stopping_report, target_report
+from bench.task import Problems, Results
+
+BOX_PEERS = tuple(name for name in GLOBAL_SOLVERS if name not in (OURS, "basinhopping"))
+LOCAL_PEERS = tuple(name for name in LOCAL_SOLVERS if name != OURS)
+GRADIENT_PEERS = ("L-BFGS-B", "BFGS", "CG")
+
+
+@dataclass(frozen=True)
+class ProblemSet:
+    loader: str  # imported on first use, since sets have dependencies of their own
+    description: str
+    seeds: int | None  # None if nothing is random
+    peers: tuple[str, ...] = BOX_PEERS
+    optional_peers: tuple[str, ...] = ()  # run only when named
+    report: Callable[[Results, bool], list[str]] = cost_report
+    needs_nist: bool = False
+    companion: str | None = None  # a set that is always reported along with this one
+
+    @property
+    def solvers(self) -> tuple[str, ...]:
+        return (OURS, *self.peers, *self.optional_peers)
+
+    def load(self, nist_folder: Path | None = None) -> Problems:
+        loader = resolve_name(f"{__name__}.{self.loader}")
+        return loader(nist_folder) if self.needs_nist else loader()
+
+
+SETS = {
+    "multimodal": ProblemSet(
+        "paper:multimodal",
+        "The paper's 14 multimodal instances, to f* + 1e-6 within n·10⁴ evaluations.",
+        seeds=20,
+    ),
+    "unimodal": ProblemSet(
+        "paper:unimodal",
+        "The paper's other 32 instances, to f* + 1e-6 within n·10⁴ evaluations.",
+        seeds=2,
+        peers=("dual_annealing", "restarted-L-BFGS-B", "BiteOpt", "ARRDE"),
+        optional_peers=("differential_evolution", "MLSL", "BIPOP-CMA-ES"),
+    ),
+    "bbob": ProblemSet(
+        "bbob:problems",
+        "BBOB's 24 functions: the share of 51 targets from f* + 1e2 to f* + 1e-8 that is reached "
+        "within 2000·n evaluations.",
+        seeds=2,
+        report=target_report,
+    ),
+    "nist": ProblemSet(
+        "nist:in_box",
+        "NIST's 27 regressions in a box, to the certified sum within 5000·n evaluations.",
+        seeds=3,
+        needs_nist=True,
+    ),
+    "nist-local": ProblemSet(
+        "nist:from_starts",
+        "NIST's 27 regressions from both starts, without bounds and with default options, "
+        "judged on the returned point.",
+        seeds=None,
+        peers=LOCAL_PEERS,
+        report=stopping_report,
+        needs_nist=True,
+    ),
+    "clusters": ProblemSet(
+        "clusters:problems",
+        "Lennard-Jones clusters with gradients, to f* + 1e-5 within 200,000 calls.",
+        seeds=5,
+        peers=("basinhopping",),
+    ),
+    "gradient": ProblemSet(
+        "gradient:to_accuracy",
+        "Moré–Garbow–Hillstrom problems with gradients, to f* + 1e-10·max(1, |f*|) within "
+        "10,000 calls.",
+        seeds=None,
+        peers=GRADIENT_PEERS,
+        companion="gradient-stop",
+    ),
+    "gradient-stop": ProblemSet(
+        "gradient:to_own_stop",
+        "Moré–Garbow–Hillstrom problems with gradients, each solver stopping by itself at "
+        "gtol = 1e-6. Solved means that the returned point is within 1e-6·max(1, |f*|) of f*.",
+        seeds=None,
+        peers=("L-BFGS-B",),
+        optional_peers=("BFGS", "CG"),
+        report=stopping_report,
+    ),
+    "shifted": ProblemSet(
+        "shifted:problems",
+        "Classics shifted, or shifted and rotated, anew for each seed, to f* + 1e-6 within "
+        "5000·n evaluations.",
+        seeds=3,
+    ),
+    "deceptive": ProblemSet(
+        "deceptive:problems",
+        "Deceptive landscapes placed anew for each seed, to f* + 1e-6 within 5000·n evaluations.",
+        seeds=5,
+    ),
+}

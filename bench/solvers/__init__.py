@@ -1,0 +1,35 @@
+"""The solvers by name. Each is imported on first use, so hybridcg alone needs no peer."""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+
+from bench.task import Answer, Objective, Statement
+
+Solver = Callable[[Objective, Statement, int], Answer | None]  # the int is the seed
+
+OURS = "hybridcg"
+
+GLOBAL_SOLVERS = {
+    OURS: "ours:search",
+    "dual_annealing": "scipy_global:dual_annealing",
+    "differential_evolution": "scipy_global:differential_evolution",
+    "restarted-L-BFGS-B": "scipy_global:restarted_lbfgsb",
+    "basinhopping": "scipy_global:basinhopping",
+    "MLSL": "mlsl:search",
+    "BIPOP-CMA-ES": "bipop:search",
+    "BiteOpt": "bite:search",
+    "ARRDE": "arrde:search",
+}
+
+LOCAL_SOLVERS = {
+    OURS: "ours:descend",
+    "Nelder-Mead": "scipy_local:nelder_mead",
+    "Powell": "scipy_local:powell",
+    "BFGS": "scipy_local:bfgs",
+    "CG": "scipy_local:conjugate_gradient",
+    "L-BFGS-B": "scipy_local:lbfgsb",
+}
+
+
+def get_solver(name: str, *, local: bool) -> Solver:
+    return resolve_name(f"{__name__}.{(LOCAL_SOLVERS if local else GLOBAL_SOLVERS)[name]}")

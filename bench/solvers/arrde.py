@@ -1,0 +1,32 @@
+"""ARRDE, the adaptive restart-refine differential evolution of minionpy."""
+
+import minionpy
+import numpy as np
+
+from bench.counter import Finished
+from bench.solvers.adapt import draw_seed, prepare
+from bench.task import Objective, Statement
+
+
+def search(objective: Objective, statement: Statement, seed: int) -> None:
+    function, box = prepare(objective, statement)
+    bounds = [(lower, upper) for lower, upper in box.tolist()]
+    rng = np.random.default_rng(seed)
+    finished = False
+
+    def evaluate(population: list[list[float]]) -> list[float]:
+        nonlocal finished
+        try:
+            return [function(x) for x in np.array(population)]
+        except Finished:
+            finished = True
+            raise
+
+    while not finished:
+        try:
+            minionpy.Minimizer(
+                evaluate, bounds, algo="ARRDE", maxevals=statement.budget, seed=draw_seed(rng)
+            ).optimize()
+        except RuntimeError:  # what minionpy turns the objective's exceptions into
+            if not finished:
+                raise

@@ -1,0 +1,145 @@
+"""Markdown reports. Each takes the results of a set and returns paragraphs."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from bench.measures import cost, problem_cost, success_share, target_share
+from bench.solvers import OURS
+from bench.task import Results, Run
+
+Runs = Sequence[Run]
+
+
+def cost_report(results: Results, per_problem: bool) -> list[str]:
+    """Success share and cost, for runs that end at the target."""
+    rows = [
+        [
+            solver,
+            len(_all_runs(by_problem)),
+            _percent(success_share(_all_runs(by_problem))),
+            f"{cost(by_problem.values()):,.0f}",
+        ]
+        for solver, by_problem in results.items()
+    ]
+    report = [_table(["solver", "runs", "success", "cost"], rows)]
+    if per_problem:
+        report.append(_problem_table(results, _cost_cell))
+    report += _defeats(results, "succeeds more often", success_share, _percent)
+    report += _defeats(results, "has a lower cost", _cheapness, _as_cost)
+    return report
+
+
+def target_report(results: Results, per_problem: bool) -> list[str]:
+    """Share of targets by dimension, for problems named "<function> n=<dimension>"."""
+    names = [name.split(" n=") for name in _problem_names(results)]
+    functions = list(dict.fromkeys(function for function, _ in names))
+    dimensions = sorted({int(n) for _, n in names})
+    columns = [f"n = {n}" for n in dimensions]
+
+    def share(solver: str, chosen: Iterable[str], n: int) -> str:
+        runs = [run for f in chosen for run in results[solver].get(f"{f} n={n}", [])]
+        return _percent(target_share(runs)) if runs else ""
+
+    rows = [
+        [
+            solver,
+            len(_all_runs(by_problem)),
+            *(share(solver, functions, n) for n in dimensions),
+            _percent(target_share(_all_runs(by_problem))),
+        ]
+        for solver, by_problem in results.items()
+    ]
+    report = [_table(["solver", "runs", *columns, "all"], rows)]
+    if per_problem:
+        for solver in results:
+            grid = [[f, *(share(solver, [f], n) for n in dimensions)] for f in functions]
+            report.append(_table([solver, *columns], grid))
+    return report + _defeats(results, "reaches more targets", target_share, _percent)
+
+
+def stopping_report(results: Results, per_problem: bool) -> list[str]:
+    """Solved runs, effort and false claims, for solvers that stop by themselves."""
+    rows = []
+    for solver, by_problem in results.items():
+        runs = _all_runs(by_problem)
+        rows.append(
+            [
+                solver,
+                f"{sum(run.solved for run in runs)}/{len(runs)}",
+                f"{sum(run.evaluations for run in runs):,}",
+                sum(run.claims_success and not run.solved for run in runs),
+            ]
+        )
+    report = [_table(["solver", "solved", "evaluations", "success claimed, not solved"], rows)]
+    if per_problem:
+        report.append(_problem_table(results, _stopping_cell))
+    report += _defeats(results, "succeeds more often", success_share, _percent)
+    report += _defeats(results, "has a lower cost", _cheapness, _as_cost)
+    return report
+
+
+def _defeats(
+    results: Results, claim: str, score: Callable[[Runs], float], show: Callable[[float], str]
+) -> list[str]:
+    """Name the problems on which the best peer scores higher than hybridcg."""
+    peers = [solver for solver in results if solver != OURS]
+    if OURS not in results or not peers:
+        return []
+    defeats = []
+    for problem, runs in results[OURS].items():
+        ours = score(runs)
+        theirs, peer = max((score(results[peer][problem]), peer) for peer in peers)
+        if theirs > ours + 1e-12:
+            defeats.append(f"{problem} ({peer} {show(theirs)} against {show(ours)})")
+    line = f"Some peer {claim} than {OURS} on {len(defeats)} of {len(results[OURS])} problems"
+    return [f"{line}: {', '.join(defeats)}." if defeats else f"{line}."]
+
+
+def _cheapness(runs: Runs) -> float:
+    # Without a success, the cost only reflects the number of runs.
+    return 1 / problem_cost(runs) if any(run.solved for run in runs) else 0.0
+
+
+def _as_cost(cheapness: float) -> str:
+    return f"{1 / cheapness:,.0f}" if cheapness else "unsolved"
+
+
+def _cost_cell(runs: Runs) -> str:
+    solved = sum(run.solved for run in runs)
+    return f"{problem_cost(runs):,.0f} ({solved}/{len(runs)})" if solved else f"– (0/{len(runs)})"
+
+
+def _stopping_cell(runs: Runs) -> str:
+    def describe(run: Run) -> str:
+        verdict = "" if run.solved else " false claim" if run.claims_success else " failed"
+        return f"{run.evaluations:,}{verdict}"
+
+    return "; ".join(map(describe, runs))
+
+
+def _problem_table(results: Results, cell: Callable[[Runs], str]) -> str:
+    rows = [
+        [problem, *(cell(by_problem[problem]) for by_problem in results.values())]
+        for problem in _problem_names(results)
+    ]
+    return _table(["problem", *results], rows)
+
+
+def _problem_names(results: Results) -> list[str]:
+    return list(next(iter(results.values())))
+
+
+def _all_runs(by_problem: dict[str, list[Run]]) -> list[Run]:
+    return [run for runs in by_problem.values() for run in runs]
+
+
+def _percent(share: float) -> str:
+    return f"{share:.1%}"
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Padded, so that it reads as well in a terminal as rendered."""
+    cells = [[str(cell) for cell in row] for row in [header, *rows]]
+    first, *widths = (max(3, *map(len, column)) for column in zip(*cells, strict=True))
+    lines = [[name.ljust(first), *map(str.rjust, rest, widths)] for name, *rest in cells]
+    lines.insert(1, ["-" * first, *("-" * (width - 1) + ":" for width in widths)])
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
