@@ -36,6 +36,8 @@ modules = [
   {'path': '_core/native'},
 ]
 
+subdir('hybridcg/_core/problems')
+
 foreach module : modules
   builds = module.get('simd', false) ? instruction_sets : {'': []}
   foreach instruction_set, simd_args : builds

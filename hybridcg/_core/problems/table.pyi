@@ -1,0 +1,3 @@
+paper_sizes: dict[str, tuple[int, ...]]
+
+def sizes(name: str) -> tuple[int, int, int | None, int]: ...
