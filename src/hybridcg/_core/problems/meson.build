@@ -1,11 +1,9 @@
 # Rounding by adding and subtracting a constant (half_turns.pxd) needs sums in the written order.
 in_written_order = cc.get_supported_arguments('-fno-associative-math')
-# Several running sums hide the latency of an addition.
-unrolled = cc.get_supported_arguments('-funroll-loops', '-fvariable-expansion-in-unroller')
 
 modules += [
   {'path': '_core/problems/fixed_size'},
-  {'path': '_core/problems/polynomials', 'simd': true, 'c_args': unrolled},
+  {'path': '_core/problems/polynomials', 'simd': true},
   {'path': '_core/problems/waves', 'simd': true, 'c_args': in_written_order},
   {'path': '_core/problems/clusters', 'simd': true, 'c_args': in_written_order},
   {'path': '_core/problems/transform', 'simd': true},

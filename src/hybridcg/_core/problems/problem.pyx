@@ -1,7 +1,7 @@
 """The Python object for a built-in problem."""
 
 cimport cython
-from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport isnan
 from libc.stdint cimport int64_t
 
@@ -25,6 +25,7 @@ cdef int64_t LEAST_N_WITHOUT_GIL = 256
 
 cdef object ndarray = np.ndarray
 cdef object empty = np.empty
+cdef object float64 = np.dtype(np.float64)
 
 
 @cython.final
@@ -271,13 +272,16 @@ def restore(name, n, pivot, rotation):
 
 cdef bint borrow_vector(array, int64_t n, Py_buffer* view) except -1:
     """Acquire `view` and return True if `array` is n adjacent, aligned doubles."""
-    PyObject_GetBuffer(array, view, PyBUF_STRIDES | PyBUF_FORMAT)
+    # Asking for the buffer's format instead would have NumPy build a string on every call.
+    dtype = array.dtype
+    if dtype is not float64 and dtype != float64:
+        return False
+    PyObject_GetBuffer(array, view, PyBUF_STRIDES)
     if (
         view.ndim == 1
         and view.shape[0] == n
         and view.strides[0] == sizeof(double)
-        # NumPy starts the format with a prefix if the array is unaligned or byte-swapped.
-        and view.format[0] == c"d"
+        and <size_t>view.buf % sizeof(double) == 0
     ):
         return True
     PyBuffer_Release(view)
@@ -299,7 +303,7 @@ cdef object real_array(values, str label):
     if values is None or array.dtype.kind not in "biufO":
         found = "None" if values is None else array.dtype
         raise TypeError(f"{label} must hold real numbers, not {found}")
-    return array.astype(np.float64, order="C")
+    return array.astype(float64, "C")
 
 
 cdef object read_only(array):

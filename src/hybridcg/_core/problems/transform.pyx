@@ -14,13 +14,26 @@ cdef enum:
 cdef inline void multiply(
     int64_t n, const double* matrix, const double* vector, Unaliased product
 ) noexcept nogil:
-    cdef double total
-    cdef int64_t row, i
-    for row in range(n):
-        total = 0.0
+    # Four rows at a time, so that no addition waits for the one before it.
+    cdef double first, second, third, fourth
+    cdef const double* rows
+    cdef int64_t block, row, i
+    for block in range(n // 4):
+        row = 4 * block
+        rows = matrix + n * row
+        first = second = third = fourth = 0.0
         for i in range(n):
-            total += matrix[n * row + i] * vector[i]
-        product[row] = total
+            first += rows[i] * vector[i]
+            second += rows[n + i] * vector[i]
+            third += rows[2 * n + i] * vector[i]
+            fourth += rows[3 * n + i] * vector[i]
+        product[row], product[row + 1] = first, second
+        product[row + 2], product[row + 3] = third, fourth
+    for row in range(n - n % 4, n):
+        first = 0.0
+        for i in range(n):
+            first += matrix[n * row + i] * vector[i]
+        product[row] = first
 
 
 cdef inline void multiply_transposed(

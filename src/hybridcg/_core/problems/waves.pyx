@@ -6,26 +6,25 @@ Where a textbook has 1 - cos 2t, these have 2 sin^2 t, which keeps its digits ne
 from libc.math cimport M_1_PI, M_E, M_PI, exp, expm1, fabs, sqrt
 from libc.stdint cimport int64_t
 
-from hybridcg._core.problems.formula cimport add_up, export, square
+from hybridcg._core.problems.formula cimport Unaliased, add_up, export, square
 from hybridcg._core.problems.half_turns cimport cos_pi, sin_pi, sin_pi_squared
 
 cdef enum:
     BLOCK = 128
 
-# One term of a sum, from the coordinate at x[0] and perhaps its neighbour x[1].
-ctypedef double (*Term)(const double* x) noexcept nogil
+# Writes `count` terms of a sum. Term i depends on x[i] and perhaps on x[i + 1].
+ctypedef void (*Terms)(int count, const double* x, Unaliased terms) noexcept nogil
 
 
 # Terms are stored a block at a time and then added, since a running sum in the written order
-# would not vectorise. The compiler inlines `term` into each caller's copy.
-cdef inline double sum_terms(Term term, int64_t count, const double* x) noexcept nogil:
+# would not vectorise.
+cdef inline double sum_terms(Terms fill, int64_t count, const double* x) noexcept nogil:
     cdef double terms[BLOCK]
     cdef double total = 0.0
-    cdef int size, i
+    cdef int size
     while count > 0:
         size = <int>min(count, <int64_t>BLOCK)
-        for i in range(size):
-            terms[i] = term(x + i)
+        fill(size, x, terms)
         total += add_up(size, terms)
         x += size
         count -= size
@@ -37,12 +36,14 @@ cdef inline double sin_pi_squared_slope(double t) noexcept nogil:
     return M_PI * sin_pi(2.0 * t)
 
 
-cdef inline double rastrigin_term(const double* x) noexcept nogil:
-    return square(x[0]) + 20.0 * sin_pi_squared(x[0])
+cdef void rastrigin_terms(int count, const double* x, Unaliased terms) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        terms[i] = square(x[i]) + 20.0 * sin_pi_squared(x[i])
 
 
 cdef double rastrigin(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
-    cdef double total = sum_terms(rastrigin_term, n, x)
+    cdef double total = sum_terms(rastrigin_terms, n, x)
     cdef int64_t i
     if gradient != NULL:
         for i in range(n):
@@ -50,12 +51,14 @@ cdef double rastrigin(int64_t n, const double* x, double* gradient, void* data) 
     return total
 
 
-cdef inline double rastrigin18_term(const double* x) noexcept nogil:
-    return square(x[0]) - cos_pi(18.0 * M_1_PI * x[0])
+cdef void rastrigin18_terms(int count, const double* x, Unaliased terms) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        terms[i] = square(x[i]) - cos_pi(18.0 * M_1_PI * x[i])
 
 
 cdef double rastrigin18(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
-    cdef double total = sum_terms(rastrigin18_term, n, x)
+    cdef double total = sum_terms(rastrigin18_terms, n, x)
     cdef int64_t i
     if gradient != NULL:
         for i in range(n):
@@ -63,17 +66,21 @@ cdef double rastrigin18(int64_t n, const double* x, double* gradient, void* data
     return total
 
 
-cdef inline double square_term(const double* x) noexcept nogil:
-    return square(x[0])
+cdef void square_terms(int count, const double* x, Unaliased terms) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        terms[i] = square(x[i])
 
 
-cdef inline double ackley_ripple_term(const double* x) noexcept nogil:
-    return sin_pi_squared(x[0])
+cdef void ackley_ripple_terms(int count, const double* x, Unaliased terms) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        terms[i] = sin_pi_squared(x[i])
 
 
 cdef double ackley(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
-    cdef double radius = sqrt(sum_terms(square_term, n, x) / n)
-    cdef double ripple = 2.0 * sum_terms(ackley_ripple_term, n, x) / n
+    cdef double radius = sqrt(sum_terms(square_terms, n, x) / n)
+    cdef double ripple = 2.0 * sum_terms(ackley_ripple_terms, n, x) / n
     cdef double total = -20.0 * expm1(-0.2 * radius) - M_E * expm1(-ripple)
     cdef double radius_weight, ripple_weight
     cdef int64_t i
@@ -86,31 +93,54 @@ cdef double ackley(int64_t n, const double* x, double* gradient, void* data) noe
     return total
 
 
+# Griewank's 1 / sqrt(i), in half turns, for the block of coordinates from `start`. Those of the
+# first block are kept, since a root and a division cost as much as the cosine.
+cdef double first_frequencies[BLOCK]
+
+
+cdef void fill_frequencies(int start, int count, double* frequencies) noexcept nogil:
+    cdef double first = start + 1.0
+    cdef int i
+    for i in range(count):
+        frequencies[i] = M_1_PI / sqrt(first + i)
+
+
+fill_frequencies(0, BLOCK, first_frequencies)
+
+
+cdef inline const double* block_frequencies(int start, int count, double* scratch) noexcept nogil:
+    if start == 0:
+        return first_frequencies
+    fill_frequencies(start, count, scratch)
+    return scratch
+
+
 cdef double griewank(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
     cdef double cosines[BLOCK]
-    cdef double squares = sum_terms(square_term, n, x)
-    cdef double product = 1.0, root
-    cdef int start = 0, size, i
+    cdef double scratch[BLOCK]
+    cdef const double* frequencies
+    cdef double product = 1.0
+    cdef int64_t start = 0
+    cdef int size, i
     while start < n:
         size = <int>min(n - start, <int64_t>BLOCK)
+        frequencies = block_frequencies(<int>start, size, scratch)
         for i in range(size):
             # The gradient divides by the cosines. The addend changes none but an exact zero.
-            cosines[i] = cos_pi(M_1_PI * x[start + i] / sqrt(start + i + 1)) + 1e-40
+            cosines[i] = cos_pi(frequencies[i] * x[start + i]) + 1e-40
         product *= multiply_up(size, cosines)
         if fabs(product) < 1e-200:
             product = 0.0  # subnormal numbers are slow
         if gradient != NULL:
             for i in range(size):
-                gradient[start + i] = cosines[i]
+                gradient[start + i] = (
+                    M_PI * frequencies[i] * sin_pi(frequencies[i] * x[start + i]) / cosines[i]
+                )
         start += size
-    cdef double total = squares / 4000.0 + (1.0 - product)
+    cdef double total = sum_terms(square_terms, n, x) / 4000.0 + (1.0 - product)
     if gradient != NULL:
         for i in range(<int>n):
-            root = sqrt(i + 1)
-            gradient[i] = (
-                x[i] * (1.0 / 2000.0)
-                + product * sin_pi(M_1_PI * x[i] / root) / (gradient[i] * root)
-            )
+            gradient[i] = 0.0005 * x[i] + product * gradient[i]
     return total
 
 
@@ -139,18 +169,21 @@ cdef double SCHWEFEL_PEAK = 418.9828872724337  # the greatest x sin sqrt|x| insi
 cdef double SCHWEFEL_EDGE_SLOPE = schwefel_slope(500.0)  # the same at both edges
 
 
-cdef inline double schwefel_term(const double* x) noexcept nogil:
-    cdef double inside = schwefel_inside(x[0])
-    cdef double beyond = x[0] - inside
-    return (
-        SCHWEFEL_PEAK
-        - inside * sin_pi(M_1_PI * sqrt(fabs(inside)))
-        + beyond * (SCHWEFEL_EDGE_SLOPE + beyond)
-    )
+cdef void schwefel_terms(int count, const double* x, Unaliased terms) noexcept nogil:
+    cdef double inside, beyond
+    cdef int i
+    for i in range(count):
+        inside = schwefel_inside(x[i])
+        beyond = x[i] - inside
+        terms[i] = (
+            SCHWEFEL_PEAK
+            - inside * sin_pi(M_1_PI * sqrt(fabs(inside)))
+            + beyond * (SCHWEFEL_EDGE_SLOPE + beyond)
+        )
 
 
 cdef double schwefel(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
-    cdef double total = sum_terms(schwefel_term, n, x)
+    cdef double total = sum_terms(schwefel_terms, n, x)
     cdef double inside
     cdef int64_t i
     if gradient != NULL:
@@ -174,15 +207,18 @@ cdef inline double bump_slope_t(double d, double height, double t) noexcept nogi
     return square(d) * height * sin_pi_squared_slope(t)
 
 
-cdef inline double levy_term(const double* x) noexcept nogil:
-    cdef double d = 0.25 * (x[0] - 1.0)
-    return bump(d, 10.0, d + M_1_PI)
+cdef void levy_terms(int count, const double* x, Unaliased terms) noexcept nogil:
+    cdef double d
+    cdef int i
+    for i in range(count):
+        d = 0.25 * (x[i] - 1.0)
+        terms[i] = bump(d, 10.0, d + M_1_PI)
 
 
 cdef double levy(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
     cdef double first = 0.25 * (x[0] - 1.0), last = 0.25 * (x[n - 1] - 1.0), d
     cdef double total = (
-        sin_pi_squared(first) + sum_terms(levy_term, n - 1, x) + bump(last, 1.0, 2.0 * last)
+        sin_pi_squared(first) + sum_terms(levy_terms, n - 1, x) + bump(last, 1.0, 2.0 * last)
     )
     cdef int64_t i
     if gradient != NULL:
@@ -198,14 +234,16 @@ cdef double levy(int64_t n, const double* x, double* gradient, void* data) noexc
     return total
 
 
-cdef inline double levy_montalvo1_term(const double* x) noexcept nogil:
-    return bump(0.25 * (x[0] + 1.0), 10.0, 0.25 * (x[1] + 1.0))
+cdef void levy_montalvo1_terms(int count, const double* x, Unaliased terms) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        terms[i] = bump(0.25 * (x[i] + 1.0), 10.0, 0.25 * (x[i + 1] + 1.0))
 
 
 cdef double levy_montalvo1(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
     cdef double first = 0.25 * (x[0] + 1.0), last = 0.25 * (x[n - 1] + 1.0)
     cdef double total = M_PI / n * (
-        10.0 * sin_pi_squared(first) + sum_terms(levy_montalvo1_term, n - 1, x) + square(last)
+        10.0 * sin_pi_squared(first) + sum_terms(levy_montalvo1_terms, n - 1, x) + square(last)
     )
     cdef double scale = 0.25 * M_PI / n, left, right
     cdef int64_t i
@@ -221,15 +259,17 @@ cdef double levy_montalvo1(int64_t n, const double* x, double* gradient, void* d
     return total
 
 
-cdef inline double levy_montalvo2_term(const double* x) noexcept nogil:
-    return bump(x[0] - 1.0, 1.0, 3.0 * (x[1] - 1.0))
+cdef void levy_montalvo2_terms(int count, const double* x, Unaliased terms) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        terms[i] = bump(x[i] - 1.0, 1.0, 3.0 * (x[i + 1] - 1.0))
 
 
 cdef double levy_montalvo2(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
     cdef double first = x[0] - 1.0, last = x[n - 1] - 1.0
     cdef double total = 0.1 * (
         sin_pi_squared(3.0 * first)
-        + sum_terms(levy_montalvo2_term, n - 1, x)
+        + sum_terms(levy_montalvo2_terms, n - 1, x)
         + bump(last, 1.0, 2.0 * last)
     )
     cdef int64_t i
