@@ -34,7 +34,25 @@ numpy_args = ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_23_API_VERSIO
 modules = [
   {'path': '_core/simd'},
   {'path': '_core/native'},
+  {'path': '_core/kernels', 'simd': true},
+  {'path': '_core/python_objective', 'c_args': numpy_args},
+  {'path': '_core/bridge', 'c_args': numpy_args},
 ]
+foreach folder, names : {
+  '_core': [
+    'workspace', 'random', 'vectors', 'evaluator', 'region', 'archive', 'line_search', 'ray',
+    'gradient_check', 'solver',
+  ],
+  '_core/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
+  '_core/auto': [
+    'tune', 'differences', 'noise', 'curvature', 'value_search', 'stepper', 'scaling', 'descent',
+    'sampler', 'local', 'explorer', 'restarts', 'coordinates', 'hops', 'populations', 'search',
+  ],
+}
+  foreach name : names
+    modules += {'path': folder / name}
+  endforeach
+endforeach
 
 subdir('hybridcg/_core/problems')
 

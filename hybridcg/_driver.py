@@ -1,0 +1,235 @@
+"""Takes a call of `minimize` or `minimize_local` through the core to a result."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from functools import partial
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from hybridcg import _domain, _options, _status
+from hybridcg._core.bridge import Solve
+from hybridcg._core.native import NativeFunction
+from hybridcg._result import Progress, Result, Vector
+from hybridcg.problems import Problem
+
+_STATUSES = {int(status): status for status in _status.Status}
+
+
+def run(
+    is_global: bool,
+    fun: Any,
+    x0: Any,
+    bounds: Any,
+    region: Any,
+    args: Any,
+    jac: Any,
+    method: Any,
+    gtol: Any,
+    max_evals: Any,
+    max_iter: Any,
+    max_time: Any,
+    target: Any,
+    rng: Any,
+    callback: Any,
+    options: Any,
+    progress: Any,
+    checkpoint: Any,
+    resume: Any,
+) -> Result:
+    method, rule = _options.read_method(method, is_global)
+    args = args if isinstance(args, tuple) else (args,)
+    jac = _read_jac(fun, jac, args)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, not {callback!r}")
+    resumed = None if resume is None else _read_resume(resume)
+    n, start, bounds, region = _read_domain(is_global, fun, x0, bounds, region, resumed)
+    max_evals = 0 if max_evals is None else _options.read_count(max_evals, "max_evals")
+    target = -inf if target is None else _options.read_number(target, "target")
+    solve = Solve(
+        is_global,
+        rule,
+        n,
+        start,
+        bounds,
+        region,
+        max_evals,
+        0 if max_iter is None else _options.read_count(max_iter, "max_iter"),
+        inf if max_time is None else _options.read_positive(max_time, "max_time"),
+        target,
+        -1.0 if gtol is None else _options.read_positive(gtol, "gtol", or_zero=True),
+    )
+    if options is not None:
+        solve.published = _options.read_published(options, method, solve.published)
+    if not is_global:
+        messages = _status.LOCAL_MESSAGES
+    else:
+        messages = _status.GLOBAL_MESSAGES if target == -inf else _status.MISSED_TARGET_MESSAGES
+
+    solve.open(fun, jac, args, None)
+    if resumed is None:
+        _seed(solve, rng)
+    else:
+        _restore(solve, resumed, bounds)
+    if callback is not None:
+        solve.on_iteration(partial(_asks_to_stop, callback))
+    if progress is False and checkpoint is None:
+        error = solve.execute()
+    else:
+        snapshot = partial(_result_of, method=method, messages=messages)
+        error = _execute_watched(solve, n, max_evals, progress, checkpoint, resumed, snapshot)
+    result = _result_of(solve, method, messages)
+    if error is None:
+        return result
+    _attach(error, result)
+    try:
+        raise error
+    finally:
+        del error  # or it and this frame would keep each other alive
+
+
+def _read_jac(fun: Any, jac: Any, args: tuple[Any, ...]) -> Any:
+    """Return None, True or a callable."""
+    is_native = isinstance(fun, NativeFunction)
+    if not is_native and not callable(fun):
+        raise TypeError(f"fun must be callable, not {fun!r:.80}")
+    if is_native and args:
+        raise ValueError("a built-in or compiled objective takes no args")
+    if jac is None or callable(jac):
+        return jac
+    if not isinstance(jac, bool | np.bool_):
+        raise TypeError(f"jac must be a callable, True, or None for differences, not {jac!r:.80}")
+    if jac and is_native and not fun.has_gradient:
+        raise ValueError("jac=True needs a compiled function whose signature has a gradient")
+    return True if jac else None
+
+
+def _read_resume(resume: Any) -> Result:
+    if isinstance(resume, Result):
+        return resume
+    if not isinstance(resume, str | os.PathLike):
+        raise TypeError(f"resume must be a Result or the path of a saved one, not {resume!r:.80}")
+    from hybridcg._storage import load
+
+    return load(resume)
+
+
+def _read_domain(
+    is_global: bool, fun: Any, x0: Any, bounds: Any, region: Any, resumed: Result | None
+) -> tuple[int, Vector | None, _domain.Box | None, _domain.Box | None]:
+    n, source, start = None, "", None
+    if x0 is not None:
+        start = _domain.read_start(x0)
+        n, source = start.size, "x0"
+    if isinstance(fun, Problem):
+        if n is not None and n != fun.n:
+            raise ValueError(f"x0 has length {n}, but {fun.name} has {fun.n} variables")
+        n, source = fun.n, fun.name
+    if bounds is not None:
+        bounds = _domain.read_box(bounds, "bounds", n, source)
+        n, source = bounds.shape[1], source or "bounds"
+        if start is not None:
+            _domain.check_within(start, bounds, "x0")
+    if region is not None:
+        region = _domain.read_box(region, "region", n, source)
+        n = region.shape[1]
+        _domain.check_region(region, bounds)
+    elif is_global and bounds is None and isinstance(fun, Problem):
+        region = fun.region.T.copy()
+
+    if resumed is not None:
+        start = _domain.read_start(resumed.x)
+        if n is not None and n != start.size:
+            raise ValueError(
+                f"resume holds a result with {start.size} variables, but this problem has {n}"
+            )
+        n = start.size
+        if bounds is not None:
+            _domain.check_within(start, bounds, "resume.x")
+    if n is None or (start is None and not is_global):
+        needed = "x0, bounds or region" if is_global else "x0"
+        raise TypeError(f"give {needed}, so that the solver knows where to start")
+    return n, start, bounds, region
+
+
+def _seed(solve: Solve, rng: Any) -> None:
+    if type(rng) is int and 0 <= rng < 2**64:
+        solve.seed(rng)  # as below, without the cost of a Generator
+        return
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, an integer from 0 up or a numpy Generator, not {rng!r}"
+        ) from None
+    solve.set_random_state(generator.integers(2**64, size=4, dtype=np.uint64).tolist())
+
+
+def _restore(solve: Solve, resumed: Result, bounds: _domain.Box | None) -> None:
+    minima = resumed._minima_table
+    if bounds is not None:
+        points = minima[:, :-2]
+        minima = minima[((bounds[0] <= points) & (points <= bounds[1])).all(axis=1)]
+    solve.set_random_state(resumed._random_state)
+    solve.restore(
+        resumed.fun, (resumed.nfev, resumed.njev, resumed.nit), minima, resumed.history.tolist()
+    )
+
+
+def _asks_to_stop(callback: Callable[[Progress], Any], solve: Solve) -> bool:
+    try:
+        answer = callback(Progress(*solve.best()))
+    except StopIteration:
+        return True
+    # Only True itself: `lambda state: file.write(...)` returns a count, and means no stop.
+    return answer is True or answer is np.True_
+
+
+def _execute_watched(
+    solve: Solve,
+    n: int,
+    max_evals: int,
+    progress: Any,
+    checkpoint: Any,
+    resumed: Result | None,
+    snapshot: Callable[[Solve], Result],
+) -> BaseException | None:
+    from hybridcg._watchers import Checkpoint, ProgressBar
+
+    watchers: list[Checkpoint | ProgressBar] = []
+    if checkpoint is not None:
+        watchers.append(Checkpoint(checkpoint, n, resumed, snapshot))
+    if _options.read_flag(progress, "progress"):
+        watchers.append(ProgressBar(max_evals or None, solve.counts()[1]))
+    solve.on_tick([watcher.update for watcher in watchers])
+    error = solve.execute()
+    try:
+        with ExitStack() as stack:
+            for watcher in watchers:
+                stack.callback(watcher.close, solve)
+    except BaseException as closing_error:  # a full disk must not cost the result
+        return error or closing_error
+    return error
+
+
+def _result_of(solve: Solve, method: str, messages: dict[_status.Status, str]) -> Result:
+    x, fun, nfev, njev, nit = solve.best()
+    code, success, minima, history, random_state = solve.details()
+    status = _STATUSES[code]
+    return Result(
+        x, fun, nfev, njev, nit, status, success, messages[status], method, history, minima,
+        random_state,
+    )  # fmt: skip
+
+
+def _attach(error: BaseException, result: Result) -> None:
+    # An outer solve replaces an inner solve's result, but nothing else is overwritten.
+    is_free = isinstance(getattr(error, "result", result), Result)
+    vars(error)["result" if is_free else "hybridcg_result"] = result
+    if isinstance(error, KeyboardInterrupt):
+        error.add_note(
+            f"hybridcg: the best value after {result.nfev} evaluations was {result.fun}; "
+            "the whole result is this exception's .result"
+        )

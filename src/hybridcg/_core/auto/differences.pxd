@@ -1,0 +1,45 @@
+# Gradients from differences, with a step of its own for each variable.
+#
+# Forward differences are cheap and blind. Central ones also measure the curvature along each
+# axis, and from it and the noise in f choose the step that balances the two kinds of error.
+
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.evaluator cimport Evaluator, Probe
+from hybridcg._core.numeric cimport larger
+from hybridcg._core.workspace cimport Workspace
+
+
+cdef struct Differences:
+    Evaluator* evaluator
+    Probe* probes
+    double* values
+    double* typical  # a size for each variable, for when it is near zero
+    double* step  # the next central step
+    double* curvature  # never below what the noise lets one see
+    bint is_central
+    double rounding  # the error in f that double precision explains
+    double measured_noise  # 0 until measured
+    Probe lowest_probe  # of the last central gradient
+    double lowest_value
+
+
+cdef void open_differences(
+    Differences* differences, Workspace* workspace, Evaluator* evaluator, double* typical
+) noexcept nogil
+cdef void turn_forward(Differences* differences) noexcept nogil
+
+# Also restarts the steps from the present noise level.
+cdef void turn_central(Differences* differences, const double* x, double value) noexcept nogil
+cdef void estimate_gradient(
+    Differences* differences, double* x, double value, double* gradient
+) noexcept nogil
+
+
+cdef inline double noise_level(const Differences* differences) noexcept nogil:
+    return larger(differences.rounding, differences.measured_noise)
+
+
+cdef inline double size_of(const Differences* differences, const double* x, int64_t i) noexcept nogil:
+    return larger(fabs(x[i]), differences.typical[i])

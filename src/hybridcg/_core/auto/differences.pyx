@@ -1,0 +1,188 @@
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, cbrt, isfinite, sqrt
+
+from hybridcg._core.auto.tune cimport T
+from hybridcg._core.evaluator cimport (
+    evaluate_probe, evaluate_probes, forward_coordinate, lower_bound, running, upper_bound,
+)
+from hybridcg._core.numeric cimport clamp, smaller, square
+from hybridcg._core.workspace cimport reserve, reserve_vector
+
+cdef double FORWARD_STEP = 1.5e-8  # √ε
+cdef double CENTRAL_STEP = 6e-6  # ∛ε
+cdef double CLEAR_SIGNAL = 100  # in units of the noise
+
+cdef enum:
+    MOST_ADJUSTMENTS = 12
+
+
+# The parabola through x and two probes on one axis.
+cdef struct Parabola:
+    double slope
+    double curvature
+    double signal  # the greater change in f
+
+
+cdef void open_differences(
+    Differences* differences, Workspace* workspace, Evaluator* evaluator, double* typical
+) noexcept nogil:
+    differences.evaluator = evaluator
+    differences.typical = typical
+    differences.probes = <Probe*> reserve(workspace, 2 * evaluator.n, sizeof(Probe))
+    differences.values = reserve_vector(workspace, 2 * evaluator.n)
+    differences.step = reserve_vector(workspace, evaluator.n)
+    differences.curvature = reserve_vector(workspace, evaluator.n)
+
+
+cdef void turn_forward(Differences* differences) noexcept nogil:
+    differences.is_central = False
+    differences.rounding = differences.measured_noise = 0
+
+
+cdef void turn_central(Differences* differences, const double* x, double value) noexcept nogil:
+    cdef double relative = CENTRAL_STEP
+    cdef int64_t i
+    if differences.measured_noise > 0:
+        relative = clamp(cbrt(differences.measured_noise / fabs(value)), CENTRAL_STEP, 0.01)
+    differences.is_central = True
+    for i in range(differences.evaluator.n):
+        differences.step[i] = relative * size_of(differences, x, i)
+        differences.curvature[i] = 0
+
+
+cdef void forward_gradient(
+    Differences* differences, double* x, double value, double* gradient
+) noexcept nogil:
+    cdef Evaluator* evaluator = differences.evaluator
+    cdef Probe* probes = differences.probes
+    cdef double moved
+    cdef int64_t i
+    for i in range(evaluator.n):
+        moved = forward_coordinate(evaluator, i, x[i], FORWARD_STEP * size_of(differences, x, i))
+        probes[i] = Probe(i, moved)
+    evaluate_probes(evaluator, x, evaluator.n, probes, gradient)
+    for i in range(evaluator.n):
+        moved = probes[i].coordinate
+        if gradient[i] == INFINITY:
+            moved = clamp(2 * x[i] - moved, lower_bound(evaluator, i), upper_bound(evaluator, i))
+            gradient[i] = evaluate_probe(evaluator, x, i, moved)
+        gradient[i] = (gradient[i] - value) / (moved - x[i])
+        if not isfinite(gradient[i]):
+            gradient[i] = 0
+
+
+cdef void place_pair(
+    const Evaluator* evaluator, int64_t i, double centre, double step, Probe* pair
+) noexcept nogil:
+    """On both sides if the bounds allow it, else both on the roomier side."""
+    cdef double below = centre - lower_bound(evaluator, i), above = upper_bound(evaluator, i) - centre
+    if smaller(below, above) >= step:
+        pair[0], pair[1] = Probe(i, centre + step), Probe(i, centre - step)
+    else:
+        step = smaller(step, 0.5 * above) if above > below else -smaller(step, 0.5 * below)
+        pair[0], pair[1] = Probe(i, centre + step), Probe(i, centre + 2 * step)
+
+
+cdef Parabola fit_pair(
+    Differences* differences, double* x, double value, Probe* pair, double* values
+) noexcept nogil:
+    cdef int64_t i = pair[0].index
+    cdef int k
+    for k in range(2):
+        # Next to ground where f is undefined, both probes go on the side where it is not.
+        if values[k] == INFINITY and values[1 - k] < INFINITY:
+            pair[k].coordinate = 0.5 * (x[i] + pair[1 - k].coordinate)
+            evaluate_probes(differences.evaluator, x, 1, pair + k, values + k)
+            break
+    for k in range(2):
+        if values[k] < differences.lowest_value:
+            differences.lowest_probe, differences.lowest_value = pair[k], values[k]
+    cdef double a = pair[0].coordinate - x[i], b = pair[1].coordinate - x[i]
+    cdef double slope_a = (values[0] - value) / a, slope_b = (values[1] - value) / b
+    cdef double half_curvature = (slope_a - slope_b) / (a - b)
+    return Parabola(
+        slope=slope_a - half_curvature * a,
+        curvature=2 * half_curvature,
+        signal=larger(fabs(values[0] - value), fabs(values[1] - value)),
+    )
+
+
+cdef inline double balanced_step(double noise, double curvature, double size) noexcept nogil:
+    # The third derivative is unknown; curvature is taken to change over a tenth of the size.
+    cdef double ratio = noise / curvature
+    return larger(cbrt(T(1, 0.3) * ratio * size), sqrt(CLEAR_SIGNAL * ratio))
+
+
+cdef double central_slope(Differences* differences, double* x, double value, int64_t i) noexcept nogil:
+    """Fit the probes of variable i, and repeat them while their step is far from right."""
+    cdef Evaluator* evaluator = differences.evaluator
+    cdef Probe* pair = differences.probes + 2 * i
+    cdef double* values = differences.values + 2 * i
+    cdef double size = size_of(differences, x, i), noise = noise_level(differences)
+    cdef double shortest = 1e-10 * larger(fabs(x[i]), 1e-4 * size)
+    cdef double longest = smaller(
+        larger(size, 1), 0.5 * (upper_bound(evaluator, i) - lower_bound(evaluator, i))
+    )
+    cdef double step = differences.step[i], too_short = 0, too_long = INFINITY, wanted
+    cdef double floor, growth = 10
+    cdef Parabola fit
+    cdef int attempt
+    for attempt in range(MOST_ADJUSTMENTS + 1):
+        fit = fit_pair(differences, x, value, pair, values)
+        floor = larger(10 * noise / square(step), DBL_MIN)
+        wanted = 3 * step if fit.signal < 1e6 * noise else step
+        if fabs(fit.curvature) > floor:
+            wanted = larger(balanced_step(noise, fabs(fit.curvature), size), shortest)
+        if attempt == MOST_ADJUSTMENTS or not running(evaluator):
+            break
+        if fit.signal <= 0.3 * CLEAR_SIGNAL * noise and step < longest:
+            too_short = step
+            step = smaller(step * growth, longest)
+            growth *= growth
+        elif fit.signal == INFINITY and step > shortest:
+            too_long, step = step, 0.01 * step
+        elif step > T(2, 100) * wanted:
+            too_long, step = step, wanted
+        else:
+            break
+        if not too_short < step < too_long:
+            step = sqrt(too_short) * sqrt(too_long)
+        place_pair(evaluator, i, x[i], step, pair)
+        evaluate_probes(evaluator, x, 2, pair, values)
+    differences.step[i] = smaller(larger(wanted, 2 * too_short), longest)
+    if not (isfinite(fit.slope) and isfinite(fit.curvature)):
+        fit.slope = fit.curvature = 0
+    differences.curvature[i] = larger(fabs(fit.curvature), floor)
+    return fit.slope
+
+
+cdef double expected_rounding(
+    const Differences* differences, const double* x, double value
+) noexcept nogil:
+    # Rounding in f itself, and in x: near a minimum with f ≈ 0 the terms of f cancel.
+    cdef double stiffness = 0
+    cdef int64_t i
+    for i in range(differences.evaluator.n):
+        stiffness += differences.curvature[i] * square(x[i])
+    cdef double from_x = sqrt(fabs(value)) * sqrt(stiffness) + DBL_EPSILON * stiffness
+    return DBL_EPSILON * (fabs(value) + (from_x if isfinite(from_x) else 0))
+
+
+cdef void estimate_gradient(
+    Differences* differences, double* x, double value, double* gradient
+) noexcept nogil:
+    cdef Evaluator* evaluator = differences.evaluator
+    cdef int64_t i
+    if not differences.is_central:
+        differences.rounding = DBL_EPSILON * fabs(value)
+        forward_gradient(differences, x, value, gradient)
+        return
+    differences.rounding = expected_rounding(differences, x, value)
+    differences.lowest_value = INFINITY
+    for i in range(evaluator.n):
+        differences.step[i] = larger(differences.step[i], 1e-10 * fabs(x[i]))
+        place_pair(evaluator, i, x[i], differences.step[i], differences.probes + 2 * i)
+    evaluate_probes(evaluator, x, 2 * evaluator.n, differences.probes, differences.values)
+    for i in range(evaluator.n):
+        gradient[i] = central_slope(differences, x, value, i)
+    differences.rounding = expected_rounding(differences, x, value)

@@ -1,0 +1,82 @@
+from libc.math cimport INFINITY, fabs, log, pow
+
+from hybridcg._core.auto.descent cimport ABANDONED, CUT_SHORT
+from hybridcg._core.auto.explorer cimport explore, is_clearly_lower
+from hybridcg._core.auto.tune cimport T
+from hybridcg._core.evaluator cimport Evaluator
+from hybridcg._core.numeric cimport square
+from hybridcg._core.random cimport uniform, uniform_between
+from hybridcg._core.vectors cimport copy
+from hybridcg._core.workspace cimport reserve_vector
+from libc.stdio cimport printf
+
+
+cdef void open_hops(Hops* hops, Workspace* workspace, int64_t n) noexcept nogil:
+    hops.x = reserve_vector(workspace, n)
+    hops.value = hops.record = INFINITY
+    hops.temperature = 0
+    cdef int k
+    for k in range(HOP_LENGTHS):
+        hops.earnings[k] = hops.trials[k] = 0
+
+
+cdef int choose_length(const Hops* hops, double draw) noexcept nogil:
+    cdef double[HOP_LENGTHS] weights
+    cdef double total = 0, prior = T(73, 0.5)
+    cdef int k
+    for k in range(HOP_LENGTHS):
+        weights[k] = pow((hops.earnings[k] + prior) / (hops.trials[k] + 1), T(74, 2))
+        total += weights[k]
+        prior *= T(75, 0.7)
+    draw *= total
+    for k in range(HOP_LENGTHS - 1):
+        draw -= weights[k]
+        if draw < 0:
+            return k
+    return HOP_LENGTHS - 1
+
+
+cdef void move_walker(Hops* hops, int64_t n, const double* x, double value) noexcept nogil:
+    copy(n, hops.x, x)
+    hops.value = value
+
+
+cdef void run_hop(Hops* hops, Explorer* explorer) noexcept nogil:
+    cdef Evaluator* evaluator = explorer.evaluator
+    cdef int64_t i, n = evaluator.n
+    if is_clearly_lower(explorer, evaluator.best_value, hops.record):
+        move_walker(hops, n, evaluator.best_x, evaluator.best_value)
+        hops.record = hops.walk_best = evaluator.best_value
+        hops.idle_hops = 0
+    cdef int choice = choose_length(hops, uniform(explorer.random))
+    cdef double length = T(76, 0.4) * pow(2, -choice - uniform(explorer.random))
+    if hops.idle_hops > T(77, 50) + T(78, 3) * n:
+        length, hops.value, hops.walk_best = 0.3, INFINITY, INFINITY
+    for i in range(n):
+        explorer.point[i] = hops.x[i] + explorer.region.width[i] * uniform_between(
+            explorer.random, -length, length
+        )
+    # Drawing Metropolis's limit first lets a descent that cannot reach it stop early.
+    cdef double limit = hops.value - hops.temperature * log(uniform(explorer.random))
+    cdef int64_t before = evaluator.evaluations
+    explore(explorer, explorer.point, INFINITY, T(79, 0.3) * length, limit)
+    cdef double value = explorer.end_value
+    if T(199, 0) > 0:
+        printf("hop len %.3f ev %ld f %.4f from %.4f T %.3g out %d best %.4f\n", length, evaluator.evaluations - before, value, hops.value, hops.temperature, explorer.outcome, evaluator.best_value)
+    hops.trials[choice] += 1
+    hops.idle_hops += 1
+    if explorer.outcome == CUT_SHORT:
+        return
+    cdef bint lower = is_clearly_lower(explorer, value + 1e-7 * fabs(value), hops.value)
+    cdef bint higher = is_clearly_lower(explorer, hops.value + 1e-7 * fabs(value), value)
+    if higher and hops.temperature == 0:
+        hops.temperature = T(80, 0.1) * (value - hops.value)
+    elif higher:
+        hops.temperature *= T(81, 0.8) if value <= limit else T(82, 1.02)
+    if value <= limit:
+        hops.earnings[choice] += lower + T(83, 0.5) * higher
+        move_walker(hops, n, explorer.end, value)
+    if is_clearly_lower(explorer, value + 1e-7 * fabs(value), hops.walk_best):
+        hops.walk_best = value
+        hops.idle_hops = 0
+    hops.record = evaluator.best_value

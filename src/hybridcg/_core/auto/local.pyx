@@ -1,0 +1,67 @@
+"""A descent; and where that ends on ground that is not smooth, the sampler."""
+
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.auto.descent cimport (
+    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, Descent, Outcome, descend, open_descent,
+)
+from hybridcg._core.auto.differences cimport noise_level, size_of
+from hybridcg._core.auto.sampler cimport (
+    MOST_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
+    start_sampler,
+)
+from hybridcg._core.auto.stepper cimport Stepper
+from hybridcg._core.auto.tune cimport T
+from hybridcg._core.evaluator cimport Evaluator, evaluate, running, stop
+from hybridcg._core.numeric cimport clamp, larger
+from hybridcg._core.random cimport fill_normal, log_uniform
+from hybridcg._core.status cimport CONVERGED, NO_FINITE_VALUE, STUCK, WRONG_GRADIENT
+
+
+cdef bint sampler_improves(Sampler* sampler, Stepper* stepper) noexcept nogil:
+    cdef Evaluator* evaluator = sampler.evaluator
+    cdef double before = evaluator.best_value, noise = noise_level(&stepper.differences)
+    cdef double spread = 1e-3
+    cdef int64_t i
+    for i in range(evaluator.n):
+        stepper.direction[i] = size_of(&stepper.differences, evaluator.best_x, i)
+        spread = larger(spread, stepper.differences.step[i] / stepper.direction[i])
+    start_sampler(
+        sampler, evaluator.best_x, stepper.direction, clamp(spread, 0, 0.1), sampler.most_population
+    )
+    while running(evaluator) and sample_generation(sampler):
+        pass
+    return evaluator.best_value < before - larger(10 * noise, 1e-10 * fabs(before))
+
+
+cdef void run_auto_local(Run* run) noexcept nogil:
+    cdef Evaluator* evaluator = &run.evaluator
+    cdef bint can_sample = evaluator.n <= MOST_SAMPLER_VARIABLES
+    cdef Descent descent
+    cdef Sampler sampler
+    open_descent(&descent, &run.workspace, evaluator, &run.random)
+    if can_sample:
+        open_sampler(
+            &sampler, &run.workspace, evaluator, &run.random, default_population(evaluator.n) + 2
+        )
+    if run.workspace.failed:
+        return
+    descent.gtol = run.settings.gtol
+
+    cdef Stepper* stepper = &descent.stepper
+    cdef Outcome outcome
+    while running(evaluator):
+        outcome = descend(&descent, evaluator.best_x, evaluator.best_value, NULL, T(44, 0.1), NULL)
+        if outcome == GRADIENT_REFUTED:
+            stop(evaluator, WRONG_GRADIENT)
+        elif outcome == AT_IRREGULARITY:
+            if not can_sample:
+                stop(evaluator, STUCK)
+            elif not sampler_improves(&sampler, stepper):
+                stop(evaluator, CONVERGED)
+        elif outcome != AT_MINIMUM:
+            stop(evaluator, NO_FINITE_VALUE)
+        # The result is the lowest point seen, so that is the one that must be a minimum.
+        elif stepper.value - evaluator.best_value <= 1e4 * noise_level(&stepper.differences) or descent.gtol >= 0:
+            stop(evaluator, CONVERGED)

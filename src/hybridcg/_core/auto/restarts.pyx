@@ -1,0 +1,121 @@
+from libc.math cimport INFINITY, floor, pow, sqrt
+
+from hybridcg._core.archive cimport Entry
+from hybridcg._core.auto.explorer cimport explore
+from hybridcg._core.auto.tune cimport T
+from hybridcg._core.evaluator cimport evaluate_points, finish_iteration
+from hybridcg._core.numeric cimport larger, smaller
+from hybridcg._core.random cimport uniform
+from hybridcg._core.region cimport Region, squared_distance
+from hybridcg._core.workspace cimport reserve_vector
+
+cdef enum:
+    MOST_SAMPLES = 128
+    MOST_POOL_NUMBERS = 1048576
+
+
+cdef void open_restarts(Restarts* restarts, Workspace* workspace, int64_t n) noexcept nogil:
+    restarts.capacity = max(2, min(<int64_t> T(52, 128), MOST_POOL_NUMBERS // n))
+    restarts.points = reserve_vector(workspace, restarts.capacity * n)
+    restarts.values = reserve_vector(workspace, restarts.capacity)
+    restarts.isolation = reserve_vector(workspace, restarts.capacity)
+    restarts.position = reserve_vector(workspace, n)
+    restarts.stride = reserve_vector(workspace, n)
+    restarts.count = restarts.episodes = 0
+
+
+cdef void start_sequence(Restarts* restarts, Explorer* explorer) noexcept nogil:
+    # Roberts's additive sequence, from a random origin. Its strides are powers of the root of
+    # φ^(n+1) = φ + 1; they crowd together as n grows, so beyond a few variables they are random.
+    cdef int64_t i, n = explorer.evaluator.n
+    cdef double root = 1.3, stride = 1
+    for _ in range(8 if n <= T(53, 6) else 0):
+        root = pow(1 + root, 1.0 / (n + 1))
+    for i in range(n):
+        stride /= root
+        restarts.stride[i] = stride
+        restarts.position[i] = uniform(explorer.random)
+
+
+cdef void draw_samples(Restarts* restarts, Explorer* explorer, int64_t count) noexcept nogil:
+    cdef Region* region = explorer.region
+    cdef int64_t k, i, n = explorer.evaluator.n, first = restarts.count
+    cdef double* position = restarts.position
+    for k in range(first, first + count):
+        for i in range(n):
+            position[i] += restarts.stride[i] if n <= T(53, 6) else uniform(explorer.random)
+            position[i] -= position[i] >= 1
+            restarts.points[k * n + i] = region.lower[i] + position[i] * region.width[i]
+    evaluate_points(explorer.evaluator, count, restarts.points + first * n, restarts.values + first)
+    restarts.count += count
+
+
+cdef void shade_samples(
+    Restarts* restarts, const Region* region, const double* x, double value, int64_t count
+) noexcept nogil:
+    """Make the samples above `value` no more isolated than they are from x."""
+    cdef int64_t k, n = region.evaluator.n
+    cdef double* isolation = restarts.isolation
+    for k in range(count):
+        if restarts.values[k] > value and isolation[k] > 0:
+            isolation[k] = smaller(
+                isolation[k], squared_distance(region, restarts.points + k * n, x, isolation[k])
+            )
+
+
+cdef void measure_isolation(Restarts* restarts, Explorer* explorer, int64_t k) noexcept nogil:
+    cdef Region* region = explorer.region
+    cdef int64_t j, n = explorer.evaluator.n
+    cdef const double* x = restarts.points + k * n
+    cdef double isolation = n, value = restarts.values[k]
+    cdef Entry* entries = explorer.archive.entries
+    for j in range(min(explorer.archive.count, 32)):
+        if entries[j].value <= value:
+            isolation = smaller(isolation, squared_distance(region, x, entries[j].x, isolation))
+    for j in range(k):
+        if restarts.values[j] <= value:
+            isolation = smaller(
+                isolation, squared_distance(region, x, restarts.points + j * n, isolation)
+            )
+    restarts.isolation[k] = isolation if value < INFINITY else -1
+    shade_samples(restarts, region, x, value, k)
+
+
+cdef int64_t choose_start(const Restarts* restarts, Explorer* explorer) noexcept nogil:
+    """A low sample with no lower point near it: likely the first one seen in its basin."""
+    cdef int64_t k, chosen = -1
+    cdef double widest = 0
+    for k in range(restarts.count):
+        widest = larger(widest, restarts.isolation[k])
+    cdef double enough = widest * pow(uniform(explorer.random), T(54, 1))
+    for k in range(restarts.count):
+        if restarts.isolation[k] >= enough and (
+            chosen < 0 or restarts.values[k] < restarts.values[chosen]
+        ):
+            chosen = k
+    return chosen
+
+
+cdef void run_restart(Restarts* restarts, Explorer* explorer) noexcept nogil:
+    cdef int64_t k, n = explorer.evaluator.n
+    cdef int64_t count = <int64_t> smaller(T(55, 4) + T(56, 2) * n, T(57, 24))
+    if restarts.episodes == 0:
+        start_sequence(restarts, explorer)
+        count = <int64_t> smaller(T(58, 4) + T(59, 2) * n, T(60, 16))
+    count = min(count, restarts.capacity)
+    restarts.episodes += 1
+    if restarts.count + count > restarts.capacity or explorer.region.is_open:
+        restarts.count = 0
+    draw_samples(restarts, explorer, count)
+    for k in range(restarts.count - count, restarts.count):
+        measure_isolation(restarts, explorer, k)
+    k = choose_start(restarts, explorer)
+    if k < 0:
+        finish_iteration(explorer.evaluator)
+        return
+    restarts.isolation[k] = -1
+    cdef double threshold = INFINITY
+    if explorer.archive.count > 0:
+        threshold = explorer.archive.entries[0].value
+    explore(explorer, restarts.points + k * n, restarts.values[k], T(61, 0.1), threshold)
+    shade_samples(restarts, explorer.region, explorer.end, explorer.end_value, restarts.count)

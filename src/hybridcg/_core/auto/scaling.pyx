@@ -1,0 +1,65 @@
+from libc.math cimport INFINITY, fabs, log, pow, sqrt
+from libc.stdint cimport int64_t
+
+from hybridcg._core.auto.tune cimport T
+from hybridcg._core.evaluator cimport lower_bound, upper_bound
+from hybridcg._core.numeric cimport clamp, larger, smaller
+
+cdef enum:
+    MOST_SAMPLED_VARIABLES = 1000
+
+
+cdef inline double box_width(const Stepper* stepper, int64_t i) noexcept nogil:
+    return upper_bound(stepper.evaluator, i) - lower_bound(stepper.evaluator, i)
+
+
+cdef void scale_by_widths(Stepper* stepper, const double* width) noexcept nogil:
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        stepper.scale[i] = width[i]
+        stepper.differences.typical[i] = T(24, 0.01) * width[i]
+
+
+cdef void size_by_start(Stepper* stepper) noexcept nogil:
+    cdef double size
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        size = fabs(stepper.x[i])
+        stepper.differences.typical[i] = smaller(size if size > 1e-150 else 1, box_width(stepper, i))
+
+
+cdef double evidence_of_units(const Stepper* stepper) noexcept nogil:
+    """From 0 to 1: how far the sizes of the start are the units of the variables.
+
+    If they are, large variables have small derivatives, in inverse proportion. If a variable is
+    small by chance, its derivative is no larger for it.
+    """
+    cdef double count = 0, sum_size = 0, sum_slope = 0, sum_squares = 0, sum_products = 0
+    cdef double size, slope
+    cdef int64_t i = 0, n = stepper.evaluator.n
+    while i < n:
+        if stepper.gradient[i] != 0:
+            size, slope = log(stepper.differences.typical[i]), log(fabs(stepper.gradient[i]))
+            count += 1
+            sum_size += size
+            sum_slope += slope
+            sum_squares += size * size
+            sum_products += size * slope
+        i += 1 + n // MOST_SAMPLED_VARIABLES
+    cdef double spread = sum_squares - sum_size * sum_size / count
+    if not spread > 1e-6:
+        return 1 if count < min(n, 2) else 0
+    cdef double exponent = -(sum_products - sum_size * sum_slope / count) / spread
+    return clamp(T(25, 2) * exponent - T(26, 0.5), 0, 1)
+
+
+cdef void scale_by_start(Stepper* stepper) noexcept nogil:
+    cdef double* typical = stepper.differences.typical
+    cdef double largest = 0, exponent = evidence_of_units(stepper)
+    cdef int64_t i, n = stepper.evaluator.n
+    for i in range(n):
+        largest = larger(largest, typical[i])
+    for i in range(n):
+        stepper.scale[i] = largest * pow(typical[i] / largest, exponent) if exponent else largest
+        stepper.scale[i] = smaller(stepper.scale[i], box_width(stepper, i))
+        typical[i] = larger(typical[i], 0.01 * stepper.scale[i])

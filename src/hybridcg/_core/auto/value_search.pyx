@@ -1,0 +1,100 @@
+from libc.math cimport INFINITY, NAN, fabs
+
+from hybridcg._core.auto.tune cimport T
+from hybridcg._core.numeric cimport clamp, larger, smaller, square
+
+cdef enum:
+    MOST_TRIALS = 40
+
+
+cdef inline LinePoint try_step(const Line* line, double step) noexcept nogil:
+    return LinePoint(step, line.value(line.data, step), NAN)
+
+
+cdef inline LinePoint vertex_from_slope(LinePoint origin, LinePoint point) noexcept nogil:
+    cdef double bend = ((point.value - origin.value) / point.step - origin.slope) / point.step
+    cdef double step = -0.5 * origin.slope / bend
+    return LinePoint(step, point.value - bend * square(point.step - step), bend)
+
+
+cdef bint backtrack(
+    const Line* line, LinePoint origin, LinePoint* best, LinePoint* beyond, double noise
+) noexcept nogil:
+    """Shorten the step until f falls. Gives up when the slope is seen to be wrong."""
+    cdef double step, rise, earlier_rise = NAN, least = T(11, 0.1)
+    cdef int trials = 0
+    while not best.value < origin.value:
+        # Along a descent direction the mean slope to a trial shrinks with the step.
+        rise = (best.value - origin.value) / best.step
+        if T(12, 0.5) * earlier_rise < rise < 2 * earlier_rise:
+            return False
+        earlier_rise = rise
+        beyond[0] = best[0]
+        step = clamp(vertex_from_slope(origin, best[0]).step, least * best.step, 0.5 * best.step)
+        if line.kink < best.step and (step < line.kink or trials > 0):
+            step = line.kink
+            earlier_rise = NAN
+        trials += 1
+        if trials > 1:
+            least = larger(0.1 * least, 1e-3)
+        if -origin.slope * step <= noise or trials > MOST_TRIALS // 2:
+            return False
+        best[0] = try_step(line, step)
+    return True
+
+
+cdef LinePoint value_search(
+    const Line* line, LinePoint origin, double first_step, double precision, double noise
+) noexcept nogil:
+    cdef LinePoint none = LinePoint(INFINITY, INFINITY, NAN)
+    cdef LinePoint best = try_step(line, first_step), before = origin, beyond = none
+    cdef LinePoint earlier = none, vertex, trial
+    cdef double step, growth = T(13, 8)
+    cdef int trials = 0, refinements = 0
+    # A step too short to change a rounded f says nothing yet.
+    while fabs(best.value - origin.value) <= noise and trials < 3 and best.step < line.kink:
+        best = try_step(line, 8 * best.step)
+        trials += 1
+    if not backtrack(line, origin, &best, &beyond, noise):
+        return origin
+    if best.step == line.kink:
+        return best
+
+    while trials < MOST_TRIALS and refinements < T(14, 4):
+        if beyond.value < INFINITY and (before.step > 0 or refinements > 0):
+            vertex = parabola_vertex(before, best, beyond)
+        elif earlier.step < INFINITY:
+            vertex = parabola_vertex(earlier, before, best)
+        else:
+            vertex = vertex_from_slope(origin, best)
+        if vertex.slope > 0 and (
+            best.value - vertex.value <= precision * (origin.value - best.value) + noise
+        ):
+            break
+        step = vertex.step if vertex.slope > 0 else INFINITY
+        if beyond.step == INFINITY:
+            step = smaller(step, growth * best.step)
+            if step == growth * best.step:
+                growth *= 2
+        elif step >= beyond.step:
+            step = best.step + 0.4 * (beyond.step - best.step)
+        step = clamp(
+            step,
+            before.step + 0.1 * (best.step - before.step),
+            best.step + 0.8 * (beyond.step - best.step),
+        )
+        if beyond.step < INFINITY or step < 1.5 * best.step:
+            refinements += 1
+        trial = try_step(line, step)
+        trials += 1
+        if trial.value == best.value:
+            break  # flat, or every moving variable is on a bound
+        if trial.value < best.value and step > best.step:
+            earlier, before, best = before, best, trial
+        elif trial.value < best.value:
+            beyond, best = best, trial
+        elif step > best.step:
+            beyond = trial
+        else:
+            earlier, before = before, trial
+    return best

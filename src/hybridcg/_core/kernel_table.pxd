@@ -1,0 +1,25 @@
+# The vector loops that are compiled once per instruction set. Call them through vectors.pxd.
+
+from libc.stdint cimport int64_t
+
+
+cdef struct KernelTable:
+    # aᵀb
+    double (*dot)(int64_t n, const double* a, const double* b) noexcept nogil
+    # Whether some |x_i| is above `limit` or is NaN.
+    bint (*exceeds)(int64_t n, const double* x, double limit) noexcept nogil
+    # out = x + factor·d; `out` may be `x`.
+    void (*add_scaled)(
+        int64_t n, double* out, const double* x, double factor, const double* d
+    ) noexcept nogil
+    # out = keep·x + factor·d, and returns outᵀother, in one pass; `out` may be `x`.
+    double (*blend_dot)(
+        int64_t n, double* out, double keep, const double* x, double factor, const double* d,
+        const double* other,
+    ) noexcept nogil
+    # out = M·x for a row-major square M.
+    void (*multiply)(int64_t n, double* out, const double* matrix, const double* x) noexcept nogil
+    # M = keep·M + a·bᵀ + b·aᵀ
+    void (*add_outer)(
+        int64_t n, double* matrix, double keep, const double* a, const double* b
+    ) noexcept nogil

@@ -1,0 +1,48 @@
+# Algorithm 1: nonlinear conjugate gradients with a Wolfe search, one iteration at a time.
+
+from libc.stdint cimport int64_t
+
+from hybridcg._core.evaluator cimport Evaluator, Probe
+from hybridcg._core.line_search cimport WolfeSettings
+from hybridcg._core.random cimport Random
+from hybridcg._core.ray cimport Ray
+from hybridcg._core.task cimport PublishedSettings, Rule, Settings
+from hybridcg._core.workspace cimport Workspace
+
+
+cdef struct Descent:
+    Evaluator* evaluator
+    Random* random
+    Rule rule
+    PublishedSettings settings
+    WolfeSettings wolfe
+    Ray ray
+    Probe* probes
+
+    double* x
+    double value
+    double* gradient  # zero where a bound holds the variable
+    double* previous_gradient
+    double* direction
+
+    int64_t period_age  # iterations since Δf was renewed
+    double period_value  # f₀ of (24)
+    double period_gain  # Δf of (24); infinite until the first M iterations are over
+
+
+cdef void open_descent(
+    Descent* descent, Workspace* workspace, Evaluator* evaluator, Random* random,
+    const Settings* settings,
+) noexcept nogil
+
+# Starts afresh from `descent.x`. An infinite `value` means that it is not known.
+cdef void restart_descent(Descent* descent, double value) noexcept nogil
+
+# Returns whether f fell. If it did not, the descent has restarted with a new gradient.
+cdef bint take_step(Descent* descent) noexcept nogil
+
+# Renews Δf every M calls.
+cdef void count_period(Descent* descent) noexcept nogil
+
+# α of (47), shortened so that the move is at most `longest`.
+cdef double model_step(const Descent* descent, double longest) noexcept nogil

@@ -1,0 +1,82 @@
+"""Seeding and normal deviates.
+
+An integer seed is expanded here as NumPy's SeedSequence and PCG64 expand it. A seed then means the
+same run from C and from Python, and a small solve does not pay for building a Generator.
+"""
+
+from libc.math cimport sqrt
+from libc.stdint cimport uint32_t
+
+
+cdef struct Wide:  # an unsigned 128-bit integer
+    uint64_t high
+    uint64_t low
+
+
+cdef inline uint32_t hash_word(uint32_t word, uint32_t* key, uint32_t multiplier) noexcept nogil:
+    word ^= key[0]
+    key[0] *= multiplier
+    word *= key[0]
+    return word ^ (word >> 16)
+
+
+cdef void expand_seed(uint64_t seed, uint64_t* words) noexcept nogil:
+    cdef uint32_t[4] pool = [<uint32_t> seed, <uint32_t> (seed >> 32), 0, 0]
+    cdef uint32_t key = 0x43b0d7e5U, mixed
+    cdef int source, target
+    for target in range(4):
+        pool[target] = hash_word(pool[target], &key, 0x931e8875U)
+    for source in range(4):
+        for target in range(4):
+            if source != target:
+                mixed = 0x4973f715U * hash_word(pool[source], &key, 0x931e8875U)
+                mixed = 0xca01f9ddU * pool[target] - mixed
+                pool[target] = mixed ^ (mixed >> 16)
+    key = 0x8b51f9ddU
+    for target in range(4):
+        words[target] = hash_word(pool[2 * target % 4], &key, 0x58f38dedU)
+        words[target] |= <uint64_t> hash_word(pool[(2 * target + 1) % 4], &key, 0x58f38dedU) << 32
+
+
+cdef inline Wide add(Wide a, Wide b) noexcept nogil:
+    cdef uint64_t low = a.low + b.low
+    return Wide(a.high + b.high + (low < a.low), low)
+
+
+cdef inline Wide advance(Wide state, Wide increment) noexcept nogil:
+    cdef Wide factor = Wide(0x2360ed051fc65da4ULL, 0x4385df649fccf645ULL)
+    cdef uint64_t a = state.low >> 32, b = <uint32_t> state.low
+    cdef uint64_t c = factor.low >> 32, d = <uint32_t> factor.low
+    cdef uint64_t middle = a * d + (b * d >> 32)
+    cdef uint64_t carry = a * c + (middle >> 32) + (b * c + <uint32_t> middle >> 32)
+    return add(
+        Wide(carry + state.high * factor.low + state.low * factor.high, state.low * factor.low),
+        increment,
+    )
+
+
+cdef void seed_random(Random* random, uint64_t seed) noexcept nogil:
+    cdef uint64_t[4] words
+    expand_seed(seed, words)
+    cdef Wide increment = Wide(words[2] << 1 | words[3] >> 63, words[3] << 1 | 1)
+    cdef Wide state = advance(add(increment, Wide(words[0], words[1])), increment)
+    cdef int i
+    for i in range(4):
+        state = advance(state, increment)
+        random.state[i] = rotate_left(state.high ^ state.low, (64 - (state.high >> 58)) & 63)
+
+
+cdef void fill_normal(Random* random, int64_t count, double* out) noexcept nogil:
+    # Marsaglia's polar method.
+    cdef int64_t i = 0
+    cdef double u, v, radius, factor
+    while i < count:
+        u = 2 * uniform(random) - 1
+        v = 2 * uniform(random) - 1
+        radius = u * u + v * v
+        if radius < 1:
+            factor = sqrt(-2 * log(radius) / radius)
+            out[i] = u * factor
+            if i + 1 < count:
+                out[i + 1] = v * factor
+            i += 2

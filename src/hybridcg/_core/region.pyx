@@ -1,0 +1,73 @@
+from libc.math cimport fabs, pow
+
+from hybridcg._core.evaluator cimport gather, lower_bound, upper_bound
+from hybridcg._core.numeric cimport clamp, larger, smaller
+from hybridcg._core.random cimport uniform
+from hybridcg._core.workspace cimport reserve_vector
+
+cdef double WIDEST_RANGE = 1e150  # beyond it a bound stands for "no bound"
+cdef double GREATEST_REACH = 1e4
+cdef double REACH_GROWTH = 1.15
+
+
+cdef void centre_on(Region* region, int64_t i, double centre, double radius) noexcept nogil:
+    radius = clamp(radius, larger(1e-8 * fabs(centre), 1e-300), 1e300)
+    region.lower[i] = larger(centre - radius, lower_bound(region.evaluator, i))
+    region.width[i] = smaller(centre + radius, upper_bound(region.evaluator, i)) - region.lower[i]
+
+
+cdef void open_region(
+    Region* region, Workspace* workspace, Evaluator* evaluator, const Task* task,
+    const double* start,
+) noexcept nogil:
+    region.evaluator = evaluator
+    region.lower = reserve_vector(workspace, evaluator.n)
+    region.width = reserve_vector(workspace, evaluator.n)
+    region.radius = reserve_vector(workspace, evaluator.n)
+    region.is_open = False
+    region.reach = 1
+    if workspace.failed:
+        return
+    if task.region_lower != NULL:
+        gather(evaluator, region.lower, task.region_lower)
+        gather(evaluator, region.width, task.region_upper)
+
+    cdef int64_t i
+    cdef double low, high, centre
+    for i in range(evaluator.n):
+        low, high = lower_bound(evaluator, i), upper_bound(evaluator, i)
+        if task.region_lower != NULL and (
+            larger(low, region.lower[i]) < smaller(high, region.width[i])
+        ):
+            low, high = larger(low, region.lower[i]), smaller(high, region.width[i])
+        region.lower[i], region.width[i], region.radius[i] = low, high - low, 0
+        if not high - low <= WIDEST_RANGE:
+            centre = start[i] if start != NULL else clamp(0, low, high)
+            region.is_open = True
+            region.radius[i] = fabs(centre) if centre != 0 else 1
+            centre_on(region, i, centre, region.radius[i])
+
+
+cdef void widen_region(Region* region, Random* random) noexcept nogil:
+    if not region.is_open or region.evaluator.evaluations == 0:
+        return
+    cdef Evaluator* evaluator = region.evaluator
+    # The factor is drawn afresh, so that the near neighbourhood is never given up.
+    region.reach = smaller(region.reach * REACH_GROWTH, GREATEST_REACH)
+    cdef double factor = pow(region.reach, uniform(random) * uniform(random))
+    # A small start may mean small units or a lucky zero, so both readings get their turn.
+    cdef double least = 1 if uniform(random) < 0.5 else 0
+    cdef double centre
+    cdef int64_t i
+    for i in range(evaluator.n):
+        if region.radius[i] > 0:
+            centre = evaluator.best_x[i]
+            centre_on(
+                region, i, centre, factor * larger(larger(region.radius[i], least), fabs(centre))
+            )
+
+
+cdef void draw_from_region(const Region* region, Random* random, double* x) noexcept nogil:
+    cdef int64_t i
+    for i in range(region.evaluator.n):
+        x[i] = region.lower[i] + uniform(random) * region.width[i]

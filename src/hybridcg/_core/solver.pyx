@@ -1,0 +1,105 @@
+from libc.math cimport INFINITY
+from libc.string cimport memset
+
+from hybridcg._core.archive cimport open_archive
+from hybridcg._core.auto.local cimport run_auto_local
+from hybridcg._core.auto.search cimport run_auto_global
+from hybridcg._core.evaluator cimport (
+    Evaluator, evaluate, gather, open_evaluator, scatter, start_budgets, stop,
+)
+from hybridcg._core.published.hybrid cimport run_hybrid
+from hybridcg._core.published.local_cg cimport run_published_local
+from hybridcg._core.region cimport open_region
+from hybridcg._core.status cimport (
+    CALLBACK_STOP, CONVERGED, ERROR_RAISED, INTERRUPTED, MAX_EVALS, MAX_ITER, MAX_TIME,
+    NO_FINITE_VALUE, NO_IMPROVEMENT, OUT_OF_MEMORY, TARGET_REACHED,
+)
+from hybridcg._core.task cimport AUTO, PublishedSettings
+from hybridcg._core.vectors cimport copy
+from hybridcg._core.workspace cimport release, reserve_vector
+
+
+cdef Settings default_settings(bint is_global) noexcept nogil:
+    return Settings(
+        is_global=is_global,
+        rule=AUTO,
+        max_evals=0,
+        max_iter=0,
+        max_time=INFINITY,
+        target=-INFINITY,
+        gtol=-1,
+        published=PublishedSettings(
+            sufficient_decrease=1e-4,
+            curvature=0.1,
+            strong_wolfe=False,
+            inner_iterations=0,
+            mhz_damping=0.51,
+            mix_spread=0.01,
+            far_draws=0,
+        ),
+    )
+
+
+cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcept nogil:
+    cdef Evaluator* evaluator = &run.evaluator
+    memset(run, 0, sizeof(Run))
+    run.settings = settings[0]
+    open_evaluator(evaluator, &run.workspace, task, settings)
+    if task.start != NULL:
+        run.start = reserve_vector(&run.workspace, evaluator.n)
+    if run.workspace.failed:
+        return False
+    if task.start != NULL:
+        gather(evaluator, run.start, task.start)
+    if settings.is_global:
+        open_region(&run.region, &run.workspace, evaluator, task, run.start)
+        open_archive(&run.archive, &run.workspace, &run.region)
+    if run.workspace.failed:
+        return False
+    copy(evaluator.n, evaluator.best_x, run.start if run.start != NULL else run.region.lower)
+    return True
+
+
+cdef Status execute(Run* run) noexcept nogil:
+    cdef Evaluator* evaluator = &run.evaluator
+    start_budgets(evaluator, &run.settings)
+    if evaluator.n == 0:
+        evaluate(evaluator, <double*> evaluator.lower, NULL)  # an empty point: all are fixed
+        stop(evaluator, CONVERGED)
+    elif run.settings.rule == AUTO and run.settings.is_global:
+        run_auto_global(run)
+    elif run.settings.rule == AUTO:
+        run_auto_local(run)
+    elif run.settings.is_global:
+        run_hybrid(run)
+    else:
+        run_published_local(run)
+
+    if run.workspace.failed:
+        evaluator.status = OUT_OF_MEMORY
+    elif evaluator.best_value == INFINITY and evaluator.status not in (
+        CALLBACK_STOP, INTERRUPTED, ERROR_RAISED
+    ):
+        evaluator.status = NO_FINITE_VALUE
+    return evaluator.status
+
+
+cdef void close_run(Run* run) noexcept nogil:
+    release(&run.workspace)
+
+
+cdef bint is_success(const Run* run) noexcept nogil:
+    cdef Status status = run.evaluator.status
+    if status == TARGET_REACHED:
+        return True
+    if not run.settings.is_global:
+        return status == CONVERGED
+    return run.settings.target == -INFINITY and status in (
+        CONVERGED, NO_IMPROVEMENT, MAX_EVALS, MAX_TIME, MAX_ITER
+    )
+
+
+cdef double best_point(const Run* run, double* x) noexcept nogil:
+    cdef const Evaluator* evaluator = &run.evaluator
+    scatter(evaluator, x, evaluator.best_x)
+    return evaluator.best_value if evaluator.best_value < INFINITY else evaluator.first_value

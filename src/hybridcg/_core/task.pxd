@@ -1,0 +1,74 @@
+# What a caller asks of the solver.
+
+from libc.stdint cimport int64_t
+
+from hybridcg._core.native cimport Function
+
+# Evaluates `count` points, one per row. Returns how many leading values it filled.
+ctypedef int64_t (*BatchFunction)(
+    int64_t n, int64_t count, const double* points, double* values, void* data
+) noexcept nogil
+
+ctypedef void (*Hook)(void* data) noexcept nogil
+
+
+cdef struct Objective:
+    Function function
+    BatchFunction batch  # may be NULL
+    void* data
+    bint has_gradient
+
+
+# Hooks may be NULL. They, and the objective, end a run through the evaluator's `stop`.
+cdef struct Observer:
+    Hook on_iteration
+    Hook on_tick  # after the first evaluation, then about fifty times a second
+    void* data
+
+
+# Arrays have n entries and are only read. Any of them may be NULL.
+cdef struct Task:
+    Objective objective
+    Observer observer
+    int64_t n
+    const double* start
+    const double* lower  # the hard box: both or neither; entries may be infinite
+    const double* upper
+    const double* region_lower  # where a global search looks: both or neither
+    const double* region_upper
+
+
+# The numbers are public through the C API.
+cdef enum Rule:
+    AUTO = 0
+    MXHZ = 1
+    MHZ = 2
+    HZ = 3
+    HS = 4
+    FR = 5
+    HZ_PLUS = 6
+    PRP = 7
+    LS = 8
+    DY = 9
+
+
+# The constants that the paper leaves open; its symbols are on the right.
+cdef struct PublishedSettings:
+    double sufficient_decrease  # δ
+    double curvature  # σ
+    bint strong_wolfe
+    int64_t inner_iterations  # M; 0 chooses by n
+    double mhz_damping  # η of (19)
+    double mix_spread  # the mean of R_p − 0.9
+    int64_t far_draws  # the most draws of x₃ in one iteration; 0 chooses by n
+
+
+cdef struct Settings:
+    bint is_global
+    Rule rule
+    int64_t max_evals  # 0 for none given
+    int64_t max_iter  # 0 for none given
+    double max_time  # infinite for none given
+    double target  # −infinity for none given
+    double gtol  # negative for none given
+    PublishedSettings published

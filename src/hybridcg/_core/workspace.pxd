@@ -1,0 +1,19 @@
+# The memory of one solve: reserved before the first evaluation, released in one call.
+# A failed request returns NULL and sets `failed`, so callers reserve everything and check once.
+
+from libc.stdint cimport int64_t
+
+
+cdef struct Workspace:
+    void* blocks  # a chain; each block starts with the address of the one before
+    char* spare
+    size_t spare_bytes
+    bint failed
+
+
+cdef void* reserve(Workspace* workspace, int64_t count, size_t item_size) noexcept nogil
+cdef void release(Workspace* workspace) noexcept nogil
+
+
+cdef inline double* reserve_vector(Workspace* workspace, int64_t count) noexcept nogil:
+    return <double*> reserve(workspace, count, sizeof(double))

@@ -1,0 +1,49 @@
+from libc.stdint cimport SIZE_MAX, uintptr_t
+from libc.stdlib cimport free, malloc
+
+cdef extern from *:
+    const bint HYBRIDCG_CHECKED
+
+cdef enum:
+    ALIGNMENT = 32
+    SHARED_BLOCK_BYTES = 32768
+
+
+cdef char* add_block(Workspace* workspace, size_t size) noexcept nogil:
+    # A checked build has no slack after the array, so that an overrun is caught.
+    cdef size_t header = 16 if HYBRIDCG_CHECKED else ALIGNMENT + sizeof(void*)
+    cdef char* block = <char*> malloc(header + size)
+    if block == NULL:
+        workspace.failed = True
+        return NULL
+    (<void**> block)[0] = workspace.blocks
+    workspace.blocks = block
+    block += header
+    return block if HYBRIDCG_CHECKED else block - <uintptr_t> block % ALIGNMENT
+
+
+cdef void* reserve(Workspace* workspace, int64_t count, size_t item_size) noexcept nogil:
+    if workspace.failed or count < 0 or <double> count * item_size > SIZE_MAX // 2:
+        workspace.failed = True
+        return NULL
+    cdef size_t size = count * item_size
+    if HYBRIDCG_CHECKED or size > SHARED_BLOCK_BYTES // 4:
+        return add_block(workspace, size)
+    size += ALIGNMENT - size % ALIGNMENT
+    if size > workspace.spare_bytes:
+        workspace.spare = add_block(workspace, SHARED_BLOCK_BYTES)
+        workspace.spare_bytes = SHARED_BLOCK_BYTES
+        if workspace.failed:
+            return NULL
+    workspace.spare += size
+    workspace.spare_bytes -= size
+    return workspace.spare - size
+
+
+cdef void release(Workspace* workspace) noexcept nogil:
+    cdef void* block
+    while workspace.blocks != NULL:
+        block = workspace.blocks
+        workspace.blocks = (<void**> block)[0]
+        free(block)
+    workspace.spare_bytes = 0
