@@ -54,7 +54,7 @@ def parse_options() -> argparse.Namespace:
         if SETS[name].needs_nist and not (options.nist and options.nist.is_dir()):
             parser.error(f"{name} needs --nist DIR, the folder of NIST's .dat files")
         for solver in options.solvers:
-            if solver != "peers" and solver not in SETS[name].solvers:
+            if solver not in (OURS, "peers", *SETS[name].possible_peers):
                 parser.error(f"{solver} does not apply to {name}")
     companions = [SETS[name].companion for name in options.sets]
     in_order = (name for pair in zip(options.sets, companions, strict=True) for name in pair)
@@ -73,7 +73,7 @@ def choose_seeds(set_name: str, solver: str, options: argparse.Namespace) -> ran
         return range(1)
     count = options.seeds or default
     if solver != OURS:
-        count = options.peer_seeds or min(count, default)
+        count = options.peer_seeds or min(count, SETS[set_name].fewer_seeds.get(solver, default))
     return range(options.first_seed, options.first_seed + count)
 
 

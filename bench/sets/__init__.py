@@ -1,7 +1,7 @@
 """The problem sets by name, each with its default peers and seeds."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -19,15 +19,12 @@ class ProblemSet:
     loader: str  # imported on first use, since sets have dependencies of their own
     description: str
     seeds: int | None  # None if nothing is random
-    peers: tuple[str, ...] = BOX_PEERS
-    optional_peers: tuple[str, ...] = ()  # run only when named
+    peers: tuple[str, ...] = BOX_PEERS  # run by default
+    possible_peers: tuple[str, ...] = BOX_PEERS
+    fewer_seeds: dict[str, int] = field(default_factory=dict)  # for peers that are slow here
     report: Callable[[Results, bool], list[str]] = cost_report
     needs_nist: bool = False
     companion: str | None = None  # a set that is always reported along with this one
-
-    @property
-    def solvers(self) -> tuple[str, ...]:
-        return (OURS, *self.peers, *self.optional_peers)
 
     def load(self, nist_folder: Path | None = None) -> Problems:
         loader = resolve_name(f"{__name__}.{self.loader}")
@@ -39,25 +36,28 @@ SETS = {
         "paper:multimodal",
         "The paper's 14 multimodal instances, to f* + 1e-6 within n·10⁴ evaluations.",
         seeds=20,
+        fewer_seeds={"differential_evolution": 3, "BIPOP-CMA-ES": 5},
     ),
     "unimodal": ProblemSet(
         "paper:unimodal",
         "The paper's other 32 instances, to f* + 1e-6 within n·10⁴ evaluations.",
         seeds=2,
-        peers=("dual_annealing", "restarted-L-BFGS-B", "BiteOpt", "ARRDE"),
-        optional_peers=("differential_evolution", "MLSL", "BIPOP-CMA-ES"),
+        peers=("restarted-L-BFGS-B", "BiteOpt"),
+        fewer_seeds={"BiteOpt": 1},
     ),
     "bbob": ProblemSet(
         "bbob:problems",
         "BBOB's 24 functions: the share of 51 targets from f* + 1e2 to f* + 1e-8 that is reached "
         "within 2000·n evaluations.",
         seeds=2,
+        peers=("BIPOP-CMA-ES", "BiteOpt", "ARRDE"),
         report=target_report,
     ),
     "nist": ProblemSet(
         "nist:in_box",
         "NIST's 27 regressions in a box, to the certified sum within 5000·n evaluations.",
-        seeds=3,
+        seeds=2,
+        peers=("restarted-L-BFGS-B", "MLSL", "BIPOP-CMA-ES", "BiteOpt", "ARRDE"),
         needs_nist=True,
     ),
     "nist-local": ProblemSet(
@@ -66,6 +66,7 @@ SETS = {
         "judged on the returned point.",
         seeds=None,
         peers=LOCAL_PEERS,
+        possible_peers=LOCAL_PEERS,
         report=stopping_report,
         needs_nist=True,
     ),
@@ -74,6 +75,7 @@ SETS = {
         "Lennard-Jones clusters with gradients, to f* + 1e-5 within 200,000 calls.",
         seeds=5,
         peers=("basinhopping",),
+        possible_peers=("basinhopping",),
     ),
     "gradient": ProblemSet(
         "gradient:to_accuracy",
@@ -81,6 +83,7 @@ SETS = {
         "10,000 calls.",
         seeds=None,
         peers=GRADIENT_PEERS,
+        possible_peers=GRADIENT_PEERS,
         companion="gradient-stop",
     ),
     "gradient-stop": ProblemSet(
@@ -89,18 +92,20 @@ SETS = {
         "gtol = 1e-6. Solved means that the returned point is within 1e-6·max(1, |f*|) of f*.",
         seeds=None,
         peers=("L-BFGS-B",),
-        optional_peers=("BFGS", "CG"),
+        possible_peers=GRADIENT_PEERS,
         report=stopping_report,
     ),
     "shifted": ProblemSet(
         "shifted:problems",
         "Classics shifted, or shifted and rotated, anew for each seed, to f* + 1e-6 within "
         "5000·n evaluations.",
-        seeds=3,
+        seeds=2,
+        peers=("dual_annealing", "BIPOP-CMA-ES", "BiteOpt", "ARRDE"),
     ),
     "deceptive": ProblemSet(
         "deceptive:problems",
         "Deceptive landscapes placed anew for each seed, to f* + 1e-6 within 5000·n evaluations.",
-        seeds=5,
+        seeds=3,
+        peers=tuple(name for name in BOX_PEERS if name != "differential_evolution"),
     ),
 }

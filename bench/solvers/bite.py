@@ -5,35 +5,43 @@ import math
 import biteopt
 import numpy as np
 
-from bench.solvers.adapt import prepare
-from bench.task import Objective, Statement
+from bench.solvers.adapt import CEILING, prepare
+from bench.task import Array, Objective, Statement
 
 STALL_PER_VARIABLE = 128  # evaluations without improvement before a restart
-LARGEST_MARGIN = 0.02
 
 
 def search(objective: Objective, statement: Statement, seed: int) -> None:
-    function, box = prepare(objective, statement, unit=True)
+    function, box = prepare(objective, statement)
     rng = np.random.default_rng(seed)
     while True:
-        _run_until_stall(_disguise(function, len(box), rng), len(box))
+        _run_varied(function, box, rng)
 
 
-def _disguise(function: Objective, n: int, rng: np.random.Generator) -> Objective:
-    """In place of a seed: permute and mirror the axes, and widen the cube by a clipped margin."""
-    order = rng.permutation(n)
-    ends = np.array([[0.0], [1.0]]) + np.array([[-1], [1]]) * rng.uniform(0, LARGEST_MARGIN, (2, n))
-    origin, far_end = rng.permuted(ends, axis=0)
-    span = far_end - origin
-    return lambda u: function(np.minimum(np.maximum(origin + span * u[order], 0.0), 1.0))
+def _run_varied(function: Objective, box: Array, rng: np.random.Generator) -> None:
+    """In place of a seed: permute and mirror the axes, and turn down a few early proposals.
+
+    Moving the box would be simpler, but would rob BiteOpt of its luck with optima at the origin.
+    """
+    order = rng.permutation(len(box))
+    signs = rng.choice([-1.0, 1.0], len(box))
+    varied_box = np.empty_like(box)
+    varied_box[order] = np.sort(signs[:, None] * box)
+    turned_down = iter(rng.random(50) < 0.1)
+
+    def varied(y: Array) -> float:
+        return CEILING if next(turned_down, False) else function(signs * y[order])
+
+    _run_until_stall(varied, varied_box)
 
 
-def _run_until_stall(function: Objective, n: int) -> None:
+def _run_until_stall(function: Objective, box: Array) -> None:
     """Run for ever more iterations, each time replaying the values so far without counting them.
 
     The binding always does all its iterations, so one long run would idle for most of its time.
     It is deterministic, so the replays add up to exactly that one run.
     """
+    n = len(box)
     values: list[float] = []
     best, improved_at, position = math.inf, 0, 0
     error: BaseException | None = None
@@ -59,7 +67,7 @@ def _run_until_stall(function: Objective, n: int) -> None:
     iterations = 500 * n
     while not stalled():
         position = 0
-        biteopt.minimize(evaluate, [0.0] * n, [1.0] * n, iterations, 1, 1)  # depth 1, one attempt
+        biteopt.minimize(evaluate, *box.T.tolist(), iterations, 1, 1)  # depth 1, one attempt
         if error is not None:
             raise error
         iterations *= 3
