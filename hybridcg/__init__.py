@@ -6,8 +6,10 @@ from pkgutil import extend_path
 __path__ = extend_path(__path__, __name__)
 
 from hybridcg import problems
+from hybridcg._include import get_include
 from hybridcg._minimize import minimize, minimize_local
 from hybridcg._result import Minimum, Progress, Result
+from hybridcg._scipy import scipy_local_method, scipy_method
 from hybridcg._status import Status
 from hybridcg._storage import load
 
@@ -18,8 +20,11 @@ __all__ = [
     "Progress",
     "Result",
     "Status",
+    "get_include",
     "load",
     "minimize",
     "minimize_local",
     "problems",
+    "scipy_local_method",
+    "scipy_method",
 ]

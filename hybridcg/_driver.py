@@ -1,6 +1,7 @@
 """Takes a call of `minimize` or `minimize_local` through the core to a result."""
 
 import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from hybridcg import _domain, _options, _status
+from hybridcg._compiled import as_native
 from hybridcg._core.bridge import Solve
 from hybridcg._core.native import NativeFunction
 from hybridcg._result import Progress, Result, Vector
@@ -35,12 +37,15 @@ def run(
     rng: Any,
     callback: Any,
     options: Any,
+    vectorized: Any,
+    workers: Any,
     progress: Any,
     checkpoint: Any,
     resume: Any,
 ) -> Result:
     method, rule = _options.read_method(method, is_global)
     args = args if isinstance(args, tuple) else (args,)
+    fun = as_native(fun)
     jac = _read_jac(fun, jac, args)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
@@ -68,26 +73,53 @@ def run(
     else:
         messages = _status.GLOBAL_MESSAGES if target == -inf else _status.MISSED_TARGET_MESSAGES
 
-    solve.open(fun, jac, args, None)
-    if resumed is None:
-        _seed(solve, rng)
-    else:
-        _restore(solve, resumed, bounds)
-    if callback is not None:
-        solve.on_iteration(partial(_asks_to_stop, callback))
-    if progress is False and checkpoint is None:
-        error = solve.execute()
-    else:
-        snapshot = partial(_result_of, method=method, messages=messages)
-        error = _execute_watched(solve, n, max_evals, progress, checkpoint, resumed, snapshot)
-    result = _result_of(solve, method, messages)
-    if error is None:
-        return result
-    _attach(error, result)
+    batches = None
     try:
-        raise error
+        if vectorized is False and workers is None:
+            solve.open(fun, jac, args, None)
+        else:
+            batches = ExitStack()
+            _open_batched(solve, batches, fun, jac, args, vectorized, workers)
+        if resumed is None:
+            _seed(solve, rng)
+        else:
+            _restore(solve, resumed, bounds)
+        if callback is not None:
+            solve.on_iteration(partial(_asks_to_stop, callback))
+        if progress is False and checkpoint is None:
+            error = solve.execute()
+        else:
+            snapshot = partial(_result_of, method=method, messages=messages)
+            error = _execute_watched(solve, n, max_evals, progress, checkpoint, resumed, snapshot)
+        result = _result_of(solve, method, messages)
+        if error is not None:
+            _attach(error, result)
+            raise error
+        return result
     finally:
-        del error  # or it and this frame would keep each other alive
+        error = None  # or it and this frame would keep each other alive
+        solve.close()
+        if batches is not None:
+            batches.__exit__(*sys.exc_info())
+
+
+def _open_batched(
+    solve: Solve,
+    stack: ExitStack,
+    fun: Any,
+    jac: Any,
+    args: tuple[Any, ...],
+    vectorized: Any,
+    workers: Any,
+) -> None:
+    from hybridcg._batches import open_batches
+
+    if isinstance(fun, NativeFunction) and vectorized:
+        raise ValueError("a built-in or compiled objective takes one point; drop vectorized")
+    if isinstance(fun, NativeFunction) and jac is True and workers not in (None, 1):
+        raise ValueError("workers cannot share out a compiled gradient; drop workers or jac")
+    one, many = stack.enter_context(open_batches(fun, args, jac is True, vectorized, workers))
+    solve.open(one, jac, args, many)
 
 
 def _read_jac(fun: Any, jac: Any, args: tuple[Any, ...]) -> Any:

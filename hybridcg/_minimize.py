@@ -31,6 +31,8 @@ def minimize(
     rng: Seed = None,
     callback: Callable[[Progress], object] | None = None,
     options: Mapping[str, float] | None = None,
+    vectorized: bool = False,
+    workers: Any = None,
     progress: bool = False,
     checkpoint: Path | None = None,
     resume: Result | Path | None = None,
@@ -70,6 +72,11 @@ def minimize(
         Called with a `Progress` after each iteration. Return True or raise StopIteration to stop.
     options : dict, optional
         Constants of the published methods; see the manual.
+    vectorized : bool
+        `fun` takes an array of shape (n, S), one point per column, and returns S values.
+    workers : int, executor or map-like callable, optional
+        Evaluate `fun` in parallel: on that many processes (-1 for every core), through a
+        `concurrent.futures` executor or Dask client, or as ``workers(fun, points)``.
     progress : bool
         Show evaluations, best value and time. Needs tqdm.
     checkpoint : path, optional
@@ -95,7 +102,7 @@ def minimize(
         refuse_keywords(unknown, minimize)
     return run(
         True, fun, x0, bounds, region, args, jac, method, None, max_evals, max_iter, max_time,
-        target, rng, callback, options, progress, checkpoint, resume,
+        target, rng, callback, options, vectorized, workers, progress, checkpoint, resume,
     )  # fmt: skip
 
 
@@ -115,6 +122,8 @@ def minimize_local(
     rng: Seed = 0,
     callback: Callable[[Progress], object] | None = None,
     options: Mapping[str, float] | None = None,
+    vectorized: bool = False,
+    workers: Any = None,
     progress: bool = False,
     checkpoint: Path | None = None,
     resume: Result | Path | None = None,
@@ -150,5 +159,5 @@ def minimize_local(
         refuse_keywords(unknown, minimize_local)
     return run(
         False, fun, x0, bounds, None, args, jac, method, gtol, max_evals, max_iter, max_time,
-        target, rng, callback, options, progress, checkpoint, resume,
+        target, rng, callback, options, vectorized, workers, progress, checkpoint, resume,
     )  # fmt: skip

@@ -46,13 +46,11 @@ def read_method(method: Any, is_global: bool) -> tuple[str, int]:
 
 
 def read_number(value: Any, name: str) -> float:
-    if type(value) is not float:
-        if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise TypeError(f"{name} must be a number, not {value!r}")
-        value = float(value)
+    if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
+        raise TypeError(f"{name} must be a number, not {value!r}")
     if value != value:
         raise ValueError(f"{name} must be a number, not NaN")
-    return value
+    return float(value)
 
 
 def read_count(value: Any, name: str) -> int:
@@ -135,13 +133,14 @@ _OTHER_NAMES = {
 }
 
 
-def refuse_keywords(unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
-    import inspect
+def keywords_of(function: Callable[..., Any]) -> list[str]:
+    return list(function.__kwdefaults__ or ())
 
+
+def refuse_keywords(unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
     name = next(iter(unknown))
-    known = list(inspect.signature(function).parameters)[:-1]
     if name in _PUBLISHED_OPTIONS:
         advice = f"pass it as options={{{name!r}: ...}}"
     else:
-        advice = suggest(_OTHER_NAMES.get(name, name), known)
+        advice = suggest(_OTHER_NAMES.get(name, name), keywords_of(function))
     raise TypeError(f"{function.__name__}() has no argument {name!r}; {advice}")

@@ -113,8 +113,12 @@ cdef class Solve:
         if not open_run(&self.run, &self.task, &self.settings):
             raise self.memory_error()
 
-    cdef object memory_error(self):
+    def close(self):
+        """Free the memory now, though a traceback may keep this object. It is of no use after."""
         close_run(&self.run)
+        self.python = self.arrays = None
+
+    cdef object memory_error(self):
         return MemoryError(f"not enough memory for a solve in {self.task.n} variables")
 
     def on_iteration(self, asks_to_stop):

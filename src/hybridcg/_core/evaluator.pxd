@@ -55,6 +55,7 @@ cdef struct Evaluator:
 
     double* batch_points
     int64_t batch_capacity
+    double batch_pace  # seconds for each point
 
 
 # The point x with one coordinate replaced.

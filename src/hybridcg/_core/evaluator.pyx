@@ -4,7 +4,7 @@ from libc.stdint cimport INT64_MAX
 
 from hybridcg._core.clock cimport now
 from hybridcg._core.history cimport HISTORY_CAPACITY, Improvement, note_improvement
-from hybridcg._core.numeric cimport smaller
+from hybridcg._core.numeric cimport larger, smaller
 from hybridcg._core.status cimport (
     MAX_EVALS, MAX_ITER, MAX_TIME, NO_IMPROVEMENT, STUCK, TARGET_REACHED, UNBOUNDED,
 )
@@ -100,6 +100,7 @@ cdef void start_budgets(Evaluator* evaluator, const Settings* settings) noexcept
     evaluator.last_reading = evaluator.next_tick = now()
     evaluator.deadline = evaluator.last_reading + settings.max_time
     evaluator.clock_stride = evaluator.until_clock = 1
+    evaluator.batch_pace = 0.25 * settings.max_time  # the first batch is small, to learn the pace
     if evaluator.best_value <= evaluator.target:
         stop(evaluator, TARGET_REACHED if evaluator.best_value > -INFINITY else UNBOUNDED)
     if evaluator.iterations >= evaluator.max_iter:
@@ -230,14 +231,20 @@ cdef double evaluate(Evaluator* evaluator, double* x, double* gradient) noexcept
 
 cdef inline int64_t batch_size(const Evaluator* evaluator, int64_t wanted) noexcept nogil:
     cdef int64_t room = min(evaluator.max_evals, evaluator.stall_limit) - evaluator.evaluations
+    # A batch cannot be stopped part-way, so it is cut to fit the time that is left.
+    cdef double time_allows = (evaluator.deadline - evaluator.last_reading) / evaluator.batch_pace
+    if time_allows < room:
+        room = min(room, <int64_t> larger(time_allows, 1) + 1)
     return min(wanted, room, evaluator.batch_capacity)
 
 
 cdef void call_batch(Evaluator* evaluator, int64_t count, double* values) noexcept nogil:
     """Evaluate the first `count` rows of `batch_points`."""
+    cdef double began = now()
     cdef int64_t k, done = evaluator.objective.batch(
         evaluator.full_n, count, evaluator.batch_points, values, evaluator.objective.data
     )
+    evaluator.batch_pace = (now() - began) / count
     cdef double* row
     for k in range(done):
         row = evaluator.batch_points + k * evaluator.full_n
