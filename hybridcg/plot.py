@@ -1,0 +1,210 @@
+"""Pictures of one result. They need matplotlib, and leave showing or saving to the caller."""
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hybridcg import _domain, _options
+from hybridcg._result import Result, Vector
+from hybridcg._returns import as_value
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["convergence", "minima"]
+
+# Okabe and Ito's colours, which stay apart under colour blindness; the dashes do so in grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00")
+_DASHES = ((1, 0), (6, 1.5), (4, 1.2, 1, 1.2), (1, 1), (2.5, 2.5), (4, 1, 1, 1, 1, 1))
+_CONTOUR_BANDS = 14
+
+
+def convergence(
+    result: Result,
+    *,
+    f_min: float | None = None,
+    label: str | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the best value so far against the evaluations.
+
+    Parameters
+    ----------
+    result : Result
+    f_min : float, optional
+        The known minimum. With it, the distance above it is drawn, on a log scale.
+    label : str, optional
+        The line's name in the legend, as plain text; by default the method.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure. Each further line gets another style.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from hybridcg import minimize, plot, problems
+    >>> problem = problems.get("shekel5")
+    >>> ax = plot.convergence(minimize(problem, rng=0), f_min=problem.f_min)
+    >>> ax.get_yscale()
+    'log'
+    """
+    _check_result(result)
+    history = result.history[np.isfinite(result.history["fun"])]
+    if not len(history):
+        raise ValueError("the result has no finite value to draw")
+    counts = np.append(history["nfev"], result.nfev)
+    values = np.append(history["fun"], history["fun"][-1])
+    if f_min is not None:
+        f_min = _options.read_number(f_min, "f_min")
+        if not math.isfinite(f_min):
+            raise ValueError(f"f_min must be finite, not {f_min}")
+        values = _distance_above(values, f_min)
+
+    ax = _axes(ax)
+    style = len(ax.lines) % len(_COLOURS)
+    name = result.method if label is None else str(label)
+    ax.step(
+        counts,
+        values,
+        where="post",
+        color=_COLOURS[style],
+        dashes=_DASHES[style],
+        marker="o",
+        markevery=[-1],
+        markersize=4,
+        # Dollars would start mathtext, and a legend skips labels that start with an underscore.
+        label=("\N{ZERO WIDTH SPACE}" if name.startswith("_") else "") + name.replace("$", r"\$"),
+    )
+    drawn = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
+    spans_decades = drawn.min() > 0 and drawn.max() > 100 * drawn.min()
+    ax.set_xscale("log")
+    ax.set_yscale("log" if f_min is not None or spans_decades else "linear")
+    ax.set_xlabel("evaluations")
+    ax.set_ylabel("best value" if f_min is None else "best value − known minimum")
+    ax.grid(True, alpha=0.25)
+    ax.legend(handlelength=3.5)
+    return ax
+
+
+def minima(
+    result: Result,
+    fun: Callable[..., Any],
+    *,
+    region: Any = None,
+    args: Any = (),
+    resolution: int = 150,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw the minima of a result with two variables on a contour map of its function.
+
+    Parameters
+    ----------
+    result : Result
+    fun : callable
+        The objective. It is called ``resolution ** 2`` times, all within `region`.
+    region : sequence of (low, high), optional
+        The area to map. By default a built-in's region, widened to hold the minima, or else
+        their surroundings. Give your bounds here if `fun` must not be called outside them.
+    args : tuple, optional
+        Further arguments of `fun`.
+    resolution : int
+        Grid points along each side.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from hybridcg import minimize, plot, problems
+    >>> camel = problems.get("six_hump_camel")
+    >>> ax = plot.minima(minimize(camel, rng=0), camel, region=[(-2, 2), (-1.2, 1.2)])
+    >>> ax.get_xlabel()
+    'x[0]'
+    """
+    _check_result(result)
+    if result.x.size != 2:
+        raise ValueError(f"a contour map needs 2 variables, but the result has {result.x.size}")
+    resolution = _options.read_count(resolution, "resolution")
+    if resolution < 2:
+        raise ValueError("resolution must be at least 2")
+    points = np.array([result.x, *(minimum.x for minimum in result.minima[1:])])
+    box = _area(points, fun, region)
+    ax = _axes(ax)  # first, so that a missing matplotlib costs no evaluations
+
+    args = args if isinstance(args, tuple) else (args,)
+    across, up = np.linspace(box[0], box[1], resolution).T
+    values = np.array([[_value(fun(np.array([x, y]), *args)) for x in across] for y in up])
+    _draw_contours(ax, across, up, values)
+    if len(points) > 1:
+        ax.plot(*points[1:].T, "o", color="white", mec="black", ms=5, label="other minima")
+    best = f"best, f = {result.fun:.6g}"
+    ax.plot(*points[0], "*", color="#E69F00", mec="black", ms=15, label=best)
+    ax.set(xlim=tuple(box[:, 0]), ylim=tuple(box[:, 1]), xlabel="x[0]", ylabel="x[1]")
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def _check_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise TypeError(f"result must be a hybridcg.Result, not {result!r:.80}")
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise ImportError("plots need matplotlib: pip install matplotlib") from None
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def _distance_above(values: Vector, f_min: float) -> Vector:
+    """A log axis has no zero, so a value at or below `f_min` is drawn at its rounding error."""
+    gaps = values - f_min
+    rounding = math.ulp(f_min or 1.0)
+    return np.where(gaps > 0, gaps, gaps[gaps > 0].min(initial=rounding))
+
+
+def _area(points: Vector, fun: Any, region: Any) -> _domain.Box:
+    if region is not None:
+        box = _domain.read_box(region, "region", 2, "the result")
+        if not (np.isfinite(box).all() and (box[0] < box[1]).all()):
+            raise ValueError("region must be finite, with each lower end below the upper")
+        return box
+    low, high = points.min(axis=0), points.max(axis=0)
+    if hasattr(fun, "region"):
+        own = _domain.read_box(fun.region, "region", 2, "the result")
+        margin = 0.03 * (own[1] - own[0])
+        return np.array([np.minimum(own[0], low - margin), np.maximum(own[1], high + margin)])
+    size = np.maximum(np.abs(low), np.abs(high))
+    is_spread = high - low > 1e-3 * np.maximum(size, (high - low).max())
+    margin = np.where(is_spread, 0.3 * (high - low), np.maximum(0.5 * size, 1))
+    return np.array([low - margin, high + margin])
+
+
+def _value(answer: Any) -> float:
+    is_with_gradient = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[1]) > 0
+    return as_value(answer[0] if is_with_gradient else answer)
+
+
+def _draw_contours(ax: "Axes", across: Vector, up: Vector, values: Vector) -> None:
+    from matplotlib.colors import BoundaryNorm
+
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        raise ValueError("fun has no finite value in the region")
+    # Quantiles, closer at the bottom: even steps would spend every colour on the steep walls.
+    levels = np.unique(np.quantile(finite, np.linspace(0, 1, _CONTOUR_BANDS + 1) ** 2))
+    if len(levels) == 1:
+        levels = levels + np.array([-1, 1]) * max(1, abs(levels[0]))
+    norm = BoundaryNorm(levels, 256)
+    bands = ax.contourf(across, up, np.ma.masked_invalid(values), levels, norm=norm, cmap="viridis")
+    ax.figure.colorbar(bands, ax=ax, label="f(x)", format="%.4g")

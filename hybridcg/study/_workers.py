@@ -1,0 +1,133 @@
+"""Spreads runs over threads, processes or the user's executor."""
+
+import os
+import signal
+from collections.abc import Callable, Iterator
+from concurrent.futures import as_completed
+from importlib.util import find_spec
+from itertools import groupby
+from queue import Empty, SimpleQueue
+from threading import Event, Thread
+from typing import Any
+
+from hybridcg import _options
+from hybridcg.study._problems import Problem, is_compiled
+from hybridcg.study._runs_file import Run
+from hybridcg.study._trial import Trial, perform, perform_all
+
+Keep = Callable[[Run], None]
+
+# A compiled run can be quicker than sending it to a process, so several go together.
+_COMPILED_RUNS_PER_TASK = 8
+_IDLE_PROCESS_SECONDS = 10  # after a kill, the workers left behind end by themselves
+
+
+def read_workers(workers: Any, problems: list[Problem]) -> Any:
+    """Return None, a count, or something with the `submit` of an executor."""
+    if hasattr(workers, "get_executor"):  # a Dask client; a cached result would repeat its time
+        return workers.get_executor(pure=False)
+    if workers is None or hasattr(workers, "submit"):
+        return workers
+    if isinstance(workers, bool) or not hasattr(workers, "__index__"):
+        raise TypeError(f"workers must be a count, an executor or a Dask client, not {workers!r}")
+    count = _cores() if workers == -1 else _options.read_count(workers, "workers")
+    if count > 1 and not all(map(is_compiled, problems)) and find_spec("loky") is None:
+        raise ImportError("several workers for a Python function need loky: pip install loky")
+    return count
+
+
+def spread(trials: list[Trial], workers: Any, keep: Keep) -> None:
+    """Perform the trials in any order, calling `keep` in this thread as each one ends."""
+    if hasattr(workers, "submit"):
+        _on_executor(trials, workers, keep)
+        return
+    _on_threads([trial for trial in trials if is_compiled(trial.problem)], workers, keep)
+    # Threads would not speed up a Python function, and it may not be safe to share.
+    in_python = [trial for trial in trials if not is_compiled(trial.problem)]
+    if in_python and workers not in (None, 1):
+        _on_processes(in_python, workers, keep)
+    else:
+        for trial in in_python:
+            keep(perform(trial))
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _on_threads(trials: list[Trial], count: int | None, keep: Keep) -> None:
+    waiting: SimpleQueue[Trial] = SimpleQueue()
+    outcomes: SimpleQueue[Run | BaseException] = SimpleQueue()
+    stop = Event()
+
+    def work() -> None:
+        try:
+            while not stop.is_set():
+                outcomes.put(perform(waiting.get_nowait()))
+        except Empty:
+            pass
+        except BaseException as error:
+            outcomes.put(error)
+
+    for trial in trials:
+        waiting.put(trial)
+    try:
+        # Daemons and not a thread pool, whose exit waits for the runs under way after Ctrl-C.
+        for _ in range(min(count or _cores(), len(trials))):
+            Thread(target=work, daemon=True).start()
+        for _ in trials:
+            outcome = _next_outcome(outcomes)
+            if isinstance(outcome, BaseException):
+                raise outcome
+            keep(outcome)
+    finally:
+        stop.set()
+
+
+def _next_outcome(outcomes: SimpleQueue[Run | BaseException]) -> Run | BaseException:
+    while True:
+        try:
+            return outcomes.get(timeout=0.1)  # on Windows an endless wait misses Ctrl-C
+        except Empty:
+            continue
+
+
+def _on_processes(trials: list[Trial], count: int, keep: Keep) -> None:
+    from loky import ProcessPoolExecutor
+
+    executor = ProcessPoolExecutor(
+        min(count, len(trials)), timeout=_IDLE_PROCESS_SECONDS, initializer=_ignore_interrupts
+    )
+    try:
+        for future in as_completed([executor.submit(perform, trial) for trial in trials]):
+            keep(future.result())
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _ignore_interrupts() -> None:
+    # A terminal sends Ctrl-C to the workers too, and each would print a traceback.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _on_executor(trials: list[Trial], executor: Any, keep: Keep) -> None:
+    futures = []
+    try:
+        for task in _tasks(trials):
+            futures.append(executor.submit(perform_all, task))
+        for future in as_completed(futures):
+            for run in future.result():
+                keep(run)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _tasks(trials: list[Trial]) -> Iterator[list[Trial]]:
+    for problem, grouped in groupby(trials, lambda trial: trial.problem):
+        group = list(grouped)
+        size = _COMPILED_RUNS_PER_TASK if is_compiled(problem) else 1
+        for first in range(0, len(group), size):
+            yield group[first : first + size]
