@@ -1,15 +1,14 @@
+fs = import('fs')
 cc = meson.get_compiler('c')
 libm = cc.find_library('m', required: false)
 
 # A debug build (-Dbuildtype=debug or debugoptimized) checks indices and gives every work array
 # its own allocation, so that AddressSanitizer sees overruns.
 checked = get_option('debug')
-cython_args = [
-  '-3',
-  '-I', meson.current_source_dir(),
-  '-X', 'boundscheck=@0@,initializedcheck=@0@'.format(checked.to_string('True', 'False')),
-  '-X', 'wraparound=False,cdivision=True,cpow=True,auto_pickle=False',
-]
+directives = ','.join(
+  'boundscheck=@0@,initializedcheck=@0@'.format(checked.to_string('True', 'False')),
+  'wraparound=False,cdivision=True,cpow=True,auto_pickle=False',
+)
 
 # Never -ffast-math: it breaks NaN checks and flushes subnormals in the host process.
 c_args = ['-D_GNU_SOURCE', '-DHYBRIDCG_CHECKED=@0@'.format(checked.to_int())]
@@ -56,20 +55,52 @@ endforeach
 
 subdir('hybridcg/_core/problems')
 
+# One Cython process translates a whole folder; see translate.py.
+folders = {}
 foreach module : modules
   builds = module.get('simd', false) ? instruction_sets : {'': []}
   foreach instruction_set, simd_args : builds
     path = 'hybridcg' / module['path'] + (instruction_set == '' ? '' : '_' + instruction_set)
+    folder = fs.parent(path).replace('\\', '/')
+    extension = {
+      'name': fs.name(path),
+      'source': 'hybridcg' / module['path'] + '.pyx',
+      'output': path.replace('/', '.') + '.c',
+      'c_args': c_args + simd_args + module.get('c_args', []),
+      'dependencies': [libm] + module.get('dependencies', []),
+    }
+    folders += {folder: folders.get(folder, []) + [extension]}
+  endforeach
+endforeach
+
+foreach folder, extensions : folders
+  sources = []
+  outputs = []
+  foreach extension : extensions
+    sources += extension['source']
+    outputs += extension['output']
+  endforeach
+  translated = custom_target(
+    folder.underscorify(),
+    input: sources,
+    output: outputs,
+    depfile: folder.underscorify() + '.d',
+    command: [
+      py, files('translate.py'), '--directives', directives, '--depfile', '@DEPFILE@',
+      '--sources', '@INPUT@', '--outputs', '@OUTPUT@',
+    ],
+  )
+  index = 0
+  foreach extension : extensions
     py.extension_module(
-      import('fs').name(path),
-      'hybridcg' / module['path'] + '.pyx',
-      # Cython bakes the module's name into the signatures that it exports.
-      cython_args: cython_args + ['--module-name', path.replace('/', '.')],
-      c_args: c_args + simd_args + module.get('c_args', []),
-      dependencies: [libm] + module.get('dependencies', []),
+      extension['name'],
+      translated[index],
+      c_args: extension['c_args'],
+      dependencies: extension['dependencies'],
       limited_api: '3.11',
-      subdir: import('fs').parent(path),
+      subdir: folder,
       install: true,
     )
+    index += 1
   endforeach
 endforeach
