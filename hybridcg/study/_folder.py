@@ -84,7 +84,8 @@ def write_runs(folder: Path, runs: list[Run]) -> None:
 def appending(folder: Path, runs: list[Run]) -> Iterator[Callable[[Run], None]]:
     """Yield a function that adds a run to the file, and to `runs`, which the file holds."""
     path = folder / RUNS_FILE
-    if path.exists() and not (old := path.read_bytes()).startswith(_runs_file.encode(runs)):
+    old = path.read_bytes() if path.exists() else b""
+    if old and not old.startswith(_runs_file.encode(runs).rstrip(b"\n")):
         # A spreadsheet saved it, perhaps with notes that writing it afresh would lose.
         copies = (folder / f"runs-edited-{number}.csv" for number in count(1))
         replace(next(copy for copy in copies if not copy.exists()), old)

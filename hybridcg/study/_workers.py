@@ -95,7 +95,7 @@ def _next_outcome(outcomes: SimpleQueue[Run | BaseException]) -> Run | BaseExcep
 
 
 def _on_processes(trials: list[Trial], count: int, keep: Keep) -> None:
-    from loky import ProcessPoolExecutor
+    from loky import ProcessPoolExecutor  # type: ignore[import-untyped, unused-ignore]
 
     executor = ProcessPoolExecutor(
         min(count, len(trials)), timeout=_IDLE_PROCESS_SECONDS, initializer=_ignore_interrupts

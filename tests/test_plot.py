@@ -1,0 +1,95 @@
+"""The pictures of one result."""
+
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from hybridcg import minimize, plot, problems
+
+matplotlib = pytest.importorskip("matplotlib")
+pyplot = pytest.importorskip("matplotlib.pyplot")
+matplotlib.use("agg")
+
+CAMEL = problems.get("six_hump_camel")
+
+
+@pytest.fixture
+def result():
+    yield minimize(CAMEL, rng=0, max_evals=3000)
+    pyplot.close("all")
+
+
+def render(ax):
+    ax.figure.savefig(io.BytesIO(), format="png", dpi=30)
+
+
+def test_importing_the_package_loads_no_extras():
+    code = (
+        "import sys, hybridcg; assert not {'hybridcg.plot', 'hybridcg.study'} & set(sys.modules);"
+        "from hybridcg import plot, study; assert not {'matplotlib', 'tqdm'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_convergence_follows_the_history_to_the_last_evaluation(result):
+    (line,) = plot.convergence(result).lines
+    expected = [*map(list, result.history.tolist()), [3000, result.fun]]
+    assert line.get_xydata().tolist() == expected
+
+
+def test_reaching_the_minimum_exactly_stays_on_a_log_axis(result):
+    ax = plot.convergence(result, f_min=result.fun)
+    gaps = ax.lines[0].get_ydata()
+    assert ax.get_yscale() == "log"
+    assert gaps[0] == result.history["fun"][0] - result.fun
+    assert 0 < gaps[-1] < 1e-15
+
+
+def test_further_lines_differ_and_labels_stay_text(result):
+    ax = plot.convergence(result)
+    assert plot.convergence(result, label=r"_a $\bad{$", ax=ax) is ax
+    assert ax.lines[0].get_color() != ax.lines[1].get_color()
+    assert len(ax.get_legend().get_texts()) == 2
+    render(ax)
+
+
+def test_minima_are_marked_where_they_are(result):
+    given = pyplot.subplots()[1]
+    assert plot.minima(result, CAMEL, ax=given, resolution=20) is given
+    others, best = given.lines
+    assert best.get_xydata().tolist() == [result.x.tolist()]
+    assert others.get_xydata().tolist() == [minimum.x.tolist() for minimum in result.minima[1:]]
+    assert given.get_xlim() == (-5, 5)
+
+
+def test_the_map_stays_in_the_region_and_is_the_right_way_round(result):
+    def half_defined(x, scale):
+        assert 0 <= x[0] <= 1
+        assert 10 <= x[1] <= 12
+        return scale * x[1] if x[0] < 0.5 else np.nan
+
+    ax = plot.minima(result, half_defined, region=[(0, 1), (10, 12)], args=(2,), resolution=11)
+    (bands,) = ax.collections
+    assert (bands.levels[0], bands.levels[-1]) == (20, 24)
+    assert np.concatenate([path.vertices for path in bands.get_paths()])[:, 0].max() < 0.5
+
+
+def test_a_flat_function_is_drawn(result):
+    render(plot.minima(result, lambda x: 3.0, resolution=5))
+
+
+def test_what_cannot_be_drawn_is_refused():
+    with pytest.raises(ValueError, match="needs 2 variables"):
+        plot.minima(minimize(problems.get("sphere"), max_evals=5), CAMEL)
+    with pytest.raises(ValueError, match="no finite value"):
+        plot.convergence(minimize(lambda x: np.nan, [0], max_evals=5))
+
+
+def test_a_missing_matplotlib_is_reported_before_any_evaluation(result, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "matplotlib", None)
+        with pytest.raises(ImportError, match="pip install matplotlib"):
+            plot.minima(result, pytest.fail)
