@@ -279,8 +279,16 @@ def test_ctrl_c_does_not_wait_for_a_long_compiled_run(folder):
     assert (status, errors.count("\n")) == (130, 1)
 
 
+@posix_only
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_worker_processes_end_with_the_study(folder, name):
+    # They hold its output open, so this times out if one is left.
+    line = "study --problems lib/model.py:slow -n 2 --region -5,5 --f-min 0 --workers 2"
+    _, _, errors = signal_when(line, (folder / "stalled").exists, getattr(signal, name))
+    assert "Traceback" not in errors
+
+
 def test_an_exception_in_a_worker_process_gives_its_place(folder):
-    pytest.importorskip("loky")
     line = "study --problems lib/model.py:breaks -n 2 --region -5,5 --f-min 0 --workers 2"
     done = run(line)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)

@@ -99,7 +99,7 @@ def test_a_mistake_is_found_before_anything_is_written(tmp_path, changes, hint):
 
 
 def test_counts_do_not_depend_on_the_workers(tmp_path):
-    pytest.importorskip("loky")
+    pytest.importorskip("cloudpickle")
     expected = counts(small(tmp_path / "one", workers=1))
     assert counts(small(tmp_path / "default")) == expected
     assert counts(small(tmp_path / "two", workers=2)) == expected

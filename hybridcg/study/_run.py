@@ -55,7 +55,7 @@ def run(
         Change the defaults to 3 runs and the instances with n ≤ 10.
     workers : int, concurrent.futures.Executor or distributed.Client, optional
         By default compiled problems use every core, and Python functions run in this thread.
-        A count (-1 for every core) also sends Python functions to processes, which needs loky.
+        A count (-1 for every core) also sends Python functions to processes.
     progress : bool
         Count the runs on standard error.
 
@@ -77,7 +77,7 @@ def run(
     (24, 'bowl')
     """
     settings = _read_settings(problems, methods, runs, _options.read_flag(quick, "quick"))
-    workers = _workers.read_workers(workers, settings.problems)
+    workers = _workers.read_workers(workers)
     progress = _options.read_flag(progress, "progress")
     if not os.fspath(folder):
         raise ValueError("the folder's name is empty")

@@ -26,7 +26,7 @@ class Trial:
         # The standard process pool cannot send a lambda or a closure by itself.
         fields = (self.instance, self.problem, self.method, self.seed)
         try:
-            from cloudpickle import dumps  # type: ignore[import-untyped, unused-ignore]
+            from cloudpickle import dumps
         except ImportError:
             return Trial, fields
         return _from_bytes, (dumps(fields),)

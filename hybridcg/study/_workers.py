@@ -1,17 +1,16 @@
 """Spreads runs over threads, processes or the user's executor."""
 
 import os
-import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import as_completed
-from importlib.util import find_spec
 from itertools import groupby
 from queue import Empty, SimpleQueue
 from threading import Event, Thread
 from typing import Any
 
 from hybridcg import _options
-from hybridcg.study._problems import Problem, is_compiled
+from hybridcg.study._problems import is_compiled
+from hybridcg.study._processes import on_processes
 from hybridcg.study._runs_file import Run
 from hybridcg.study._trial import Trial, perform, perform_all
 
@@ -19,10 +18,9 @@ Keep = Callable[[Run], None]
 
 # A compiled run can be quicker than sending it to a process, so several go together.
 _COMPILED_RUNS_PER_TASK = 8
-_IDLE_PROCESS_SECONDS = 10  # after a kill, the workers left behind end by themselves
 
 
-def read_workers(workers: Any, problems: list[Problem]) -> Any:
+def read_workers(workers: Any) -> Any:
     """Return None, a count, or something with the `submit` of an executor."""
     if hasattr(workers, "get_executor"):  # a Dask client; a cached result would repeat its time
         return workers.get_executor(pure=False)
@@ -30,10 +28,7 @@ def read_workers(workers: Any, problems: list[Problem]) -> Any:
         return workers
     if isinstance(workers, bool) or not hasattr(workers, "__index__"):
         raise TypeError(f"workers must be a count, an executor or a Dask client, not {workers!r}")
-    count = _cores() if workers == -1 else _options.read_count(workers, "workers")
-    if count > 1 and not all(map(is_compiled, problems)) and find_spec("loky") is None:
-        raise ImportError("several workers for a Python function need loky: pip install loky")
-    return count
+    return _cores() if workers == -1 else _options.read_count(workers, "workers")
 
 
 def spread(trials: list[Trial], workers: Any, keep: Keep) -> None:
@@ -45,7 +40,7 @@ def spread(trials: list[Trial], workers: Any, keep: Keep) -> None:
     # Threads would not speed up a Python function, and it may not be safe to share.
     in_python = [trial for trial in trials if not is_compiled(trial.problem)]
     if in_python and workers not in (None, 1):
-        _on_processes(in_python, workers, keep)
+        on_processes(in_python, workers, keep)
     else:
         for trial in in_python:
             keep(perform(trial))
@@ -92,24 +87,6 @@ def _next_outcome(outcomes: SimpleQueue[Run | BaseException]) -> Run | BaseExcep
             return outcomes.get(timeout=0.1)  # on Windows an endless wait misses Ctrl-C
         except Empty:
             continue
-
-
-def _on_processes(trials: list[Trial], count: int, keep: Keep) -> None:
-    from loky import ProcessPoolExecutor  # type: ignore[import-untyped, unused-ignore]
-
-    executor = ProcessPoolExecutor(
-        min(count, len(trials)), timeout=_IDLE_PROCESS_SECONDS, initializer=_ignore_interrupts
-    )
-    try:
-        for future in as_completed([executor.submit(perform, trial) for trial in trials]):
-            keep(future.result())
-    finally:
-        executor.shutdown(kill_workers=True)
-
-
-def _ignore_interrupts() -> None:
-    # A terminal sends Ctrl-C to the workers too, and each would print a traceback.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _on_executor(trials: list[Trial], executor: Any, keep: Keep) -> None:
