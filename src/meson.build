@@ -31,8 +31,10 @@ numpy_args = ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_23_API_VERSIO
 # Each entry: 'path' below hybridcg/ without .pyx; optionally 'c_args', 'dependencies', and
 # 'simd': true for one module per instruction set, named <path>_<set>.
 modules = [
+  {'path': 'capi'},
   {'path': '_core/simd'},
   {'path': '_core/native'},
+  {'path': '_core/foreign'},
   {'path': '_core/kernels', 'simd': true},
   {'path': '_core/python_objective', 'c_args': numpy_args},
   {'path': '_core/bridge', 'c_args': numpy_args},
@@ -54,6 +56,8 @@ foreach folder, names : {
 endforeach
 
 subdir('hybridcg/_core/problems')
+
+py.install_sources('hybridcg/__init__.pxd', 'hybridcg/capi.pxd', subdir: 'hybridcg')
 
 # One Cython process translates a whole folder; see translate.py.
 folders = {}

@@ -1,0 +1,113 @@
+# hybridcg for Cython: `from hybridcg cimport capi`. The manual is docs/embedding.md.
+#
+# Nothing here needs the GIL or shares state between solves, so any number may run at once.
+# A module compiled against this file keeps working with later releases: the inline functions
+# tell the library how large the caller's structs are. For that to hold, fields are only ever
+# appended, and neither struct may end in padding.
+
+from libc.stdint cimport int64_t, uint64_t
+
+
+# Why a solve ended: the numbers of `hybridcg.Status`, and two more. Later releases may add some.
+cdef enum Status:
+    RUNNING = -1
+    CONVERGED = 0
+    TARGET_REACHED = 1
+    NO_IMPROVEMENT = 2
+    MAX_EVALS = 3
+    MAX_TIME = 4
+    MAX_ITER = 5
+    CALLBACK_STOP = 6
+    NO_FINITE_VALUE = 7
+    UNBOUNDED = 8
+    STUCK = 9
+    WRONG_GRADIENT = 10
+    INTERRUPTED = 11
+    OUT_OF_MEMORY = 13
+    INVALID_INPUT = 14
+
+
+cdef struct Result:
+    Status status
+    bint success
+    const char* message  # static text; for INVALID_INPUT it names the cause
+    double fun  # the lowest value; NaN if nothing was evaluated
+    int64_t nfev
+    int64_t njev
+    int64_t nit
+
+
+# Returns f(x), or NaN where it is undefined, and must not write to x. Fills `gradient` unless it
+# is NULL, which it always is without `has_gradient`.
+ctypedef double (*Function)(
+    int64_t n, const double* x, double* gradient, void* data
+) noexcept nogil
+
+# Sees the best point after each iteration. Returns True to stop.
+ctypedef bint (*Callback)(
+    int64_t n, const double* x, const Result* so_far, void* data
+) noexcept nogil
+
+
+# Start from `default_options()`. Arrays have n entries and are only read.
+cdef struct Options:
+    size_t size  # set by default_options
+    const char* method  # as in Python; "auto" by default
+    bint has_gradient  # False by default, for differences
+    const double* lower  # the box that no evaluation leaves: both or neither; may hold infinities
+    const double* upper
+    const double* region_lower  # where a global search looks: both or neither
+    const double* region_upper
+    Callback callback
+    void* callback_data
+    const int* stop  # read after each evaluation; once it is not 0 the solve is INTERRUPTED
+    int64_t max_evals  # 0 for no limit of your own
+    int64_t max_iter  # 0 for no limit
+    double max_time  # seconds; infinite by default
+    double target  # −infinity by default
+    double gtol  # local solves only; negative by default, which lets the method choose
+    uint64_t seed  # gives the run of Python's `rng=seed`; 0 by default
+
+
+# What the inline functions below call. Use those.
+cdef void _set_defaults(Options* options, size_t size) noexcept nogil
+cdef Status _solve(
+    bint is_global, Function function, void* data, int64_t n, const double* x0, double* x,
+    const Options* options, Result* result, size_t result_size,
+) noexcept nogil
+
+
+cdef inline Options default_options() noexcept nogil:
+    cdef Options options
+    _set_defaults(&options, sizeof(Options))
+    return options
+
+
+# Both solves write the best point to x, which may be the same array as x0. After INVALID_INPUT
+# x is untouched. `options` and `result` may be NULL.
+
+cdef inline Status minimize(
+    Function function, void* data, int64_t n, const double* x0, double* x,
+    const Options* options, Result* result,
+) noexcept nogil:
+    """Search for the global minimum. x0 may be NULL if there are bounds or a region."""
+    return _solve(True, function, data, n, x0, x, options, result, sizeof(Result))
+
+
+cdef inline Status minimize_local(
+    Function function, void* data, int64_t n, const double* x0, double* x,
+    const Options* options, Result* result,
+) noexcept nogil:
+    """Descend from x0 to a local minimum."""
+    return _solve(False, function, data, n, x0, x, options, result, sizeof(Result))
+
+
+# The built-in problem of that name, or NULL if there is none in n variables. It has a gradient,
+# ignores `data`, and must be called with this n only.
+cdef Function find_problem(const char* name, int64_t n) noexcept nogil
+
+# Writes its usual search region. Returns False, and writes nothing, if there is no such problem.
+cdef bint problem_region(const char* name, int64_t n, double* lower, double* upper) noexcept nogil
+
+# Its global minimum, or NaN if that is unknown or there is no such problem.
+cdef double problem_minimum(const char* name, int64_t n) noexcept nogil

@@ -1,0 +1,308 @@
+"""The solver for other Cython modules; capi.pxd is the interface. Nothing here is for Python."""
+
+from libc.math cimport INFINITY, NAN, isfinite, isnan
+from libc.string cimport memcpy, memset
+
+cimport hybridcg._core.status as core_status
+cimport hybridcg._core.task as core_task
+from hybridcg._core.evaluator cimport Evaluator, stop
+from hybridcg._core.problems.table cimport (
+    Family, allows_size, fill_region, find_family, lowest_value,
+)
+from hybridcg._core.random cimport seed_random
+from hybridcg._core.run cimport Run
+from hybridcg._core.solver cimport (
+    MOST_VARIABLES, best_point, close_run, default_settings, execute, is_success, open_run,
+)
+from hybridcg._core.task cimport Objective, Observer, Rule, Settings, Task
+
+
+# One call of `_solve`.
+cdef struct Call:
+    bint is_global
+    Function function
+    void* data
+    int64_t n
+    const double* x0
+    double* x
+    Options options
+    Run run
+
+
+cdef Options all_defaults() noexcept nogil:
+    cdef Settings settings = default_settings(True)
+    cdef Options options
+    memset(&options, 0, sizeof(Options))
+    options.method = "auto"
+    options.max_time, options.target = settings.max_time, settings.target
+    options.gtol = settings.gtol
+    return options
+
+
+cdef void _set_defaults(Options* options, size_t size) noexcept nogil:
+    cdef Options defaults = all_defaults()
+    defaults.size = size
+    memset(options, 0, size)
+    memcpy(options, &defaults, min(size, sizeof(Options)))
+
+
+cdef bint is_named(const char* given, const char* name) noexcept nogil:
+    """Compare in any letter case. The C library's way depends on the locale."""
+    while name[0] != 0 and name[0] == (given[0] + 32 if c"A" <= given[0] <= c"Z" else given[0]):
+        given += 1
+        name += 1
+    return given[0] == 0 and name[0] == 0
+
+
+cdef int find_rule(const char* method, bint is_global) noexcept nogil:
+    """The core's number for a method, or −1."""
+    cdef const char* names[10]
+    if is_global:
+        names[:] = ["auto", "hstmxhz", "hstmhz", "hsthz", "hsths", "hstfr", NULL, NULL, NULL, NULL]
+    else:
+        names[:] = ["auto", "mxhz", "mhz", "hz", "hs", "fr", "hz+", "prp", "ls", "dy"]
+    cdef int rule
+    for rule in range(core_task.DY + 1):
+        if method != NULL and names[rule] != NULL and is_named(method, names[rule]):
+            return rule
+    return -1
+
+
+# The `…_fault` functions return what is wrong, or NULL.
+
+cdef const char* argument_fault(const Call* call) noexcept nogil:
+    cdef const Options* options = &call.options
+    if call.function == NULL:
+        return "function is NULL."
+    if not 1 <= call.n <= MOST_VARIABLES:
+        return "n must be from 1 to 1,000,000,000."
+    if call.x == NULL:
+        return "x is NULL; it must have room for the best point."
+    if (options.lower == NULL) != (options.upper == NULL):
+        return "Give both lower and upper, or neither."
+    if (options.region_lower == NULL) != (options.region_upper == NULL):
+        return "Give both region_lower and region_upper, or neither."
+    if not call.is_global and call.x0 == NULL:
+        return "x0 is NULL; a local solve needs a start."
+    if not call.is_global and options.region_lower != NULL:
+        return "A local solve takes no region."
+    if call.x0 == NULL and options.lower == NULL and options.region_lower == NULL:
+        return "Give x0, bounds or a region, so that the solver knows where to start."
+    return NULL
+
+
+cdef const char* setting_fault(const Options* options, bint is_global) noexcept nogil:
+    if find_rule(options.method, is_global) < 0:
+        if is_global:
+            return "method must be auto, hstmxhz, hstmhz, hsthz, hsths or hstfr."
+        return "method must be auto, mxhz, mhz, hz, hz+, hs, fr, prp, ls or dy."
+    if options.max_evals < 0:
+        return "max_evals is negative."
+    if options.max_iter < 0:
+        return "max_iter is negative."
+    if not options.max_time > 0:
+        return "max_time must be positive."
+    if isnan(options.target):
+        return "target is NaN."
+    if isnan(options.gtol):
+        return "gtol is NaN."
+    if is_global and options.gtol >= 0:
+        return "A global solve takes no gtol."
+    return NULL
+
+
+cdef const char* variable_fault(const Call* call, int64_t i) noexcept nogil:
+    cdef const Options* options = &call.options
+    cdef double low = -INFINITY, high = INFINITY
+    if options.lower != NULL:
+        low, high = options.lower[i], options.upper[i]
+    if low > high:
+        return "A lower bound exceeds its upper bound."
+    if not (low < INFINITY and high > -INFINITY):
+        return "A pair of bounds holds no finite number."
+    if call.x0 != NULL and not isfinite(call.x0[i]):
+        return "x0 has a coordinate that is not finite."
+    if call.x0 != NULL and not low <= call.x0[i] <= high:
+        return "x0 is outside the bounds."
+    if options.region_lower == NULL:
+        return NULL
+    cdef double first = options.region_lower[i], last = options.region_upper[i]
+    if not (first <= last and first < INFINITY and last > -INFINITY):
+        return "A range of the region is reversed or holds no finite number."
+    if low < high and not max(low, first) < min(high, last):
+        return "The region leaves no room to search within the bounds."
+    return NULL
+
+
+cdef const char* read_call(Call* call, const Options* options, size_t result_size) noexcept nogil:
+    """Take in the caller's options, with defaults for the fields that it does not know of."""
+    cdef size_t size = options.size if options != NULL else sizeof(Options)
+    if size < sizeof(size_t):
+        return "The options did not come from default_options()."
+    if size > sizeof(Options) or result_size > sizeof(Result):
+        return (
+            "The caller was compiled against a newer hybridcg than the one installed, or its "
+            "options did not come from default_options()."
+        )
+    call.options = all_defaults()
+    if options != NULL:
+        memcpy(&call.options, options, size)
+
+    cdef const char* fault = argument_fault(call)
+    if fault == NULL:
+        fault = setting_fault(&call.options, call.is_global)
+    cdef int64_t i = 0
+    while fault == NULL and i < call.n:
+        fault = variable_fault(call, i)
+        i += 1
+    return fault
+
+
+cdef const char* message_of(Status status, bint is_global) noexcept nogil:
+    if status == CONVERGED:
+        if is_global:
+            return "The bounds fix every variable."
+        return "Converged to a local minimum."
+    if status == TARGET_REACHED:
+        return "Reached the target."
+    if status == NO_IMPROVEMENT:
+        return "Stopped improving."
+    if status == MAX_EVALS:
+        return "Reached max_evals."
+    if status == MAX_TIME:
+        return "Reached max_time."
+    if status == MAX_ITER:
+        return "Reached max_iter."
+    if status == CALLBACK_STOP:
+        return "The callback asked to stop."
+    if status == NO_FINITE_VALUE:
+        return "The objective gave no finite value. Check it, or start where it is defined."
+    if status == UNBOUNDED:
+        return "The objective looks unbounded below. Check its sign, or give bounds."
+    if status == STUCK:
+        return "Stuck away from a confirmed minimum. Try another x0, or rescale the problem."
+    if status == WRONG_GRADIENT:
+        return "The gradient contradicts the values. Check it, or clear has_gradient."
+    if status == INTERRUPTED:
+        return "The stop flag was set."
+    if status == OUT_OF_MEMORY:
+        return "Not enough memory."
+    return "Running."
+
+
+cdef Result without_a_run(Status status, const char* message) noexcept nogil:
+    return Result(status=status, success=False, message=message, fun=NAN, nfev=0, njev=0, nit=0)
+
+
+cdef Result read_run(Call* call) noexcept nogil:
+    """The result so far. The best point goes to the caller's x."""
+    cdef Evaluator* evaluator = &call.run.evaluator
+    cdef Status status = <Status> <int> evaluator.status
+    return Result(
+        status=status,
+        success=is_success(&call.run),
+        message=message_of(status, call.is_global),
+        fun=best_point(&call.run, call.x),
+        nfev=evaluator.evaluations,
+        njev=evaluator.gradients,
+        nit=evaluator.iterations,
+    )
+
+
+cdef void report_iteration(void* data) noexcept nogil:
+    cdef Call* call = <Call*> data
+    cdef Result so_far = read_run(call)
+    if call.options.callback(call.n, call.x, &so_far, call.options.callback_data):
+        stop(&call.run.evaluator, core_status.CALLBACK_STOP)
+
+
+cdef double evaluate_and_look_for_stop(
+    int64_t n, const double* x, double* gradient, void* data
+) noexcept nogil:
+    cdef Call* call = <Call*> data
+    cdef double value = call.function(n, x, gradient, call.data)
+    if (<volatile int*> call.options.stop)[0]:  # another thread may set it
+        stop(&call.run.evaluator, core_status.INTERRUPTED)
+    return value
+
+
+cdef Task task_of(Call* call) noexcept nogil:
+    cdef const Options* options = &call.options
+    cdef Objective objective = Objective(call.function, NULL, call.data, options.has_gradient != 0)
+    if options.stop != NULL:
+        objective.function, objective.data = evaluate_and_look_for_stop, call
+    cdef Observer observer = Observer(NULL, NULL, call)
+    if options.callback != NULL:
+        observer.on_iteration = report_iteration
+    return Task(
+        objective=objective,
+        observer=observer,
+        n=call.n,
+        start=call.x0,
+        lower=options.lower,
+        upper=options.upper,
+        region_lower=options.region_lower,
+        region_upper=options.region_upper,
+    )
+
+
+cdef Settings settings_of(const Options* options, bint is_global) noexcept nogil:
+    cdef Settings settings = default_settings(is_global)
+    settings.rule = <Rule> find_rule(options.method, is_global)
+    # As in Python: the cap leaves the core room to add to a count.
+    settings.max_evals = min(options.max_evals, <int64_t> 1 << 62)
+    settings.max_iter = min(options.max_iter, <int64_t> 1 << 62)
+    settings.max_time, settings.target = options.max_time, options.target
+    settings.gtol = options.gtol
+    return settings
+
+
+cdef Result run_call(Call* call) noexcept nogil:
+    cdef Task task = task_of(call)
+    cdef Settings settings = settings_of(&call.options, call.is_global)
+    cdef Result result = without_a_run(OUT_OF_MEMORY, message_of(OUT_OF_MEMORY, call.is_global))
+    if open_run(&call.run, &task, &settings):
+        seed_random(&call.run.random, call.options.seed)
+        execute(&call.run)
+        result = read_run(call)
+    close_run(&call.run)
+    return result
+
+
+cdef Status _solve(
+    bint is_global, Function function, void* data, int64_t n, const double* x0, double* x,
+    const Options* options, Result* result, size_t result_size,
+) noexcept nogil:
+    cdef Call call
+    call.is_global, call.function, call.data = is_global, function, data
+    call.n, call.x0, call.x = n, x0, x
+    cdef const char* fault = read_call(&call, options, result_size)
+    cdef Result outcome = run_call(&call) if fault == NULL else without_a_run(INVALID_INPUT, fault)
+    if result != NULL:
+        memcpy(result, &outcome, min(result_size, sizeof(Result)))
+    return outcome.status
+
+
+cdef const Family* family_of(const char* name, int64_t n) noexcept nogil:
+    cdef const Family* family = find_family(name) if name != NULL else NULL
+    return family if family != NULL and allows_size(family, n) else NULL
+
+
+cdef Function find_problem(const char* name, int64_t n) noexcept nogil:
+    cdef const Family* family = family_of(name, n)
+    if family == NULL:
+        return NULL
+    return family.function
+
+
+cdef bint problem_region(const char* name, int64_t n, double* lower, double* upper) noexcept nogil:
+    cdef const Family* family = family_of(name, n)
+    if family == NULL or lower == NULL or upper == NULL:
+        return False
+    fill_region(family, n, lower, upper, 1)
+    return True
+
+
+cdef double problem_minimum(const char* name, int64_t n) noexcept nogil:
+    cdef const Family* family = family_of(name, n)
+    return lowest_value(family, n) if family != NULL else NAN

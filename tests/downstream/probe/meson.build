@@ -1,0 +1,13 @@
+project('probe', 'c', 'cython', default_options: ['buildtype=plain'])
+
+py = import('python').find_installation(pure: false)
+
+# The test writes a capi.pxd into each of these folders.
+foreach release, source : {'present': 'probe.pyx', 'older': 'sizes.pyx', 'newer': 'sizes.pyx'}
+  py.extension_module(
+    release,
+    source,
+    cython_args: ['-3', '-I', meson.current_source_dir() / release, '--module-name', release],
+    install: true,
+  )
+endforeach
