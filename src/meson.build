@@ -46,7 +46,7 @@ foreach folder, names : {
   ],
   '_core/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   '_core/auto': [
-    'tune', 'differences', 'noise', 'curvature', 'value_search', 'stepper', 'scaling', 'descent',
+    'tune', 'aligned', 'hessian', 'differences', 'noise', 'curvature', 'value_search', 'stepper', 'scaling', 'descent',
     'sampler', 'local', 'explorer', 'restarts', 'coordinates', 'hops', 'populations', 'search',
   ],
 }

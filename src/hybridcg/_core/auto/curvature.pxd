@@ -19,7 +19,9 @@ cdef struct Curvature:
     int64_t held_count
 
     double* matrix  # NULL in the limited-memory form
-    double* product
+    double* product  # scratch, as are the next two
+    double* factor
+    double* square
 
     double* steps
     double* changes

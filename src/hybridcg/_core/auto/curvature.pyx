@@ -17,6 +17,8 @@ cdef void open_curvature(
     if n <= (T(3, 32) if cheap_gradient else T(4, 256)):
         curvature.matrix = reserve_vector(workspace, n * n)
         curvature.product = reserve_vector(workspace, n)
+        curvature.factor = reserve_vector(workspace, n * n)
+        curvature.square = reserve_vector(workspace, n * n)
         curvature.capacity = 1
     else:
         curvature.capacity = <int> T(5, 16) if n <= 20000 else <int> T(6, 4)
@@ -84,7 +86,7 @@ cdef double diagonal_square(const Curvature* curvature, const double* vector) no
 
 
 cdef void update_matrix(
-    Curvature* curvature, const double* step, const double* change, double along
+    Curvature* curvature, double* step, const double* change, double along
 ) noexcept nogil:
     cdef int64_t i, n = curvature.n
     cdef double* product = curvature.product
@@ -94,7 +96,15 @@ cdef void update_matrix(
     # pair has sized it, H is only ever scaled up.
     cdef double keep = along / expected
     if curvature.is_sized:
-        keep = clamp(pow(keep, T(7, 1)), T(9, 1), T(8, 100))
+        if keep > T(124, 1e9) and curvature.updates >= T(125, 0) * n:
+            keep = clamp(pow(keep, T(126, 0)), 1, T(8, 100))
+            if along > 1.01 * keep * expected:
+                for i in range(n):
+                    product[i] = step[i] - keep * product[i]
+                    step[i] = 0.5 * product[i] / (along - keep * expected)
+                kernels.add_outer(n, curvature.matrix, keep, step, product)
+                return
+        keep = clamp(pow(keep, T(7, 1) if curvature.updates < T(127, 1e9) * n else T(128, 0)), T(9, 1), T(8, 100))
     else:
         keep *= T(10, 1)
     if not keep < INFINITY:

@@ -2,8 +2,9 @@ from libc.math cimport INFINITY, fabs, sqrt
 
 from hybridcg._core.archive cimport MINIMUM, Entry
 from hybridcg._core.auto.differences cimport (
-    Differences, noise_level, size_of, turn_central, turn_forward,
+    ALIGNED, CENTRAL, FORWARD, Differences, noise_level, size_of, turn_central, turn_forward,
 )
+from hybridcg._core.auto.hessian cimport measure_hessian
 from hybridcg._core.auto.noise cimport measure_noise
 from hybridcg._core.auto.scaling cimport scale_by_start, scale_by_widths, size_by_start
 from hybridcg._core.auto.stepper cimport (
@@ -27,8 +28,11 @@ cdef enum:
 
 cdef struct Progress:
     int64_t iterations
+    int64_t first_evaluation
+    int central_steps  # since the differences last turned central
     int quiet_steps  # in a row that gained nothing that f can show
     double earlier_gain
+    double lowest_value
     double value_at_reset  # when H was last forgotten
     double value_at_measure  # when the noise was last measured
 
@@ -81,15 +85,12 @@ cdef bint model_is_done(const Descent* descent, const Progress* progress) noexce
         return False
     if not stepper.exact:
         return -stepper.slope <= margin(stepper) or step_is_negligible(stepper)
-    # Slopes still guide the search when values no longer can, so it goes on a little.
+    # Slopes still guide the search when values no longer can.
     if descent.gtol >= 0:
         return progress.quiet_steps > 50 + stepper.evaluator.n or (
             progress.quiet_steps > 2 and step_is_negligible(stepper)
         )
-    return (
-        (-stepper.slope <= margin(stepper) and progress.quiet_steps > 0)
-        or step_is_negligible(stepper)
-    )
+    return -stepper.slope <= margin(stepper) or progress.quiet_steps > 3 or step_is_negligible(stepper)
 
 
 cdef int64_t entered_basin(const Stepper* stepper, const Archive* archive) noexcept nogil:
@@ -167,20 +168,22 @@ cdef bint gradient_is_refuted(Descent* descent) noexcept nogil:
 
 
 cdef void restart_model(Stepper* stepper, Progress* progress) noexcept nogil:
+    cdef int64_t n = stepper.evaluator.n
+    cdef int64_t spent = stepper.evaluator.evaluations - progress.first_evaluation
     forget_curvature(stepper)
+    if stepper.curvature.matrix != NULL and n > 1 and (stepper.exact or n * n <= 150 + spent):
+        measure_hessian(stepper)
     progress.value_at_reset = stepper.value
     progress.quiet_steps = 0
 
 
 cdef Outcome recover_exact(Descent* descent, Progress* progress, bint failed) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    if not failed:
-        return AT_MINIMUM
-    if stepper.curvature.updates > 0 and stepper.value < progress.value_at_reset - margin(stepper):
-        if -stepper.slope <= 100 * margin(stepper):
-            return AT_MINIMUM
+    if stepper.value < progress.value_at_reset - margin(stepper):
         restart_model(stepper, progress)
         return UNDECIDED
+    if not failed or -stepper.slope <= 100 * margin(stepper):
+        return AT_MINIMUM
     if gradient_is_refuted(descent):
         return GRADIENT_REFUTED
     if stepper.evaluator.n > MOST_DIFFERENCED_VARIABLES:
@@ -199,11 +202,14 @@ cdef Outcome recover(Descent* descent, Progress* progress, bint failed) noexcept
     cdef Differences* differences = &stepper.differences
     if stepper.exact:
         return recover_exact(descent, progress, failed)
-    if not differences.is_central:
-        turn_central(differences, stepper.x, stepper.value)
+    cdef bint was_aligned = differences.scheme == ALIGNED
+    if differences.scheme != CENTRAL:
+        if not was_aligned:
+            turn_central(differences, stepper.x, stepper.value)
         refresh_gradient(stepper)
-        if stepper.curvature.updates == 0:
-            restart_model(stepper, progress)
+        if not stepper.curvature.is_sized:
+            forget_curvature(stepper)
+        progress.central_steps = -<int> T(133, 2) if was_aligned else 0
         progress.quiet_steps = 0
         return UNDECIDED
 
@@ -243,11 +249,11 @@ cdef Outcome iterate(Descent* descent, Progress* progress, const Goal* goal) noe
     cdef Stepper* stepper = &descent.stepper
     cdef Outcome outcome
     # Differences that noise or rounding has cancelled must not pass for a small gradient.
-    if (stepper.exact or stepper.differences.is_central) and meets_gtol(descent):
+    if (stepper.exact or stepper.differences.scheme == CENTRAL) and meets_gtol(descent):
         return AT_MINIMUM
     choose_direction(stepper)
     if T(0, 0) > 0:
-        printf("ev %ld it %ld f %.12g slope %.3g len %.3g central %d noise %.3g/%.3g upd %ld x0 %.9g\n", stepper.evaluator.evaluations, progress.iterations, stepper.value, stepper.slope, stepper.length, stepper.differences.is_central, stepper.differences.rounding, stepper.differences.measured_noise, stepper.curvature.updates, stepper.x[0])
+        printf("ev %ld it %ld f %.12g slope %.3g len %.3g central %d noise %.3g/%.3g upd %ld x0 %.9g\n", stepper.evaluator.evaluations, progress.iterations, stepper.value, stepper.slope, stepper.length, stepper.differences.scheme, stepper.differences.rounding, stepper.differences.measured_noise, stepper.curvature.updates, stepper.x[0])
     if goal != NULL:
         outcome = judge_prospects(descent, goal, progress)
         if outcome != UNDECIDED:
@@ -261,10 +267,16 @@ cdef Outcome iterate(Descent* descent, Progress* progress, const Goal* goal) noe
             return ABANDONED
         return recover(descent, progress, not is_done)
     if moved:
+        if stepper.differences.scheme == CENTRAL and stepper.curvature.matrix != NULL:
+            progress.central_steps += stepper.gain > T(134, 1e3) * margin(stepper)
+            if progress.central_steps >= T(135, 1) and stepper.curvature.is_sized and stepper.differences.measured_noise < T(37, 1e3) * stepper.differences.rounding:
+                stepper.differences.scheme = ALIGNED
         advance(stepper, is_last)
         progress.iterations += 1
-        progress.quiet_steps = progress.quiet_steps + 1 if stepper.gain <= margin(stepper) else 0
-        if not (stepper.exact or stepper.differences.is_central) and stepper.length < T(38, 1e-8):
+        progress.quiet_steps += 1
+        if stepper.value < progress.lowest_value - margin(stepper):
+            progress.quiet_steps, progress.lowest_value = 0, stepper.value
+        if not stepper.exact and stepper.differences.scheme == FORWARD and stepper.length < T(38, 1e-8):
             progress.quiet_steps = 2
         finish_iteration(stepper.evaluator)
     descent.is_checked = not is_last
@@ -365,7 +377,7 @@ cdef Outcome descend(
     copy(evaluator.n, descent.start, stepper.x)
     forget_curvature(stepper)
 
-    cdef Progress progress = Progress(0, 0, 0, INFINITY, INFINITY)
+    cdef Progress progress = Progress(0, evaluator.evaluations, 0, 0, 0, stepper.value, INFINITY, INFINITY)
     cdef Outcome outcome = UNDECIDED
     while outcome == UNDECIDED and running(evaluator):
         descent.is_checked = True

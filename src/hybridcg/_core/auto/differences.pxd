@@ -11,6 +11,12 @@ from hybridcg._core.numeric cimport larger
 from hybridcg._core.workspace cimport Workspace
 
 
+cdef enum Scheme:
+    FORWARD
+    ALIGNED  # see aligned.pxd
+    CENTRAL
+
+
 cdef struct Differences:
     Evaluator* evaluator
     Probe* probes
@@ -18,7 +24,7 @@ cdef struct Differences:
     double* typical  # a size for each variable, for when it is near zero
     double* step  # the next central step
     double* curvature  # never below what the noise lets one see
-    bint is_central
+    Scheme scheme
     double rounding  # the error in f that double precision explains
     double measured_noise  # 0 until measured
     Probe lowest_probe  # of the last central gradient
@@ -32,6 +38,9 @@ cdef void turn_forward(Differences* differences) noexcept nogil
 
 # Also restarts the steps from the present noise level.
 cdef void turn_central(Differences* differences, const double* x, double value) noexcept nogil
+cdef void expect_rounding(Differences* differences, const double* x, double value) noexcept nogil
+
+# Along the axes: forward differences, or central ones under either of the other schemes.
 cdef void estimate_gradient(
     Differences* differences, double* x, double value, double* gradient
 ) noexcept nogil

@@ -35,7 +35,7 @@ cdef void open_differences(
 
 
 cdef void turn_forward(Differences* differences) noexcept nogil:
-    differences.is_central = False
+    differences.scheme = FORWARD
     differences.rounding = differences.measured_noise = 0
 
 
@@ -44,7 +44,7 @@ cdef void turn_central(Differences* differences, const double* x, double value) 
     cdef int64_t i
     if differences.measured_noise > 0:
         relative = clamp(cbrt(differences.measured_noise / fabs(value)), CENTRAL_STEP, 0.01)
-    differences.is_central = True
+    differences.scheme = CENTRAL
     for i in range(differences.evaluator.n):
         differences.step[i] = relative * size_of(differences, x, i)
         differences.curvature[i] = 0
@@ -156,16 +156,14 @@ cdef double central_slope(Differences* differences, double* x, double value, int
     return fit.slope
 
 
-cdef double expected_rounding(
-    const Differences* differences, const double* x, double value
-) noexcept nogil:
+cdef void expect_rounding(Differences* differences, const double* x, double value) noexcept nogil:
     # Rounding in f itself, and in x: near a minimum with f ≈ 0 the terms of f cancel.
     cdef double stiffness = 0
     cdef int64_t i
     for i in range(differences.evaluator.n):
         stiffness += differences.curvature[i] * square(x[i])
-    cdef double from_x = sqrt(fabs(value)) * sqrt(stiffness) + DBL_EPSILON * stiffness
-    return DBL_EPSILON * (fabs(value) + (from_x if isfinite(from_x) else 0))
+    cdef double from_x = T(129, 1) * sqrt(fabs(value)) * sqrt(stiffness) + DBL_EPSILON * stiffness
+    differences.rounding = DBL_EPSILON * (fabs(value) + (from_x if isfinite(from_x) else 0))
 
 
 cdef void estimate_gradient(
@@ -173,11 +171,12 @@ cdef void estimate_gradient(
 ) noexcept nogil:
     cdef Evaluator* evaluator = differences.evaluator
     cdef int64_t i
-    if not differences.is_central:
+    if differences.scheme == FORWARD:
         differences.rounding = DBL_EPSILON * fabs(value)
         forward_gradient(differences, x, value, gradient)
         return
-    differences.rounding = expected_rounding(differences, x, value)
+    expect_rounding(differences, x, value)
+    differences.scheme = CENTRAL
     differences.lowest_value = INFINITY
     for i in range(evaluator.n):
         differences.step[i] = larger(differences.step[i], 1e-10 * fabs(x[i]))
@@ -185,4 +184,4 @@ cdef void estimate_gradient(
     evaluate_probes(evaluator, x, 2 * evaluator.n, differences.probes, differences.values)
     for i in range(evaluator.n):
         gradient[i] = central_slope(differences, x, value, i)
-    differences.rounding = expected_rounding(differences, x, value)
+    expect_rounding(differences, x, value)

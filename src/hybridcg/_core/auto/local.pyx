@@ -51,7 +51,9 @@ cdef void run_auto_local(Run* run) noexcept nogil:
 
     cdef Stepper* stepper = &descent.stepper
     cdef Outcome outcome
+    cdef double before
     while running(evaluator):
+        before = evaluator.best_value
         outcome = descend(&descent, evaluator.best_x, evaluator.best_value, NULL, T(44, 0.1), NULL)
         if outcome == GRADIENT_REFUTED:
             stop(evaluator, WRONG_GRADIENT)
@@ -63,5 +65,7 @@ cdef void run_auto_local(Run* run) noexcept nogil:
         elif outcome != AT_MINIMUM:
             stop(evaluator, NO_FINITE_VALUE)
         # The result is the lowest point seen, so that is the one that must be a minimum.
-        elif stepper.value - evaluator.best_value <= 1e4 * noise_level(&stepper.differences) or descent.gtol >= 0:
+        elif evaluator.best_value >= stepper.value - larger(
+            1e4 * noise_level(&stepper.differences), 1e-9 * fabs(stepper.value)
+        ) or evaluator.best_value == before:
             stop(evaluator, CONVERGED)

@@ -8,6 +8,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
 from libc.stdlib cimport qsort
 
+from hybridcg._core.auto.cholesky cimport factorize, solve_lower
 from hybridcg._core.auto.tune cimport T
 from hybridcg._core.evaluator cimport evaluate_points, finish_iteration
 from hybridcg._core.numeric cimport clamp, larger, smaller, square
@@ -121,8 +122,7 @@ cdef void draw_points(Sampler* sampler) noexcept nogil:
 cdef void explain_offset(const Sampler* sampler, double* offset, double* normal) noexcept nogil:
     """Find the normal vector that gives a moved point, shortening both if it is implausible."""
     cdef int64_t i, n = sampler.evaluator.n
-    for i in range(n):
-        normal[i] = (offset[i] - dot(i, sampler.factor + i * n, normal)) / sampler.factor[i * n + i]
+    solve_lower(n, normal, sampler.factor, offset)
     cdef double shrink = (sqrt(<double> n) + 2.0 * n / (n + 2)) / sqrt(dot(n, normal, normal))
     if shrink < 1:
         for i in range(n):
@@ -195,22 +195,6 @@ cdef void adapt(Sampler* sampler) noexcept nogil:
         add_square(sampler, 1, weight, sampler.offsets + row)
 
 
-cdef bint factorize(Sampler* sampler) noexcept nogil:
-    cdef int64_t i, j, n = sampler.evaluator.n
-    cdef double* factor = sampler.factor
-    cdef double rest
-    for i in range(n):
-        for j in range(i + 1):
-            rest = sampler.covariance[i * n + j] - dot(j, factor + i * n, factor + j * n)
-            if j < i:
-                factor[i * n + j] = rest / factor[j * n + j]
-            elif rest > DBL_EPSILON * sampler.covariance[i * n + i]:
-                factor[i * n + i] = sqrt(rest)
-            else:
-                return False
-    return True
-
-
 cdef void note_values(Sampler* sampler) noexcept nogil:
     cdef Ranked best = sampler.ranking[0]
     cdef double median = sampler.ranking[sampler.population // 2].value
@@ -253,7 +237,7 @@ cdef bint sample_generation(Sampler* sampler) noexcept nogil:
     adapt(sampler)
     finish_iteration(sampler.evaluator)
     return (
-        factorize(sampler)
+        factorize(n, sampler.factor, sampler.covariance, 0)
         and can_move(sampler)
         and sampler.flat_generations < 5
         and sampler.generation - sampler.last_gain < T(42, 30) + T(43, 30) * n / sampler.population

@@ -1,10 +1,13 @@
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
+from hybridcg._core.auto.aligned cimport estimate_aligned_gradient
 from hybridcg._core.auto.curvature cimport (
     find_direction, learn_pair, next_change, next_step, open_curvature, reset_curvature, set_held,
 )
-from hybridcg._core.auto.differences cimport estimate_gradient, noise_level, open_differences
+from hybridcg._core.auto.differences cimport (
+    ALIGNED, FORWARD, estimate_gradient, noise_level, open_differences,
+)
 from hybridcg._core.auto.tune cimport T
 from hybridcg._core.auto.value_search cimport value_search
 from hybridcg._core.evaluator cimport evaluate, is_blocked
@@ -41,7 +44,7 @@ cdef void refresh_gradient(Stepper* stepper) noexcept nogil:
 
 cdef void forget_curvature(Stepper* stepper) noexcept nogil:
     cdef double* diagonal = stepper.curvature.diagonal
-    cdef bint measured = stepper.differences.is_central
+    cdef bint measured = stepper.differences.scheme != FORWARD
     cdef double steepest = 0
     cdef int64_t i, n = stepper.evaluator.n
     if measured:
@@ -162,11 +165,22 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
         return
     if stepper.exact:
         stepper.differences.rounding = DBL_EPSILON * fabs(stepper.value)
-    else:
+    elif stepper.differences.scheme != ALIGNED or not estimate_aligned_gradient(
+        &stepper.differences, curvature, stepper.x, stepper.value, stepper.gradient
+    ):
         estimate_gradient(&stepper.differences, stepper.x, stepper.value, stepper.gradient)
     cdef double* step = next_step(curvature)
     cdef double* change = next_change(curvature)
     add_scaled(n, step, stepper.x, -1, ray.x)
     add_scaled(n, change, stepper.gradient, -1, ray.gradient)
+    cdef double along, ratio
+    cdef int64_t i
+    if T(130, 0) > 0 and stepper.gain > 1e4 * noise_level(&stepper.differences) and curvature.matrix != NULL:
+        along = dot(n, step, change)
+        ratio = 1 + T(130, 0) * (2 * stepper.gain + dot(n, step, stepper.gradient) + dot(n, step, ray.gradient)) / along
+        ratio = clamp(ratio, T(131, 0.2), T(132, 5))
+        if along > 0 and fabs(ratio - 1) > 1e-3:
+            for i in range(n):
+                change[i] *= ratio
     if curvature.is_sized or n < T(23, 3) or not try_separable_step(stepper, step, change):
         learn_pair(curvature)

@@ -1,0 +1,51 @@
+from libc.math cimport copysign, fabs, isfinite, sqrt
+from libc.stdint cimport int64_t
+
+from hybridcg._core.auto.cholesky cimport factorize
+from hybridcg._core.auto.differences cimport expect_rounding, noise_level, size_of
+from hybridcg._core.auto.tune cimport T
+from hybridcg._core.evaluator cimport Evaluator, evaluate_points, forward_coordinate
+from hybridcg._core.numeric cimport larger, smaller, square
+from hybridcg._core.vectors cimport copy
+
+
+cdef bint estimate_aligned_gradient(
+    Differences* differences, Curvature* curvature, const double* x, double value, double* gradient
+) noexcept nogil:
+    cdef Evaluator* evaluator = differences.evaluator
+    cdef int64_t i, j, n = evaluator.n
+    cdef double* factor = curvature.factor
+    cdef double* points = curvature.square
+    cdef double* values = differences.values
+    cdef double* expected_rise = differences.values + n
+    if not factorize(n, factor, curvature.matrix, 0):
+        return False
+    expect_rounding(differences, x, value)
+
+    # Probe j follows column j of the factor, on which the model's curvature is 1.
+    cdef double balanced = sqrt(T(122, 4) * noise_level(differences)), step, pivot, size
+    cdef double* point
+    for j in range(n):
+        point, pivot, size = points + j * n, factor[j * n + j], size_of(differences, x, j)
+        copy(n, point, x)
+        if pivot == 0:
+            point[j] = forward_coordinate(evaluator, j, x[j], 1e-8 * size)
+            expected_rise[j] = 0
+            continue
+        step = smaller(larger(balanced * pivot, 1e-13 * size), 1e-4 * size)
+        step = (forward_coordinate(evaluator, j, x[j], step) - x[j]) / pivot
+        for i in range(j, n):
+            point[i] += step * factor[i * n + j]
+        expected_rise[j] = 0.5 * square(step)
+    evaluate_points(evaluator, n, points, values)
+
+    # The moves, as rounding and the bounds left them, form a triangular system.
+    cdef double change
+    for j in range(n - 1, -1, -1):
+        point, change = points + j * n, values[j] - value - T(123, 1) * expected_rise[j]
+        for i in range(j + 1, n):
+            change -= gradient[i] * (point[i] - x[i])
+        gradient[j] = change / (point[j] - x[j])
+        if not isfinite(gradient[j]):
+            gradient[j] = 0
+    return True
