@@ -14,8 +14,6 @@ Box = Vector
 def _real_array(value: Any, name: str, expected: str) -> Vector:
     try:
         array = np.asarray(value)
-        if array.size > 2 * MAX_VARIABLES:
-            raise MemoryError(f"{name} is too large: the limit is {MAX_VARIABLES:,} variables")
         if array.dtype.kind in "fiubO":
             return array.astype(np.float64, copy=False)
     except (TypeError, ValueError):
@@ -24,6 +22,8 @@ def _real_array(value: Any, name: str, expected: str) -> Vector:
 
 
 def read_start(x0: Any) -> Vector:
+    if hasattr(x0, "lb"):
+        raise TypeError("x0 must be a point; pass a Bounds object as bounds=")
     start = _real_array(x0, "x0", "a real number or a flat sequence of them")
     if start.ndim > 1:
         if start.shape[1:] == (2,):

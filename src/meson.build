@@ -42,7 +42,7 @@ modules = [
 foreach folder, names : {
   '_core': [
     'workspace', 'random', 'vectors', 'evaluator', 'region', 'archive', 'line_search', 'ray',
-    'gradient_check', 'solver',
+    'gradient_check', 'inspection', 'solver',
   ],
   '_core/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   '_core/auto': [

@@ -12,7 +12,7 @@ from hybridcg._core.auto.stepper cimport (
     search_line,
 )
 from hybridcg._core.auto.tune cimport T
-from hybridcg._core.evaluator cimport finish_iteration, is_blocked, running
+from hybridcg._core.evaluator cimport evaluate, finish_iteration, is_blocked, running
 from hybridcg._core.gradient_check cimport contradicts_gradient
 from hybridcg._core.numeric cimport larger, smaller, square
 from hybridcg._core.random cimport uniform_between
@@ -50,6 +50,12 @@ cdef void open_descent(
 cdef inline double margin(const Stepper* stepper) noexcept nogil:
     """The least decrease that is surely real."""
     return 10 * noise_level(&stepper.differences)
+
+
+cdef inline bint has_lower_probe(const Stepper* stepper) noexcept nogil:
+    return stepper.differences.scheme == CENTRAL and (
+        stepper.differences.lowest_value < stepper.value - margin(stepper)
+    )
 
 
 cdef bint meets_gtol(const Descent* descent) noexcept nogil:
@@ -152,18 +158,9 @@ cdef bint is_closing_in(const Stepper* stepper) noexcept nogil:
 
 cdef bint gradient_is_refuted(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    cdef double move
-    cdef int64_t i
-    for i in range(stepper.evaluator.n):
-        move = 1e-4 * size_of(&stepper.differences, stepper.x, i)
-        move *= uniform_between(descent.random, 0.5, 1)
-        # Agreeing in sign with the gradient keeps its errors from cancelling.
-        if stepper.gradient[i] > 0 or (stepper.gradient[i] == 0 and i % 2):
-            move = -move
-        stepper.direction[i] = move
     return contradicts_gradient(
-        stepper.evaluator, stepper.x, stepper.value, stepper.gradient, stepper.direction,
-        stepper.ray.x,
+        stepper.evaluator, descent.random, stepper.x, stepper.value, stepper.gradient,
+        stepper.differences.typical, stepper.ray.gradient, stepper.ray.x,
     )
 
 
@@ -182,7 +179,7 @@ cdef Outcome recover_exact(Descent* descent, Progress* progress, bint failed) no
     if stepper.value < progress.value_at_reset - margin(stepper):
         restart_model(stepper, progress)
         return UNDECIDED
-    if not failed or -stepper.slope <= 100 * margin(stepper):
+    if -stepper.slope <= 100 * margin(stepper) or (not failed and step_is_negligible(stepper)):
         return AT_MINIMUM
     if gradient_is_refuted(descent):
         return GRADIENT_REFUTED
@@ -231,15 +228,8 @@ cdef Outcome recover(Descent* descent, Progress* progress, bint failed) noexcept
     if stepper.value < progress.value_at_reset - margin(stepper):
         restart_model(stepper, progress)
         return UNDECIDED
-    if differences.lowest_value < stepper.value - margin(stepper):
-        # A maximum, or a slope that the gradient does not show.
-        stepper.x[differences.lowest_probe.index] = differences.lowest_probe.coordinate
-        stepper.value = differences.lowest_value
-        refresh_gradient(stepper)
-        restart_model(stepper, progress)
-        return UNDECIDED
     if differences.measured_noise > T(37, 1e3) * differences.rounding or (
-        failed and -stepper.slope > 100 * margin(stepper)
+        failed and (-stepper.slope > 100 * margin(stepper) or has_lower_probe(stepper))
     ):
         return AT_IRREGULARITY
     return AT_MINIMUM
@@ -283,26 +273,35 @@ cdef Outcome iterate(Descent* descent, Progress* progress, const Goal* goal) noe
     return AT_MINIMUM if is_last else UNDECIDED
 
 
+cdef bint path_left_a_variable(const Descent* descent) noexcept nogil:
+    cdef const Stepper* stepper = &descent.stepper
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if fabs(stepper.x[i] - descent.start[i]) <= 1e-6 * stepper.scale[i] and not is_blocked(
+            stepper.evaluator, i, stepper.x[i], -stepper.gradient[i]
+        ):
+            return True
+    return False
+
+
 cdef bint path_was_symmetric(const Descent* descent) noexcept nogil:
     """Whether a variable stood still, or two moved alike: how descents come to end on saddles."""
     cdef const Stepper* stepper = &descent.stepper
     cdef double move
     cdef int64_t i, j
-    for i in range(stepper.evaluator.n):
+    for i in range(min(stepper.evaluator.n, MOST_COMPARED_VARIABLES)):
         if is_blocked(stepper.evaluator, i, stepper.x[i], -stepper.gradient[i]):
             continue
         move = fabs(stepper.x[i] - descent.start[i])
-        if move <= 1e-6 * stepper.scale[i]:
-            return True
-        for j in range(i if i < MOST_COMPARED_VARIABLES else 0):
+        for j in range(i):
             if fabs(move - fabs(stepper.x[j] - descent.start[j])) <= 1e-6 * move and (
                 fabs(fabs(descent.start[i]) - fabs(descent.start[j])) <= 1e-12 * move
             ):
                 return True
-    return False
+    return path_left_a_variable(descent)
 
 
-cdef bint escapes_by_kick(Descent* descent) noexcept nogil:
+cdef bint escapes_by_kick(Descent* descent, bint is_flat) noexcept nogil:
     """Push x aside and descend again: it returns to a minimum, but slides off a saddle."""
     cdef Stepper* stepper = &descent.stepper
     cdef int64_t i, n = stepper.evaluator.n
@@ -314,6 +313,11 @@ cdef bint escapes_by_kick(Descent* descent) noexcept nogil:
             stepper.x[i] += -move if is_blocked(stepper.evaluator, i, stepper.x[i], move) else move
     stepper.value = INFINITY
     stepper.gain = 0
+    if is_flat:  # an inflection falls away on one side only
+        add_scaled(n, stepper.ray.x, descent.anchor, -1, stepper.x)
+        add_scaled(n, stepper.ray.x, stepper.ray.x, 1, descent.anchor)
+        if evaluate(stepper.evaluator, stepper.ray.x, NULL) < level:
+            copy(n, stepper.x, stepper.ray.x)
     refresh_gradient(stepper)
     cdef double returned = value + T(39, 1e-3) * (stepper.value - value)
     if stepper.curvature.updates == 0 and stepper.value < INFINITY:
@@ -336,13 +340,13 @@ cdef bint escapes_by_kick(Descent* descent) noexcept nogil:
 cdef Outcome confirm(Descent* descent, Progress* progress) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef bint symmetric = path_was_symmetric(descent)
-    if stepper.exact and (stepper.gradient_is_doubtful or progress.iterations == 0):
+    if stepper.exact and (stepper.gradient_is_doubtful or path_left_a_variable(descent)):
         if gradient_is_refuted(descent):
             return GRADIENT_REFUTED
-    if not symmetric:
+    if not symmetric and not (descent.gtol < 0 and has_lower_probe(stepper)):
         return AT_MINIMUM
     cdef double value = stepper.value
-    if not escapes_by_kick(descent):
+    if not escapes_by_kick(descent, progress.iterations == 0):
         return AT_MINIMUM
     progress.quiet_steps = 0
     # Under a loose gtol a lower point nearby is no surprise; only a steepening slope is.

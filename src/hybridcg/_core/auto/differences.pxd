@@ -27,8 +27,7 @@ cdef struct Differences:
     Scheme scheme
     double rounding  # the error in f that double precision explains
     double measured_noise  # 0 until measured
-    Probe lowest_probe  # of the last central gradient
-    double lowest_value
+    double lowest_value  # among the probes of the last central gradient
 
 
 cdef void open_differences(

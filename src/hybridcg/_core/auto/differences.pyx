@@ -94,9 +94,7 @@ cdef Parabola fit_pair(
             pair[k].coordinate = 0.5 * (x[i] + pair[1 - k].coordinate)
             evaluate_probes(differences.evaluator, x, 1, pair + k, values + k)
             break
-    for k in range(2):
-        if values[k] < differences.lowest_value:
-            differences.lowest_probe, differences.lowest_value = pair[k], values[k]
+    differences.lowest_value = smaller(differences.lowest_value, smaller(values[0], values[1]))
     cdef double a = pair[0].coordinate - x[i], b = pair[1].coordinate - x[i]
     cdef double slope_a = (values[0] - value) / a, slope_b = (values[1] - value) / b
     cdef double half_curvature = (slope_a - slope_b) / (a - b)
@@ -152,6 +150,11 @@ cdef double central_slope(Differences* differences, double* x, double value, int
     differences.step[i] = smaller(larger(wanted, 2 * too_short), longest)
     if not (isfinite(fit.slope) and isfinite(fit.curvature)):
         fit.slope = fit.curvature = 0
+    if too_short > 0 and differences.measured_noise == 0 and fit.signal > 0 and size < step:
+        # The variable was only small, not in small units.
+        size = differences.typical[i] = smaller(step / CENTRAL_STEP, longest)
+    # Where f is straight, the model must still put its minimum at a sane distance.
+    floor = larger(floor, fabs(fit.slope) / (T(136, 10) * size))
     differences.curvature[i] = larger(fabs(fit.curvature), floor)
     return fit.slope
 

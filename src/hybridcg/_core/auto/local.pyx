@@ -13,9 +13,9 @@ from hybridcg._core.auto.sampler cimport (
 )
 from hybridcg._core.auto.stepper cimport Stepper
 from hybridcg._core.auto.tune cimport T
-from hybridcg._core.evaluator cimport Evaluator, evaluate, running, stop
-from hybridcg._core.numeric cimport clamp, larger
-from hybridcg._core.random cimport fill_normal, log_uniform
+from hybridcg._core.evaluator cimport Evaluator, evaluate, lower_bound, running, stop, upper_bound
+from hybridcg._core.numeric cimport clamp, larger, smaller
+from hybridcg._core.random cimport uniform_between
 from hybridcg._core.status cimport CONVERGED, NO_FINITE_VALUE, STUCK, WRONG_GRADIENT
 
 
@@ -33,6 +33,24 @@ cdef bint sampler_improves(Sampler* sampler, Stepper* stepper) noexcept nogil:
     while running(evaluator) and sample_generation(sampler):
         pass
     return evaluator.best_value < before - larger(10 * noise, 1e-10 * fabs(before))
+
+
+cdef bint finds_finite_value(Run* run, double* point) noexcept nogil:
+    """Look ever further around a start at which f is undefined, such as 0 for a logarithm."""
+    cdef Evaluator* evaluator = &run.evaluator
+    cdef double distance = 1e-3, size
+    cdef int64_t i
+    while distance < 10 and evaluator.best_value == INFINITY and running(evaluator):
+        for i in range(evaluator.n):
+            size = distance * (fabs(run.start[i]) if run.start[i] != 0 else 1)
+            point[i] = uniform_between(
+                &run.random,
+                larger(run.start[i] - size, lower_bound(evaluator, i)),
+                smaller(run.start[i] + size, upper_bound(evaluator, i)),
+            )
+        evaluate(evaluator, point, NULL)
+        distance *= 1.1
+    return evaluator.best_value < INFINITY
 
 
 cdef void run_auto_local(Run* run) noexcept nogil:
@@ -63,7 +81,8 @@ cdef void run_auto_local(Run* run) noexcept nogil:
             elif not sampler_improves(&sampler, stepper):
                 stop(evaluator, CONVERGED)
         elif outcome != AT_MINIMUM:
-            stop(evaluator, NO_FINITE_VALUE)
+            if not finds_finite_value(run, stepper.x):
+                stop(evaluator, NO_FINITE_VALUE)
         # The result is the lowest point seen, so that is the one that must be a minimum.
         elif evaluator.best_value >= stepper.value - larger(
             1e4 * noise_level(&stepper.differences), 1e-9 * fabs(stepper.value)

@@ -6,7 +6,7 @@ from hybridcg._core.auto.curvature cimport (
     find_direction, learn_pair, next_change, next_step, open_curvature, reset_curvature, set_held,
 )
 from hybridcg._core.auto.differences cimport (
-    ALIGNED, FORWARD, estimate_gradient, noise_level, open_differences,
+    ALIGNED, CENTRAL, FORWARD, estimate_gradient, noise_level, open_differences,
 )
 from hybridcg._core.auto.tune cimport T
 from hybridcg._core.auto.value_search cimport value_search
@@ -50,6 +50,7 @@ cdef void forget_curvature(Stepper* stepper) noexcept nogil:
     if measured:
         for i in range(n):
             diagonal[i] = 1 / stepper.differences.curvature[i]
+            stepper.scale[i] = larger(stepper.scale[i], stepper.differences.typical[i])
     else:
         # Dividing by the steepest change keeps the products in range whatever the units of f.
         for i in range(n):
@@ -101,6 +102,7 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
         return False
     cdef double noise = noise_level(&stepper.differences)
     cdef LinePoint origin = LinePoint(0, stepper.value, stepper.slope), found
+    cdef bint met
     cdef WolfeSettings wolfe = WolfeSettings(
         sufficient_decrease=1e-4,
         curvature=T(18, 0.9) if stepper.curvature.is_sized else T(19, 0.9),
@@ -109,11 +111,13 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
         most_trials=20,
     )
     if stepper.exact:
-        wolfe_search(&stepper.ray.line, &wolfe, origin, first_step(stepper), &found)
+        met = wolfe_search(&stepper.ray.line, &wolfe, origin, first_step(stepper), &found)
+        if not (met or found.value < origin.value - wolfe.value_tolerance):
+            return False
     else:
         found = value_search(
             &stepper.ray.line, origin, first_step(stepper),
-            T(21, 0.1) / stepper.evaluator.n, noise,
+            T(21, 0.1) / stepper.evaluator.n, noise, stepper.differences.scheme == CENTRAL,
         )
     if found.step == 0:
         return False
@@ -175,9 +179,9 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     add_scaled(n, change, stepper.gradient, -1, ray.gradient)
     cdef double along, ratio
     cdef int64_t i
-    if T(130, 0) > 0 and stepper.gain > 1e4 * noise_level(&stepper.differences) and curvature.matrix != NULL:
+    if T(130, 3) > 0 and stepper.gain > 1e4 * noise_level(&stepper.differences) and curvature.matrix != NULL:
         along = dot(n, step, change)
-        ratio = 1 + T(130, 0) * (2 * stepper.gain + dot(n, step, stepper.gradient) + dot(n, step, ray.gradient)) / along
+        ratio = 1 + T(130, 3) * (2 * stepper.gain + dot(n, step, stepper.gradient) + dot(n, step, ray.gradient)) / along
         ratio = clamp(ratio, T(131, 0.2), T(132, 5))
         if along > 0 and fabs(ratio - 1) > 1e-3:
             for i in range(n):

@@ -6,7 +6,8 @@ from hybridcg._core.line_search cimport Line, LinePoint
 # Returns the lowest point, which is the origin if none was lower. It stops when a parabola
 # promises less than `precision` times the decrease so far, or less than `noise`.
 cdef LinePoint value_search(
-    const Line* line, LinePoint origin, double first_step, double precision, double noise
+    const Line* line, LinePoint origin, double first_step, double precision, double noise,
+    bint slope_is_sure,
 ) noexcept nogil
 
 

@@ -18,15 +18,17 @@ cdef inline LinePoint vertex_from_slope(LinePoint origin, LinePoint point) noexc
 
 
 cdef bint backtrack(
-    const Line* line, LinePoint origin, LinePoint* best, LinePoint* beyond, double noise
+    const Line* line, LinePoint origin, LinePoint* best, LinePoint* beyond, double noise,
+    bint slope_is_sure,
 ) noexcept nogil:
     """Shorten the step until f falls. Gives up when the slope is seen to be wrong."""
     cdef double step, rise, earlier_rise = NAN, least = T(11, 0.1)
-    cdef int trials = 0
+    cdef int trials = 0, doubts = 0
     while not best.value < origin.value:
         # Along a descent direction the mean slope to a trial shrinks with the step.
         rise = (best.value - origin.value) / best.step
-        if T(12, 0.5) * earlier_rise < rise < 2 * earlier_rise:
+        doubts = doubts + 1 if T(12, 0.5) * earlier_rise < rise < 2 * earlier_rise else 0
+        if doubts >= T(137, 2) and not slope_is_sure:
             return False
         earlier_rise = rise
         beyond[0] = best[0]
@@ -44,7 +46,8 @@ cdef bint backtrack(
 
 
 cdef LinePoint value_search(
-    const Line* line, LinePoint origin, double first_step, double precision, double noise
+    const Line* line, LinePoint origin, double first_step, double precision, double noise,
+    bint slope_is_sure,
 ) noexcept nogil:
     cdef LinePoint none = LinePoint(INFINITY, INFINITY, NAN)
     cdef LinePoint best = try_step(line, first_step), before = origin, beyond = none
@@ -55,7 +58,7 @@ cdef LinePoint value_search(
     while fabs(best.value - origin.value) <= noise and trials < 3 and best.step < line.kink:
         best = try_step(line, 8 * best.step)
         trials += 1
-    if not backtrack(line, origin, &best, &beyond, noise):
+    if not backtrack(line, origin, &best, &beyond, noise, slope_is_sure):
         return origin
     if best.step == line.kink:
         return best

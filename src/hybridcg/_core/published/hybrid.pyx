@@ -3,13 +3,14 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.archive cimport MINIMUM, add_entry, matching_entry, remove_entry
 from hybridcg._core.evaluator cimport (
-    Evaluator, evaluate, evaluate_points, finish_iteration, running,
+    Evaluator, evaluate, evaluate_points, finish_iteration, running, stop,
 )
 from hybridcg._core.published.iteration cimport (
-    Descent, count_period, model_step, open_descent, restart_descent, take_step,
+    Descent, count_period, has_wrong_gradient, model_step, open_descent, restart_descent, take_step,
 )
 from hybridcg._core.published.draws cimport draw_far_point, draw_line_point, draw_near_point
 from hybridcg._core.region cimport draw_from_region, widen_region
+from hybridcg._core.status cimport WRONG_GRADIENT
 from hybridcg._core.vectors cimport copy, dot
 from hybridcg._core.workspace cimport reserve_vector
 
@@ -65,6 +66,8 @@ cdef void run_hybrid(Run* run) noexcept nogil:
     if run.start == NULL:
         draw_from_region(&run.region, &run.random, points)
     jump(&descent, points if run.start == NULL else run.start, evaluator.best_value)
+    if has_wrong_gradient(&descent):
+        stop(evaluator, WRONG_GRADIENT)
 
     while running(evaluator):
         take_step(&descent)

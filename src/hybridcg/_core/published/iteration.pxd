@@ -41,6 +41,9 @@ cdef void restart_descent(Descent* descent, double value) noexcept nogil
 # Returns whether f fell. If it did not, the descent has restarted with a new gradient.
 cdef bint take_step(Descent* descent) noexcept nogil
 
+# Not in the paper, which has no gradient to doubt. False at once under differences.
+cdef bint has_wrong_gradient(Descent* descent) noexcept nogil
+
 # Renews Δf every M calls.
 cdef void count_period(Descent* descent) noexcept nogil
 

@@ -2,6 +2,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 from hybridcg._core.evaluator cimport evaluate, evaluate_probes, forward_coordinate, is_blocked
+from hybridcg._core.gradient_check cimport contradicts_gradient
 from hybridcg._core.line_search cimport LinePoint, wolfe_search
 from hybridcg._core.numeric cimport clamp, larger
 from hybridcg._core.published.directions cimport Products, find_beta, find_products
@@ -138,6 +139,17 @@ cdef bint take_step(Descent* descent) noexcept nogil:
     hold_variables(descent)
     turn(descent, found.step)
     return True
+
+
+cdef bint has_wrong_gradient(Descent* descent) noexcept nogil:
+    cdef Ray* ray = &descent.ray
+    if not descent.evaluator.objective.has_gradient or descent.value == INFINITY:
+        return False
+    evaluate(descent.evaluator, descent.x, descent.previous_gradient)  # with nothing held at zero
+    return contradicts_gradient(
+        descent.evaluator, descent.random, descent.x, descent.value, descent.previous_gradient,
+        NULL, ray.gradient, ray.x,
+    )
 
 
 cdef void count_period(Descent* descent) noexcept nogil:

@@ -1,15 +1,14 @@
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.evaluator cimport Evaluator, evaluate_probe, finish_iteration, running, stop
-from hybridcg._core.gradient_check cimport contradicts_gradient
 from hybridcg._core.numeric cimport larger
 from hybridcg._core.published.iteration cimport (
-    Descent, count_period, open_descent, restart_descent, take_step,
+    Descent, count_period, has_wrong_gradient, open_descent, restart_descent, take_step,
 )
 from hybridcg._core.status cimport CONVERGED, NO_FINITE_VALUE, STUCK, WRONG_GRADIENT, Status
-from hybridcg._core.vectors cimport copy, dot, exceeds
+from hybridcg._core.vectors cimport copy, exceeds
 
 cdef double DEFAULT_GTOL = 1e-6
 cdef double RESOLUTION = 1e-4  # the longest difference step of (44) near a minimum
@@ -36,19 +35,6 @@ cdef bint has_lower_neighbour(Descent* descent, double allowed_slope) noexcept n
     return False
 
 
-cdef bint has_wrong_gradient(Descent* descent) noexcept nogil:
-    cdef int64_t i, n = descent.evaluator.n
-    cdef double factor = RESOLUTION * sqrt(
-        larger(1, dot(n, descent.x, descent.x)) / dot(n, descent.gradient, descent.gradient)
-    )
-    for i in range(n):
-        descent.direction[i] = -factor * descent.gradient[i]
-    return contradicts_gradient(
-        descent.evaluator, descent.x, descent.value, descent.gradient, descent.direction,
-        descent.ray.x,
-    )
-
-
 cdef Status descend(Descent* descent, double gtol) noexcept nogil:
     cdef Evaluator* evaluator = descent.evaluator
     cdef bint exact = evaluator.objective.has_gradient
@@ -59,7 +45,7 @@ cdef Status descend(Descent* descent, double gtol) noexcept nogil:
         count_period(descent)
         finish_iteration(evaluator)
         if failures > (1 if exact else RETRIES_WITH_DIFFERENCES):
-            if exact and has_wrong_gradient(descent):
+            if has_wrong_gradient(descent):
                 return WRONG_GRADIENT
             return STUCK if has_lower_neighbour(descent, 0) else CONVERGED
     # A small gradient proves little at the start, which may be a maximum, or when it comes from
