@@ -156,7 +156,17 @@ def test_mistakes_in_a_global_search(mistake, words):
 @every_driver
 @pytest.mark.parametrize(
     "wrap",
-    [int, np.int8, np.float32, np.longdouble, np.array, np.atleast_1d, np.atleast_2d, Fraction, Decimal],
+    [
+        int,
+        np.int8,
+        np.float32,
+        np.longdouble,
+        np.array,
+        np.atleast_1d,
+        np.atleast_2d,
+        Fraction,
+        Decimal,
+    ],
 )
 def test_accepted_return_types(solve, wrap):
     assert solve(lambda x: wrap(7), [1.0], max_evals=3).fun == 7

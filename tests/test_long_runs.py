@@ -87,8 +87,8 @@ def test_counts_pass_32_bits():
 
 PEAK = """
         import resource, hybridcg, numpy as np
-        def peak():
-            return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        def peak():  # getrusage would report the parent's peak
+            return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="reads Linux's memory counters")
 

@@ -31,7 +31,9 @@ def pool_map():
 def dask_client():
     from distributed import Client, LocalCluster
 
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client:
         yield client
 
@@ -72,7 +74,12 @@ def test_vectorized_gives_the_serial_run_in_fewer_calls(solve, budget):
 @pytest.mark.parametrize("joint", [False, True])
 def test_batches_with_a_gradient(batching, joint):
     fun = (lambda x: (rosenbrock(x), rosenbrock_gradient(x))) if joint else rosenbrock
-    call = {"bounds": [(-2, 2)] * 3, "jac": joint or rosenbrock_gradient, "rng": 0, "max_evals": 600}
+    call = {
+        "bounds": [(-2, 2)] * 3,
+        "jac": joint or rosenbrock_gradient,
+        "rng": 0,
+        "max_evals": 600,
+    }
     assert_same_run(hybridcg.minimize(fun, **call, **batching), hybridcg.minimize(fun, **call))
 
 

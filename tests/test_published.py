@@ -80,6 +80,8 @@ def test_every_option_changes_the_run(option):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_a_start_on_a_maximum_is_no_success(rule):
-    result = hybridcg.minimize_local(four_wells, [0, 0], jac=lambda x: 4 * x**3 - 4 * x, method=rule)
+    result = hybridcg.minimize_local(
+        four_wells, [0, 0], jac=lambda x: 4 * x**3 - 4 * x, method=rule
+    )
     assert result.status == Status.STUCK
     assert not result.success

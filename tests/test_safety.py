@@ -235,7 +235,9 @@ def test_a_gradient_with_a_sign_error_is_named(solve, error):
 @every_driver
 def test_threads_do_not_disturb_each_other_or_numpy(solve):
     def run(seed):
-        objective = rosenbrock if seed % 2 else hybridcg.problems.get("rosenbrock", 2).rotated(rng=1)
+        objective = (
+            rosenbrock if seed % 2 else hybridcg.problems.get("rosenbrock", 2).rotated(rng=1)
+        )
         return solve(objective, START, rng=seed, max_evals=1500)
 
     before = np.random.get_state()  # noqa: NPY002

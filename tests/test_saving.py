@@ -40,7 +40,9 @@ def assert_same_result(first, second):
     assert_same_run(first, second)
     assert repr(first) == repr(second)
     np.testing.assert_array_equal(first.history, second.history)
-    np.testing.assert_equal(*([(m.x, m.fun, m.converged) for m in r.minima] for r in (first, second)))
+    np.testing.assert_equal(
+        *([(m.x, m.fun, m.converged) for m in r.minima] for r in (first, second))
+    )
 
 
 def test_a_result_survives_pickle_and_file(result, path):
@@ -66,7 +68,9 @@ def test_format_version_1_opens(name):
     saved = hybridcg.load(file) if file.suffix == ".hcg" else pickle.loads(file.read_bytes())
     assert (saved.nfev, saved.status, saved.success) == (1500, Status.MAX_EVALS, True)
     assert saved.fun == four_wells(saved.x) == saved.history["fun"][-1]
-    np.testing.assert_allclose(np.abs([minimum.x for minimum in saved.minima]), np.ones((4, 2)), 1e-6)
+    np.testing.assert_allclose(
+        np.abs([minimum.x for minimum in saved.minima]), np.ones((4, 2)), 1e-6
+    )
     assert hybridcg.minimize(four_wells, bounds=BOX, resume=saved, max_evals=1600).nfev == 1600
 
 

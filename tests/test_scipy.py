@@ -13,7 +13,9 @@ both = pytest.mark.parametrize("method", [hybridcg.scipy_method, hybridcg.scipy_
 
 
 @both
-@pytest.mark.parametrize("bounds", [[(None, 0.5), (-2, 2)], optimize.Bounds([-np.inf, -2], [0.5, 2])])
+@pytest.mark.parametrize(
+    "bounds", [[(None, 0.5), (-2, 2)], optimize.Bounds([-np.inf, -2], [0.5, 2])]
+)
 @pytest.mark.parametrize("jac", [None, "2-point", rosenbrock_gradient])
 def test_minimize_with_bounds(method, bounds, jac):
     recorder = Recorder(rosenbrock)
@@ -66,7 +68,9 @@ def test_both_callback_styles(method):
             raise StopIteration
 
     optimize.minimize(rosenbrock, START, method=method, callback=points.append, options={"rng": 0})
-    result = optimize.minimize(rosenbrock, START, method=method, callback=modern, options={"rng": 0})
+    result = optimize.minimize(
+        rosenbrock, START, method=method, callback=modern, options={"rng": 0}
+    )
     assert values == [rosenbrock(point) for point in points[:4]]
     assert (result.status, result.success) == (Status.CALLBACK_STOP, False)
 
