@@ -115,7 +115,7 @@ cdef void run_coordinates(Coordinates* coordinates, Explorer* explorer) noexcept
         search_axis(coordinates, explorer, coordinates.axis)
         coordinates.axis += 1
     if coordinates.has_moved:
-        explore(explorer, evaluator.best_x, evaluator.best_value, T(69, 0.003), INFINITY)
+        explore(explorer, evaluator.best_x, evaluator.best_value, T(69, 0.003), INFINITY, 0)
     if coordinates.axis == evaluator.n:
         coordinates.axis = 0
         coordinates.effort = min(<int64_t> ((T(70, 1.3) if coordinates.has_moved else T(71, 1.7)) * coordinates.effort), <int64_t> T(72, 120))

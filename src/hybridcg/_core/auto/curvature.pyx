@@ -106,7 +106,7 @@ cdef void update_matrix(
                 return
         keep = clamp(pow(keep, T(7, 1) if curvature.updates < T(127, 1e9) * n else T(128, 0)), T(9, 1), T(8, 100))
     else:
-        keep *= T(10, 30)
+        keep *= T(10, 1)
     if not keep < INFINITY:
         return
     cdef double weight = 0.5 * (1 + keep * expected / along)

@@ -25,6 +25,8 @@ cdef struct Goal:
     const Archive* archive  # the basins not to enter again
     double threshold  # give up when this value looks out of reach
     double patience  # by how many times the recent gains it must be out of reach
+    double record  # the best value so far; an end that cannot beat it
+    double resolution  # is needed only this closely
     int64_t last_evaluation  # give up at this count
 
 
@@ -34,6 +36,8 @@ cdef struct Descent:
     double gtol  # negative for none
     double* start
     double* anchor
+    double* shape  # a dense H as it was when progress last stalled; NULL for large n
+    double shape_gain  # the last decrease before that; 0 if there is no shape yet
     int64_t basin  # the archive entry of IN_KNOWN_BASIN
     bint is_checked  # the minimum passed every check, not only those of a quick descent
 

@@ -29,6 +29,7 @@ cdef enum:
 cdef struct Progress:
     int64_t iterations
     int64_t first_evaluation
+    int64_t shape_updates
     int central_steps  # since the differences last turned central
     int quiet_steps  # in a row that gained nothing that f can show
     double earlier_gain
@@ -45,6 +46,9 @@ cdef void open_descent(
     descent.gtol = -1
     descent.start = reserve_vector(workspace, evaluator.n)
     descent.anchor = reserve_vector(workspace, evaluator.n)
+    descent.shape, descent.shape_gain = NULL, 0
+    if descent.stepper.curvature.matrix != NULL:
+        descent.shape = reserve_vector(workspace, evaluator.n * evaluator.n)
 
 
 cdef inline double margin(const Stepper* stepper) noexcept nogil:
@@ -141,7 +145,9 @@ cdef Outcome judge_prospects(
     if descent.basin >= 0:
         return IN_KNOWN_BASIN
     cdef double pace = larger(larger(T(31, 0.3) * stepper.gain, -0.5 * stepper.slope), T(32, 0.0) * progress.earlier_gain)
-    if progress.iterations >= T(33, 2) and goal.patience * pace < stepper.value - goal.threshold:
+    if progress.iterations >= T(33, 2) and goal.patience * pace < larger(
+        stepper.value - goal.threshold, smaller(goal.resolution, stepper.value - goal.record)
+    ):
         return ABANDONED
     return UNDECIDED
 
@@ -255,6 +261,10 @@ cdef Outcome iterate(Descent* descent, Progress* progress, const Goal* goal) noe
     if not moved and not is_last:
         if goal != NULL and stepper.value > goal.threshold and stepper.curvature.updates > 0:
             return ABANDONED
+        if descent.shape != NULL and stepper.curvature.updates > progress.shape_updates:
+            copy(stepper.evaluator.n * stepper.evaluator.n, descent.shape, stepper.curvature.matrix)
+            progress.shape_updates = stepper.curvature.updates
+            descent.shape_gain = larger(larger(stepper.gain, -stepper.slope), margin(stepper))
         return recover(descent, progress, not is_done)
     if moved:
         if stepper.differences.scheme == CENTRAL and stepper.curvature.matrix != NULL:
@@ -366,7 +376,7 @@ cdef Outcome descend(
     stepper.value = value
     stepper.exact = evaluator.objective.has_gradient
     stepper.first_length = first_length
-    stepper.gain = stepper.length = 0
+    stepper.gain = stepper.length = descent.shape_gain = 0
     stepper.gradient_is_doubtful = False
     turn_forward(&stepper.differences)
     if width != NULL:
@@ -381,7 +391,7 @@ cdef Outcome descend(
     copy(evaluator.n, descent.start, stepper.x)
     forget_curvature(stepper)
 
-    cdef Progress progress = Progress(0, evaluator.evaluations, 0, 0, 0, stepper.value, INFINITY, INFINITY)
+    cdef Progress progress = Progress(0, evaluator.evaluations, evaluator.n // 2, 0, 0, 0, stepper.value, INFINITY, INFINITY)
     cdef Outcome outcome = UNDECIDED
     while outcome == UNDECIDED and running(evaluator):
         descent.is_checked = True

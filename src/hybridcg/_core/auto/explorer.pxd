@@ -32,7 +32,8 @@ cdef void open_explorer(Explorer* explorer, Run* run) noexcept nogil
 
 # A descent that is given up once `threshold` looks out of reach.
 cdef void explore(
-    Explorer* explorer, const double* start, double value, double first_length, double threshold
+    Explorer* explorer, const double* start, double value, double first_length, double threshold,
+    double resolution,
 ) noexcept nogil
 
 # A descent to a fully checked minimum.

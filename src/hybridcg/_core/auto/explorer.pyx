@@ -96,7 +96,8 @@ cdef void note_outcome(Explorer* explorer, Outcome outcome) noexcept nogil:
 
 
 cdef void explore(
-    Explorer* explorer, const double* start, double value, double first_length, double threshold
+    Explorer* explorer, const double* start, double value, double first_length, double threshold,
+    double resolution,
 ) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     # Most descents are judged quickly; a few are given time to cross a plateau or a long valley.
@@ -107,7 +108,7 @@ cdef void explore(
     if not evaluator.objective.has_gradient:
         allowance *= evaluator.n + 2
     cdef Goal goal = Goal(
-        explorer.archive, threshold, patience,
+        explorer.archive, threshold, patience, evaluator.best_value, resolution,
         evaluator.evaluations + max(allowance, evaluator.evaluations // 2),
     )
     note_outcome(

@@ -7,7 +7,7 @@ from hybridcg._core.auto.explorer cimport Explorer
 from hybridcg._core.workspace cimport Workspace
 
 cdef enum:
-    HOP_LENGTHS = 9
+    HOP_LENGTHS = 11
 
 
 cdef struct Hops:

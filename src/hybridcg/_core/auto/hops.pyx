@@ -1,12 +1,12 @@
-from libc.math cimport INFINITY, fabs, log, pow
+from libc.math cimport INFINITY, fabs, log, pow, sqrt
 
 from hybridcg._core.auto.descent cimport ABANDONED, CUT_SHORT
 from hybridcg._core.auto.explorer cimport explore, is_clearly_lower
 from hybridcg._core.auto.tune cimport T
-from hybridcg._core.evaluator cimport Evaluator
-from hybridcg._core.numeric cimport square
-from hybridcg._core.random cimport uniform, uniform_between
-from hybridcg._core.vectors cimport copy
+from hybridcg._core.evaluator cimport Evaluator, evaluate
+from hybridcg._core.numeric cimport smaller
+from hybridcg._core.random cimport index_below, uniform, uniform_between
+from hybridcg._core.vectors cimport add_scaled, copy, dot
 from hybridcg._core.workspace cimport reserve_vector
 from libc.stdio cimport printf
 
@@ -25,7 +25,9 @@ cdef int choose_length(const Hops* hops, double draw) noexcept nogil:
     cdef double total = 0, prior = T(73, 0.5)
     cdef int k
     for k in range(HOP_LENGTHS):
-        weights[k] = pow((hops.earnings[k] + prior) / (hops.trials[k] + 1), T(74, 2))
+        if k >= 9:
+            prior = T(144, 0)
+        weights[k] = pow((hops.earnings[k] + prior) / (hops.trials[k] + 1), T(74, 2)) * (prior > 0)
         total += weights[k]
         prior *= T(75, 0.7)
     draw *= total
@@ -41,6 +43,36 @@ cdef void move_walker(Hops* hops, int64_t n, const double* x, double value) noex
     hops.value = value
 
 
+cdef void soften(Hops* hops, Explorer* explorer, double length) noexcept nogil:
+    """Turn the jump towards directions of low curvature, behind which the low minima tend to lie.
+
+    Each round takes out the part of the jump that the gradient near the walker resists most.
+    """
+    cdef int64_t i, n = explorer.evaluator.n
+    cdef double* width = explorer.region.width
+    cdef double* jump = explorer.point  # in widths, until the end
+    cdef double* probe = explorer.descent.stepper.x
+    cdef double* force = explorer.descent.stepper.gradient
+    cdef double factor, size = length * sqrt(n / 3.0)
+    for i in range(n):
+        jump[i] = (jump[i] - hops.x[i]) / width[i]
+    for _ in range(<int> T(151, 3)):
+        factor = T(152, 0.2) * sqrt(n / dot(n, jump, jump)) * length
+        for i in range(n):
+            probe[i] = hops.x[i] + factor * jump[i] * width[i]
+        if evaluate(explorer.evaluator, probe, force) == INFINITY:
+            break
+        for i in range(n):
+            force[i] *= width[i]
+        factor = dot(n, jump, force) / dot(n, force, force)
+        if not 0 < factor < INFINITY:
+            break
+        add_scaled(n, jump, jump, -T(153, 1) * factor, force)
+    factor = size / sqrt(dot(n, jump, jump))
+    for i in range(n):
+        jump[i] = hops.x[i] + factor * jump[i] * width[i]
+
+
 cdef void run_hop(Hops* hops, Explorer* explorer) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     cdef int64_t i, n = evaluator.n
@@ -50,16 +82,25 @@ cdef void run_hop(Hops* hops, Explorer* explorer) noexcept nogil:
         hops.idle_hops = 0
     cdef int choice = choose_length(hops, uniform(explorer.random))
     cdef double length = T(76, 0.4) * pow(2, -choice - uniform(explorer.random))
+    cdef int64_t first = 0, last = n
+    if choice >= 9:
+        length = T(145, 0.7) * pow(3, 9 - choice - uniform(explorer.random))
+        first = index_below(explorer.random, n)
+        last = min(n, first + 1 + index_below(explorer.random, <int> T(146, 3)))
     if hops.idle_hops > T(77, 50) + T(78, 3) * n:
-        length, hops.value, hops.walk_best = 0.3, INFINITY, INFINITY
-    for i in range(n):
-        explorer.point[i] = hops.x[i] + explorer.region.width[i] * uniform_between(
+        length, hops.value, hops.walk_best, first, last = 0.3, INFINITY, INFINITY, 0, n
+    copy(n, explorer.point, hops.x)
+    for i in range(first, last):
+        explorer.point[i] += explorer.region.width[i] * uniform_between(
             explorer.random, -length, length
         )
+    if evaluator.objective.has_gradient and hops.value < INFINITY and choice < 9:
+        soften(hops, explorer, length)
     # Drawing Metropolis's limit first lets a descent that cannot reach it stop early.
     cdef double limit = hops.value - hops.temperature * log(uniform(explorer.random))
+    cdef double resolution = T(147, 0.1) * hops.temperature
     cdef int64_t before = evaluator.evaluations
-    explore(explorer, explorer.point, INFINITY, T(79, 0.3) * length, limit)
+    explore(explorer, explorer.point, INFINITY, smaller(T(79, 0.3) * length, T(148, 1)), limit, resolution)
     cdef double value = explorer.end_value
     if T(199, 0) > 0:
         printf("hop len %.3f ev %ld f %.4f from %.4f T %.3g out %d best %.4f\n", length, evaluator.evaluations - before, value, hops.value, hops.temperature, explorer.outcome, evaluator.best_value)
@@ -67,16 +108,17 @@ cdef void run_hop(Hops* hops, Explorer* explorer) noexcept nogil:
     hops.idle_hops += 1
     if explorer.outcome == CUT_SHORT:
         return
-    cdef bint lower = is_clearly_lower(explorer, value + 1e-7 * fabs(value), hops.value)
-    cdef bint higher = is_clearly_lower(explorer, hops.value + 1e-7 * fabs(value), value)
+    cdef double margin = 1e-7 * fabs(value) + T(149, 0.3) * resolution
+    cdef bint lower = is_clearly_lower(explorer, value + margin, hops.value)
+    cdef bint higher = is_clearly_lower(explorer, hops.value + margin, value)
     if higher and hops.temperature == 0:
         hops.temperature = T(80, 0.1) * (value - hops.value)
     elif higher:
-        hops.temperature *= T(81, 0.8) if value <= limit else T(82, 1.02)
+        hops.temperature *= T(81, 0.8) if value <= limit else T(82, 1.04)
     if value <= limit:
-        hops.earnings[choice] += lower + T(83, 0.5) * higher
+        hops.earnings[choice] += lower + T(83, 0.2) * higher
         move_walker(hops, n, explorer.end, value)
-    if is_clearly_lower(explorer, value + 1e-7 * fabs(value), hops.walk_best):
+    if is_clearly_lower(explorer, value + margin, hops.walk_best):
         hops.walk_best = value
         hops.idle_hops = 0
     hops.record = evaluator.best_value

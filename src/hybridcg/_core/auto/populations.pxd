@@ -20,5 +20,8 @@ cdef void open_populations(
     Populations* populations, Workspace* workspace, Explorer* explorer, bint is_wide
 ) noexcept nogil
 
+# Starts a narrow run from the descent that just ended, with the shape that it learnt.
+cdef void take_over(Populations* populations, Explorer* explorer) noexcept nogil
+
 # A few generations of the present run, or of a new one.
 cdef void run_generations(Populations* populations, Explorer* explorer) noexcept nogil

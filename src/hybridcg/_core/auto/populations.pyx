@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, pow
 from hybridcg._core.auto.descent cimport AT_MINIMUM, IN_KNOWN_BASIN
 from hybridcg._core.auto.explorer cimport explore, is_clearly_lower
 from hybridcg._core.auto.sampler cimport (
-    MOST_POPULATION, default_population, open_sampler, sample_generation, start_sampler,
+    MOST_POPULATION, default_population, open_sampler, sample_generation, shape_sampler, start_sampler,
 )
 from hybridcg._core.auto.tune cimport T
 from hybridcg._core.evaluator cimport Evaluator, running
@@ -49,6 +49,12 @@ cdef void start_run(Populations* populations, Explorer* explorer) noexcept nogil
     populations.has_descended = False
 
 
+cdef void take_over(Populations* populations, Explorer* explorer) noexcept nogil:
+    if explorer.descent.shape_gain > 0 and T(141, 100) > 0:
+        start_run(populations, explorer)
+        shape_sampler(&populations.sampler, explorer.descent.shape, T(141, 100) * explorer.descent.shape_gain)
+
+
 cdef void run_generations(Populations* populations, Explorer* explorer) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     cdef Sampler* sampler = &populations.sampler
@@ -70,7 +76,7 @@ cdef void run_generations(Populations* populations, Explorer* explorer) noexcept
     populations.has_descended = True
     explore(
         explorer, sampler.best_x, sampler.best_value, smaller(sampler.extent, 0.01) + 1e-8,
-        evaluator.best_value,
+        evaluator.best_value, 0,
     )
     if T(95, 0) > 0 and (explorer.outcome == AT_MINIMUM or explorer.outcome == IN_KNOWN_BASIN):
         populations.is_running = False

@@ -117,5 +117,5 @@ cdef void run_restart(Restarts* restarts, Explorer* explorer) noexcept nogil:
     cdef double threshold = INFINITY
     if explorer.archive.count > 0:
         threshold = explorer.archive.entries[0].value
-    explore(explorer, restarts.points + k * n, restarts.values[k], T(61, 0.1), threshold)
+    explore(explorer, restarts.points + k * n, restarts.values[k], T(61, 0.1), threshold, 0)
     shade_samples(restarts, explorer.region, explorer.end, explorer.end_value, restarts.count)

@@ -69,5 +69,8 @@ cdef void start_sampler(
     Sampler* sampler, const double* mean, const double* scale, double spread, int64_t population
 ) noexcept nogil
 
+# Gives a sampler just started the shape of an inverse Hessian, sized to raise f by about `rise`.
+cdef void shape_sampler(Sampler* sampler, const double* inverse_hessian, double rise) noexcept nogil
+
 # Returns False once the sampler has converged or stagnated.
 cdef bint sample_generation(Sampler* sampler) noexcept nogil

@@ -73,6 +73,14 @@ cdef void set_rates(Sampler* sampler) noexcept nogil:
         sampler.weights[k] *= 1 / sums[0] if sampler.weights[k] > 0 else negative_sum / sums[1]
 
 
+cdef void make_round(Sampler* sampler) noexcept nogil:
+    cdef int64_t i, n = sampler.evaluator.n
+    fill(n * n, sampler.covariance, 0)
+    for i in range(n):
+        sampler.covariance[i * n + i] = 1
+    copy(n * n, sampler.factor, sampler.covariance)
+
+
 cdef void start_sampler(
     Sampler* sampler, const double* mean, const double* scale, double spread, int64_t population
 ) noexcept nogil:
@@ -84,13 +92,27 @@ cdef void start_sampler(
     copy(n, sampler.scale, scale)
     fill(n, sampler.spread_path, 0)
     fill(n, sampler.shape_path, 0)
-    fill(n * n, sampler.covariance, 0)
-    for i in range(n):
-        sampler.covariance[i * n + i] = 1
-    copy(n * n, sampler.factor, sampler.covariance)
+    make_round(sampler)
     sampler.spread = sampler.extent = spread
     sampler.generation = sampler.last_gain = sampler.flat_generations = 0
     sampler.best_value = sampler.best_median = sampler.value_range = INFINITY
+
+
+cdef void shape_sampler(Sampler* sampler, const double* inverse_hessian, double rise) noexcept nogil:
+    cdef int64_t i, j, n = sampler.evaluator.n
+    cdef double* covariance = sampler.covariance
+    cdef double largest = 0
+    for i in range(n):
+        largest = larger(largest, inverse_hessian[i * n + i] / square(sampler.scale[i]))
+    for i in range(n):
+        for j in range(n):
+            covariance[i * n + j] = inverse_hessian[i * n + j] / largest
+            covariance[i * n + j] /= sampler.scale[i] * sampler.scale[j]
+        covariance[i * n + i] += T(142, 1e-11)
+    if factorize(n, sampler.factor, covariance, 0):
+        sampler.spread = sampler.extent = clamp(sqrt(largest * rise / n), T(143, 1e-6), 0.01)
+    else:
+        make_round(sampler)
 
 
 cdef void draw_points(Sampler* sampler) noexcept nogil:

@@ -4,14 +4,15 @@ Each escape has a clock that advances by what it spends, divided by its share; t
 is behind goes next. Improving the best value raises an escape's share, and failing lowers it.
 """
 
-from libc.math cimport INFINITY, exp, fabs
+from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.archive cimport UNFINISHED, Archive, remove_entry
 from hybridcg._core.auto.coordinates cimport Coordinates, open_coordinates, run_coordinates
+from hybridcg._core.auto.descent cimport AT_IRREGULARITY
 from hybridcg._core.auto.explorer cimport Explorer, explore, is_clearly_lower, open_explorer, polish
 from hybridcg._core.auto.hops cimport Hops, open_hops, run_hop
-from hybridcg._core.auto.populations cimport Populations, open_populations, run_generations
+from hybridcg._core.auto.populations cimport Populations, open_populations, run_generations, take_over
 from hybridcg._core.auto.restarts cimport Restarts, open_restarts, run_restart
 from hybridcg._core.auto.sampler cimport MOST_SAMPLER_VARIABLES
 from hybridcg._core.auto.tune cimport T
@@ -43,6 +44,7 @@ cdef struct Search:
     double credits[6]
     double spent[6]
     int64_t last_gain
+    double seeded_value
 
 
 cdef void finish_descent(Explorer* explorer) noexcept nogil:
@@ -55,7 +57,7 @@ cdef void finish_descent(Explorer* explorer) noexcept nogil:
             copy(explorer.evaluator.n, explorer.point, archive.entries[k].x)
             value = archive.entries[k].value
             remove_entry(archive, k)
-            explore(explorer, explorer.point, value, 0.003, INFINITY)
+            explore(explorer, explorer.point, value, 0.003, INFINITY, 0)
             return
 
 
@@ -83,17 +85,18 @@ cdef double share_of(const Search* search, int escape) noexcept nogil:
     if escape == COORDINATES:
         share = T(101, 1) / (1 + age / T(102, 300))
     elif escape == HOPS:
-        share = T(103, 0.3) if not exact else T(104, 5)
+        share = T(103, 0.3) if not exact else larger(T(103, 0.3), T(104, 0.3) * explorer.evaluator.n * explorer.novelty)
     elif escape == WIDE_SAMPLER:
         share = T(105, 6) * (T(106, 0.1) + explorer.novelty ** T(107, 2))
-        if exact:
-            share *= 0.1
     elif escape == NARROW_SAMPLER:
         share = T(108, 0.1)
         if not is_clearly_lower(explorer, explorer.evaluator.best_value, explorer.irregular_value):
             share = T(109, 1)
     elif escape == FINISHING:
         share = T(110, 0.1)
+    # With a gradient, descents cost far less, and so the escapes that use only values cost more.
+    if exact and escape in (COORDINATES, WIDE_SAMPLER, NARROW_SAMPLER):
+        share *= smaller(1, T(150, 4) / explorer.evaluator.n)
     return share * (1 + T(111, 3) * search.credits[escape])
 
 
@@ -116,7 +119,8 @@ cdef void run_auto_global(Run* run) noexcept nogil:
     open_restarts(&search.restarts, &run.workspace, n)
     open_coordinates(&search.coordinates, &run.workspace)
     open_hops(&search.hops, &run.workspace, n)
-    search.clocks[:] = [0, T(112, 10) * n, T(113, 30) * n, T(114, 60) * n, T(115, 80) * n, T(116, 80) * n]
+    cdef double unit = 2 if evaluator.objective.has_gradient else n
+    search.clocks[:] = [0, T(112, 10) * n * sqrt(n / unit), T(113, 30) * unit, T(114, 60) * n, T(115, 80) * n, T(116, 80) * n]
     search.credits[:] = [0, 0, 0, 0, 0, 0]
     if n <= MOST_SAMPLER_VARIABLES:
         open_populations(&search.wide, &run.workspace, explorer, True)
@@ -131,6 +135,7 @@ cdef void run_auto_global(Run* run) noexcept nogil:
     cdef int64_t before
     cdef double best, spent
     search.last_gain = evaluator.evaluations
+    search.seeded_value = INFINITY
     while running(evaluator):
         widen_region(&run.region, &run.random)
         before, best = evaluator.evaluations, evaluator.best_value
@@ -144,8 +149,11 @@ cdef void run_auto_global(Run* run) noexcept nogil:
         else:
             search.credits[escape] *= exp(-spent / (T(117, 50) * n + T(118, 0.02) * evaluator.evaluations))
         if best == INFINITY:
-            spent = smaller(spent, T(119, 20) * n)
-        search.clocks[escape] += larger(spent, n) / share_of(&search, escape)
+            spent = smaller(spent, T(119, 20) * unit)
+        search.clocks[escape] += larger(spent, unit) / share_of(&search, escape)
+        if explorer.outcome == AT_IRREGULARITY and explorer.end_value <= evaluator.best_value + T(140, 100) * explorer.descent.shape_gain and n <= MOST_SAMPLER_VARIABLES and escape != NARROW_SAMPLER and is_clearly_lower(explorer, evaluator.best_value, search.seeded_value):
+            search.seeded_value = evaluator.best_value
+            take_over(&search.narrow, explorer)
         if T(198, 0) > 0:
             printf("escape %d ev %ld spent %.0f best %.10g out %d end %.8g novelty %.2f\n", escape, evaluator.evaluations, spent, evaluator.best_value, explorer.outcome, explorer.end_value, explorer.novelty)
         if (
