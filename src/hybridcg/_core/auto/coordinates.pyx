@@ -22,7 +22,7 @@ cdef enum:
 cdef void open_coordinates(Coordinates* coordinates, Workspace* workspace) noexcept nogil:
     coordinates.points = <LinePoint*> reserve(workspace, MOST_AXIS_POINTS + 1, sizeof(LinePoint))
     coordinates.axis = 0
-    coordinates.effort = <int64_t> T(62, 16)
+    coordinates.effort = <int64_t> T(62, 20)
     coordinates.has_moved = False
 
 
@@ -47,7 +47,7 @@ cdef double promising_vertex(
         if points[k].value <= points[k - 1].value and points[k].value < points[k + 1].value:
             vertex = parabola_vertex(points[k - 1], points[k], points[k + 1])
             depth = smaller(points[k - 1].value, points[k + 1].value) - points[k].value
-            hope = vertex.value - T(63, 0.0) * depth
+            hope = vertex.value - T(63, 0.05) * depth
             if hope < lowest and fabs(vertex.step - points[k].step) > resolution:
                 position, lowest = vertex.step, hope
     return position

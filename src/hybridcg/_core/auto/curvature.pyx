@@ -21,7 +21,7 @@ cdef void open_curvature(
         curvature.square = reserve_vector(workspace, n * n)
         curvature.capacity = 1
     else:
-        curvature.capacity = <int> T(5, 16) if n <= 20000 else <int> T(6, 4)
+        curvature.capacity = <int> T(5, 24) if n <= 20000 else <int> T(6, 4)
     curvature.steps = reserve_vector(workspace, curvature.capacity * n)
     curvature.changes = reserve_vector(workspace, curvature.capacity * n)
 

@@ -126,7 +126,7 @@ cdef int64_t entered_basin(const Stepper* stepper, const Archive* archive) noexc
                 break
         if (
             distance <= radius and entry.standing == MINIMUM
-            and remaining < square(T(29, 0.5)) * distance
+            and remaining < square(T(29, 0.6)) * distance
             and fabs(stepper.value - entry.value - height) < T(30, 0.3) * height
         ):
             return k

@@ -101,9 +101,9 @@ cdef void explore(
 ) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     # Most descents are judged quickly; a few are given time to cross a plateau or a long valley.
-    cdef double patience = T(46, 5) * pow(uniform(explorer.random), -T(47, 2))
+    cdef double patience = T(46, 4) * pow(uniform(explorer.random), -T(47, 2))
     if evaluator.objective.has_gradient:
-        patience = T(48, 30) * pow(uniform(explorer.random), -T(49, 0.5))
+        patience = T(48, 200) * pow(uniform(explorer.random), -T(49, 1))
     cdef int64_t allowance = <int64_t> (T(50, 300) + T(51, 10) * evaluator.n)
     if not evaluator.objective.has_gradient:
         allowance *= evaluator.n + 2

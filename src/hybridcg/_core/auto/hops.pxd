@@ -7,7 +7,7 @@ from hybridcg._core.auto.explorer cimport Explorer
 from hybridcg._core.workspace cimport Workspace
 
 cdef enum:
-    HOP_LENGTHS = 11
+    HOP_LENGTHS = 12
 
 
 cdef struct Hops:

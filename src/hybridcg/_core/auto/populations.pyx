@@ -34,7 +34,7 @@ cdef void start_run(Populations* populations, Explorer* explorer) noexcept nogil
     cdef double population = default_population(n), spread
     copy(n, explorer.point, evaluator.best_x)
     if populations.is_wide:
-        population *= (T(84, 2) + T(85, 0.1) * n) * pow(T(86, 2), <double> (populations.runs % 12))
+        population *= (T(84, 1.7) + T(85, 0.1) * n) * pow(T(86, 2), <double> (populations.runs % 12))
         spread = T(87, 0.2)
         if populations.runs % 2 == 1 and T(88, 0) > 0:
             draw_from_region(region, explorer.random, explorer.point)
@@ -42,7 +42,11 @@ cdef void start_run(Populations* populations, Explorer* explorer) noexcept nogil
             explorer.point[i] += T(89, 0.5) * (region.lower[i] + 0.5 * region.width[i] - explorer.point[i])
     else:
         population *= T(90, 1)
-        spread = log_uniform(explorer.random, T(91, 1e-3), T(92, 0.05))
+        spread = log_uniform(explorer.random, T(91, 1e-3), T(92, 0.1))
+        if is_clearly_lower(explorer, evaluator.best_value, explorer.irregular_value) and uniform(explorer.random) < T(163, 0):
+            draw_from_region(region, explorer.random, explorer.point)
+            spread = T(164, 0.07)
+            population *= T(165, 2)
     start_sampler(&populations.sampler, explorer.point, region.width, spread, <int64_t> population)
     populations.runs += 1
     populations.is_running = True

@@ -87,7 +87,7 @@ cdef int64_t choose_start(const Restarts* restarts, Explorer* explorer) noexcept
     cdef double widest = 0
     for k in range(restarts.count):
         widest = larger(widest, restarts.isolation[k])
-    cdef double enough = widest * pow(uniform(explorer.random), T(54, 1))
+    cdef double enough = widest * pow(uniform(explorer.random), T(54, 0.6))
     for k in range(restarts.count):
         if restarts.isolation[k] >= enough and (
             chosen < 0 or restarts.values[k] < restarts.values[chosen]
@@ -117,5 +117,5 @@ cdef void run_restart(Restarts* restarts, Explorer* explorer) noexcept nogil:
     cdef double threshold = INFINITY
     if explorer.archive.count > 0:
         threshold = explorer.archive.entries[0].value
-    explore(explorer, restarts.points + k * n, restarts.values[k], T(61, 0.1), threshold, 0)
+    explore(explorer, restarts.points + k * n, restarts.values[k], T(61, 0.15), threshold, 0)
     shade_samples(restarts, explorer.region, explorer.end, explorer.end_value, restarts.count)

@@ -85,9 +85,9 @@ cdef double share_of(const Search* search, int escape) noexcept nogil:
     if escape == COORDINATES:
         share = T(101, 1) / (1 + age / T(102, 300))
     elif escape == HOPS:
-        share = T(103, 0.3) if not exact else larger(T(103, 0.3), T(104, 0.3) * explorer.evaluator.n * explorer.novelty)
+        share = T(103, 1) if not exact else larger(T(103, 1), T(104, 0.7) * explorer.evaluator.n * explorer.novelty)
     elif escape == WIDE_SAMPLER:
-        share = T(105, 6) * (T(106, 0.1) + explorer.novelty ** T(107, 2))
+        share = T(105, 5) * (T(106, 0.1) + explorer.novelty ** T(107, 2))
     elif escape == NARROW_SAMPLER:
         share = T(108, 0.1)
         if not is_clearly_lower(explorer, explorer.evaluator.best_value, explorer.irregular_value):
@@ -96,8 +96,8 @@ cdef double share_of(const Search* search, int escape) noexcept nogil:
         share = T(110, 0.1)
     # With a gradient, descents cost far less, and so the escapes that use only values cost more.
     if exact and escape in (COORDINATES, WIDE_SAMPLER, NARROW_SAMPLER):
-        share *= smaller(1, T(150, 4) / explorer.evaluator.n)
-    return share * (1 + T(111, 3) * search.credits[escape])
+        share *= smaller(1, T(150, 2) / explorer.evaluator.n)
+    return share * (1 + T(111, 8) * search.credits[escape])
 
 
 cdef int next_escape(const Search* search) noexcept nogil:
@@ -120,7 +120,7 @@ cdef void run_auto_global(Run* run) noexcept nogil:
     open_coordinates(&search.coordinates, &run.workspace)
     open_hops(&search.hops, &run.workspace, n)
     cdef double unit = 2 if evaluator.objective.has_gradient else n
-    search.clocks[:] = [0, T(112, 10) * n * sqrt(n / unit), T(113, 30) * unit, T(114, 60) * n, T(115, 80) * n, T(116, 80) * n]
+    search.clocks[:] = [0, T(112, 6) * n * sqrt(n / unit), T(113, 30) * unit * (T(167, 0.15) if unit < n else 1), T(114, 35) * n, T(115, 80) * n, T(116, 80) * n]
     search.credits[:] = [0, 0, 0, 0, 0, 0]
     if n <= MOST_SAMPLER_VARIABLES:
         open_populations(&search.wide, &run.workspace, explorer, True)

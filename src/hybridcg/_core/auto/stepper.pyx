@@ -106,7 +106,7 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
     cdef WolfeSettings wolfe = WolfeSettings(
         sufficient_decrease=1e-4,
         curvature=T(18, 0.9) if stepper.curvature.is_sized else T(19, 0.9),
-        strong=T(20, 1) > 0,
+        strong=T(20, 0) > 0,
         value_tolerance=1e3 * noise,
         most_trials=20,
     )

@@ -52,7 +52,7 @@ cdef LinePoint value_search(
     cdef LinePoint none = LinePoint(INFINITY, INFINITY, NAN)
     cdef LinePoint best = try_step(line, first_step), before = origin, beyond = none
     cdef LinePoint earlier = none, vertex, trial
-    cdef double step, growth = T(13, 8)
+    cdef double step, growth = T(13, 6)
     cdef int trials = 0, refinements = 0
     # A step too short to change a rounded f says nothing yet.
     while fabs(best.value - origin.value) <= noise and trials < 3 and best.step < line.kink:
