@@ -46,8 +46,9 @@ foreach folder, names : {
   ],
   '_core/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   '_core/auto': [
-    'tune', 'aligned', 'hessian', 'differences', 'noise', 'curvature', 'value_search', 'stepper', 'scaling', 'descent',
-    'sampler', 'local', 'explorer', 'restarts', 'coordinates', 'hops', 'populations', 'search',
+    'differences', 'aligned', 'noise', 'curvature', 'value_search', 'stepper', 'hessian', 'scaling',
+    'prospects', 'recovery', 'confirmation', 'descent', 'sampler', 'local', 'explorer', 'restarts',
+    'coordinates', 'jumps', 'hops', 'populations', 'search',
   ],
 }
   foreach name : names

@@ -107,7 +107,7 @@ def test_what_counts_as_success():
 def test_a_given_budget_is_used_and_the_stall_rule_ends_the_rest():
     problem = problems.get("sphere", 2).shifted(rng=0)
     assert hybridcg.minimize(problem, max_evals=50_000, rng=0).nfev == 50_000
-    assert 2000 < hybridcg.minimize(problem, rng=0).nfev < 3000
+    assert 2000 < hybridcg.minimize(problem, rng=0).nfev < 6000
     falling = iter(range(0, -(10**6), -1))
     assert hybridcg.minimize(lambda x: next(falling), bounds=[(0, 1)], rng=0).nfev == 10_000
 

@@ -61,7 +61,9 @@ def test_third_point_stays_near_its_uniform_draw(size):
 
 
 def test_normal_deviates():
-    assert scipy.stats.kstest(Draws(3).normal(200_001), "norm").pvalue > 0.01
+    deviates = Draws(3).normal(1_000_000)
+    assert scipy.stats.kstest(deviates, "norm").pvalue > 0.01
+    assert np.mean(np.abs(deviates) > 3.5) == pytest.approx(2 * scipy.stats.norm.sf(3.5), rel=0.15)
 
 
 @every_method

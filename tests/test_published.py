@@ -68,7 +68,7 @@ def test_the_first_trial_is_the_papers_model_step():
 def test_every_option_changes_the_run(option):
     def run(options):
         method = "hstmhz" if "mhz_damping" in option else "hstmxhz"
-        problem = problems.get("colville")
+        problem = problems.get("colville" if "curvature" in option else "shekel5")
         result = hybridcg.minimize(problem, method=method, rng=0, max_evals=3000, options=options)
         return result.nit, result.history.tolist()
 

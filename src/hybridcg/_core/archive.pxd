@@ -39,10 +39,8 @@ cdef void add_entry(
 ) noexcept nogil
 cdef void remove_entry(Archive* archive, int64_t index) noexcept nogil
 
-# The nearest entry whose value is within `tolerance`, or −1. Its squared distance goes to `gap`.
-cdef int64_t nearest_entry(
-    const Archive* archive, const double* x, double value, double tolerance, double* gap
-) noexcept nogil
+# The nearest entry, or −1. Its squared distance goes to `gap`.
+cdef int64_t nearest_entry(const Archive* archive, const double* x, double* gap) noexcept nogil
 
 # The entry that is this point as far as a descent can tell, or −1.
-cdef int64_t matching_entry(const Archive* archive, const double* x, double value) noexcept nogil
+cdef int64_t matching_entry(const Archive* archive, const double* x) noexcept nogil

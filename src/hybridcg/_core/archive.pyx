@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY
 
 from hybridcg._core.region cimport squared_distance
 from hybridcg._core.vectors cimport copy
@@ -56,21 +56,18 @@ cdef void add_entry(
     archive.count += 1
 
 
-cdef int64_t nearest_entry(
-    const Archive* archive, const double* x, double value, double tolerance, double* gap
-) noexcept nogil:
+cdef int64_t nearest_entry(const Archive* archive, const double* x, double* gap) noexcept nogil:
     cdef int64_t k, nearest = -1
-    cdef double distance
-    gap[0] = INFINITY
+    cdef double distance, least = INFINITY
     for k in range(archive.count):
-        if fabs(archive.entries[k].value - value) <= tolerance:
-            distance = squared_distance(archive.region, x, archive.entries[k].x, gap[0])
-            if distance < gap[0]:
-                nearest, gap[0] = k, distance
+        distance = squared_distance(archive.region, x, archive.entries[k].x, least)
+        if distance < least:
+            nearest, least = k, distance
+    gap[0] = least
     return nearest
 
 
-cdef int64_t matching_entry(const Archive* archive, const double* x, double value) noexcept nogil:
+cdef int64_t matching_entry(const Archive* archive, const double* x) noexcept nogil:
     cdef double gap
-    cdef int64_t nearest = nearest_entry(archive, x, value, INFINITY, &gap)
+    cdef int64_t nearest = nearest_entry(archive, x, &gap)
     return nearest if gap < 1e-8 else -1

@@ -200,7 +200,7 @@ cdef class Solve:
         ):
             return new_array(2, 0, n + 2, cnp.NPY_DOUBLE)
         if self.settings.is_global:
-            own = matching_entry(archive, evaluator.best_x, evaluator.best_value)
+            own = matching_entry(archive, evaluator.best_x)
             converged |= own >= 0 and archive.entries[own].standing != UNFINISHED
         for k in range(archive.count):
             count += k != own and archive.entries[k].standing == MINIMUM

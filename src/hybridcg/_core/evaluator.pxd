@@ -41,6 +41,7 @@ cdef struct Evaluator:
     double target
     double deadline
     double horizon  # a best point beyond it means that f falls without limit
+    bint is_near  # the point being evaluated is known to be within the horizon
     int64_t refusals  # requests in a row with a non-finite coordinate
 
     int64_t patience  # the stall rule's least window; 0 turns the rule off

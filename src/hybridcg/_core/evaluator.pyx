@@ -159,7 +159,8 @@ cdef inline bint may_evaluate(Evaluator* evaluator) noexcept nogil:
 
 cdef bint admit(Evaluator* evaluator, double* x) noexcept nogil:
     project(evaluator, x)
-    if all_finite(evaluator.n, x):
+    evaluator.is_near = not exceeds(evaluator.n, x, evaluator.horizon)
+    if evaluator.is_near or all_finite(evaluator.n, x):
         evaluator.refusals = 0
         return True
     # A refusal uses no budget, so it needs a limit of its own.
@@ -173,7 +174,9 @@ cdef void improve(Evaluator* evaluator, const double* x, double value) noexcept 
     copy(evaluator.n, evaluator.best_x, x)
     evaluator.best_value = value
     note_improvement(&evaluator.history, evaluator.evaluations, value)
-    if value == -INFINITY or exceeds(evaluator.n, x, evaluator.horizon):
+    if value == -INFINITY or (
+        not evaluator.is_near and exceeds(evaluator.n, x, evaluator.horizon)
+    ):
         stop(evaluator, UNBOUNDED)
     elif value <= evaluator.target:
         stop(evaluator, TARGET_REACHED)
@@ -246,6 +249,7 @@ cdef void call_batch(Evaluator* evaluator, int64_t count, double* values) noexce
     )
     evaluator.batch_pace = (now() - began) / count
     cdef double* row
+    evaluator.is_near = False
     for k in range(done):
         row = evaluator.batch_points + k * evaluator.full_n
         if evaluator.free_index != NULL:
@@ -291,6 +295,7 @@ cdef void evaluate_probes(
 ) noexcept nogil:
     cdef int64_t k, size, done = 0
     cdef double original
+    evaluator.is_near = False
     while done < count and may_evaluate(evaluator):
         size = 1 if evaluator.objective.batch == NULL else batch_size(evaluator, count - done)
         for k in range(done, done + size):

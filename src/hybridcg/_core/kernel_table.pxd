@@ -3,6 +3,15 @@
 from libc.stdint cimport int64_t
 
 
+# With s a step, y the change in the gradient and g the new gradient.
+cdef struct PairSums:
+    double step_change
+    double step_gradient
+    double change_change
+    double change_gradient
+    double gradient_gradient
+
+
 cdef struct KernelTable:
     # aᵀb
     double (*dot)(int64_t n, const double* a, const double* b) noexcept nogil
@@ -16,6 +25,10 @@ cdef struct KernelTable:
     double (*blend_dot)(
         int64_t n, double* out, double keep, const double* x, double factor, const double* d,
         const double* other,
+    ) noexcept nogil
+    # Turns the old point and gradient into s and y, in place.
+    PairSums (*form_pair)(
+        int64_t n, double* step, double* change, const double* x, const double* gradient
     ) noexcept nogil
     # out = M·x for a row-major square M.
     void (*multiply)(int64_t n, double* out, const double* matrix, const double* x) noexcept nogil

@@ -2,7 +2,7 @@ from cpython.pycapsule cimport PyCapsule_New
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
-from hybridcg._core.kernel_table cimport KernelTable
+from hybridcg._core.kernel_table cimport KernelTable, PairSums
 
 
 cdef double dot(int64_t n, const double* a, const double* b) noexcept nogil:
@@ -45,6 +45,23 @@ cdef double blend_dot(
     return total
 
 
+cdef PairSums form_pair(
+    int64_t n, double* step, double* change, const double* x, const double* gradient
+) noexcept nogil:
+    cdef double s, y, g, sy = 0, sg = 0, yy = 0, yg = 0, gg = 0
+    cdef int64_t i
+    for i in range(n):
+        g = gradient[i]
+        s, y = x[i] - step[i], g - change[i]
+        step[i], change[i] = s, y
+        sy += s * y
+        sg += s * g
+        yy += y * y
+        yg += y * g
+        gg += g * g
+    return PairSums(sy, sg, yy, yg, gg)
+
+
 cdef void multiply(int64_t n, double* out, const double* matrix, const double* x) noexcept nogil:
     # Four rows at a time share the loads of x and hide the latency of the sums.
     cdef int64_t row = 0, i
@@ -76,5 +93,7 @@ cdef void add_outer(
         matrix += n
 
 
-cdef KernelTable kernels = KernelTable(dot, exceeds, add_scaled, blend_dot, multiply, add_outer)
+cdef KernelTable kernels = KernelTable(
+    dot, exceeds, add_scaled, blend_dot, form_pair, multiply, add_outer
+)
 table = PyCapsule_New(&kernels, "kernels", NULL)

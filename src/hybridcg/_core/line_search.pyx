@@ -82,7 +82,8 @@ cdef Finding bracket(Search* search, double step) noexcept nogil:
         if finding == TOO_LONG:
             search.high = trial
             return TOO_LONG
-        previous, search.low = search.low, trial
+        previous = search.low
+        search.low = trial
         if finding == ACCEPTABLE:
             return ACCEPTABLE
         if trial.slope >= 0:
@@ -129,7 +130,9 @@ cdef bint wolfe_search(
     const Line* line, const WolfeSettings* settings, LinePoint origin, double first_step,
     LinePoint* found,
 ) noexcept nogil:
-    cdef Search search = Search(line, settings, origin, origin, origin, 0)
+    cdef Search search
+    search.line, search.settings, search.trials = line, settings, 0
+    search.origin = search.low = search.high = origin
     cdef Finding finding = bracket(&search, first_step)
     cdef bint met = finding == ACCEPTABLE or (finding == TOO_LONG and zoom(&search))
     found[0] = search.low

@@ -51,7 +51,7 @@ cdef class PythonObjective:
 
     cdef Objective bind(self, Evaluator* evaluator):
         self.evaluator = evaluator
-        # The core is declared nogil but runs with the GIL held, which saves taking it for each call.
+        # The core is declared nogil but runs with the GIL held, which saves taking it each call.
         cdef Objective objective = Objective(
             <Function> <void*> evaluate_one, NULL, <void*> self, self.jac is not None
         )

@@ -4,7 +4,7 @@ An integer seed is expanded here as NumPy's SeedSequence and PCG64 expand it. A 
 same run from C and from Python, and a small solve does not pay for building a Generator.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport copysign, fabs, sqrt
 from libc.stdint cimport uint32_t
 
 
@@ -66,17 +66,55 @@ cdef void seed_random(Random* random, uint64_t seed) noexcept nogil:
         random.state[i] = rotate_left(state.high ^ state.low, (64 - (state.high >> 58)) & 63)
 
 
+# Marsaglia and Tsang's ziggurat: layers of equal area under the bell curve, the lowest with the
+# tail. `edges` has their half-widths, and is not changed after import.
+cdef enum:
+    LAYERS = 128
+
+cdef double TAIL_START = 3.442619855899
+cdef double LAYER_AREA = 9.91256303526217e-3
+cdef double[LAYERS + 1] edges
+
+
+cdef inline double bell(double x) noexcept nogil:
+    return exp(-0.5 * x * x)
+
+
+cdef void build_layers() noexcept nogil:
+    cdef int k
+    edges[0], edges[1], edges[LAYERS] = LAYER_AREA / bell(TAIL_START), TAIL_START, 0
+    for k in range(2, LAYERS):
+        edges[k] = sqrt(-2 * log(LAYER_AREA / edges[k - 1] + bell(edges[k - 1])))
+
+
+build_layers()
+
+
+cdef double draw_tail(Random* random) noexcept nogil:
+    cdef double beyond
+    while True:
+        beyond = -log(uniform(random)) / TAIL_START
+        if -2 * log(uniform(random)) > beyond * beyond:
+            return TAIL_START + beyond
+
+
+cdef inline double draw_normal(Random* random) noexcept nogil:
+    cdef uint64_t bits
+    cdef int layer
+    cdef double x
+    while True:
+        bits = next_bits(random)
+        layer = bits % LAYERS
+        x = (<int64_t> (bits >> 11) * (1.0 / 4503599627370496.0) - 1) * edges[layer]
+        if fabs(x) < edges[layer + 1]:
+            return x
+        if layer == 0:
+            return copysign(draw_tail(random), x)
+        if uniform_between(random, bell(edges[layer]), bell(edges[layer + 1])) < bell(x):
+            return x
+
+
 cdef void fill_normal(Random* random, int64_t count, double* out) noexcept nogil:
-    # Marsaglia's polar method.
-    cdef int64_t i = 0
-    cdef double u, v, radius, factor
-    while i < count:
-        u = 2 * uniform(random) - 1
-        v = 2 * uniform(random) - 1
-        radius = u * u + v * v
-        if radius < 1:
-            factor = sqrt(-2 * log(radius) / radius)
-            out[i] = u * factor
-            if i + 1 < count:
-                out[i + 1] = v * factor
-            i += 2
+    cdef int64_t i
+    for i in range(count):
+        out[i] = draw_normal(random)

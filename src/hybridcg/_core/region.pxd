@@ -13,6 +13,7 @@ cdef struct Region:
     Evaluator* evaluator
     double* lower
     double* width
+    double* inverse_width
     double* radius  # the unwidened half-width of an open variable; 0 for the others
     bint is_open
     double reach  # the greatest factor by which a radius may be widened by now
@@ -34,8 +35,8 @@ cdef inline double squared_distance(
     cdef double total = 0, gap
     cdef int64_t i
     for i in range(region.evaluator.n):
-        gap = (a[i] - b[i]) / region.width[i]
+        gap = (a[i] - b[i]) * region.inverse_width[i]
         total += gap * gap
-        if total > enough:
+        if i % 8 == 7 and total > enough:  # testing every term costs more than it saves
             break
     return total

@@ -14,6 +14,7 @@ cdef void centre_on(Region* region, int64_t i, double centre, double radius) noe
     radius = clamp(radius, larger(1e-8 * fabs(centre), 1e-300), 1e300)
     region.lower[i] = larger(centre - radius, lower_bound(region.evaluator, i))
     region.width[i] = smaller(centre + radius, upper_bound(region.evaluator, i)) - region.lower[i]
+    region.inverse_width[i] = 1 / region.width[i]
 
 
 cdef void open_region(
@@ -23,6 +24,7 @@ cdef void open_region(
     region.evaluator = evaluator
     region.lower = reserve_vector(workspace, evaluator.n)
     region.width = reserve_vector(workspace, evaluator.n)
+    region.inverse_width = reserve_vector(workspace, evaluator.n)
     region.radius = reserve_vector(workspace, evaluator.n)
     region.is_open = False
     region.reach = 1
@@ -41,6 +43,7 @@ cdef void open_region(
         ):
             low, high = larger(low, region.lower[i]), smaller(high, region.width[i])
         region.lower[i], region.width[i], region.radius[i] = low, high - low, 0
+        region.inverse_width[i] = 1 / region.width[i]
         if not high - low <= WIDEST_RANGE:
             centre = start[i] if start != NULL else clamp(0, low, high)
             region.is_open = True

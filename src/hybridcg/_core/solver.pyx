@@ -30,12 +30,12 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
         gtol=-1,
         published=PublishedSettings(
             sufficient_decrease=1e-4,
-            curvature=0.1,
+            curvature=0.9,
             strong_wolfe=False,
-            inner_iterations=0,
+            inner_iterations=5,
             mhz_damping=0.51,
             mix_spread=0.01,
-            far_draws=0,
+            far_draws=8,
         ),
     )
 

@@ -57,10 +57,10 @@ cdef struct PublishedSettings:
     double sufficient_decrease  # δ
     double curvature  # σ
     bint strong_wolfe
-    int64_t inner_iterations  # M; 0 chooses by n
+    int64_t inner_iterations  # M
     double mhz_damping  # η of (19)
     double mix_spread  # the mean of R_p − 0.9
-    int64_t far_draws  # the most draws of x₃ in one iteration; 0 chooses by n
+    int64_t far_draws  # the most draws of x₃ in one iteration
 
 
 cdef struct Settings:

@@ -2,6 +2,19 @@ from libc.stdint cimport SIZE_MAX, uintptr_t
 from libc.stdlib cimport free, malloc
 
 cdef extern from *:
+    """
+    #ifdef __linux__
+    #include <sys/mman.h>
+    /* Without huge pages, faulting in long vectors takes as long as several iterations. */
+    static void advise_huge_pages(char* block, size_t size) {
+        size_t skipped = 4096 - (uintptr_t) block % 4096;
+        if (size >= 4194304) madvise(block + skipped, size - skipped, MADV_HUGEPAGE);
+    }
+    #else
+    #define advise_huge_pages(block, size)
+    #endif
+    """
+    void advise_huge_pages(char* block, size_t size) noexcept nogil
     const bint HYBRIDCG_CHECKED
 
 cdef enum:
@@ -16,6 +29,7 @@ cdef char* add_block(Workspace* workspace, size_t size) noexcept nogil:
     if block == NULL:
         workspace.failed = True
         return NULL
+    advise_huge_pages(block, size)
     (<void**> block)[0] = workspace.blocks
     workspace.blocks = block
     block += header

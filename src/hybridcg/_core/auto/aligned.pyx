@@ -1,9 +1,8 @@
-from libc.math cimport copysign, fabs, isfinite, sqrt
+from libc.math cimport isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.auto.cholesky cimport factorize
 from hybridcg._core.auto.differences cimport expect_rounding, noise_level, size_of
-from hybridcg._core.auto.tune cimport T
 from hybridcg._core.evaluator cimport Evaluator, evaluate_points, forward_coordinate
 from hybridcg._core.numeric cimport larger, smaller, square
 from hybridcg._core.vectors cimport copy
@@ -23,7 +22,7 @@ cdef bint estimate_aligned_gradient(
     expect_rounding(differences, x, value)
 
     # Probe j follows column j of the factor, on which the model's curvature is 1.
-    cdef double balanced = sqrt(T(122, 4) * noise_level(differences)), step, pivot, size
+    cdef double balanced = 2 * sqrt(noise_level(differences)), step, pivot, size
     cdef double* point
     for j in range(n):
         point, pivot, size = points + j * n, factor[j * n + j], size_of(differences, x, j)
@@ -42,7 +41,7 @@ cdef bint estimate_aligned_gradient(
     # The moves, as rounding and the bounds left them, form a triangular system.
     cdef double change
     for j in range(n - 1, -1, -1):
-        point, change = points + j * n, values[j] - value - T(123, 1) * expected_rise[j]
+        point, change = points + j * n, values[j] - value - expected_rise[j]
         for i in range(j + 1, n):
             change -= gradient[i] * (point[i] - x[i])
         gradient[j] = change / (point[j] - x[j])

@@ -7,7 +7,7 @@ from hybridcg._core.line_search cimport LinePoint
 from hybridcg._core.workspace cimport Workspace
 
 cdef enum:
-    MOST_AXIS_POINTS = 200
+    MOST_EFFORT = 120
 
 
 cdef struct Coordinates:

@@ -1,19 +1,27 @@
 # The preconditioner: a BFGS estimate H of the inverse Hessian over the variables that no bound
-# holds. Dense for small n; for large n, the last few pairs of step and gradient change.
+# holds. Dense for small n; then the last few pairs of step s and gradient change y; and for large
+# n a single pair, which makes the method plain conjugate gradients.
 
 from libc.stdint cimport int64_t
 
 from hybridcg._core.workspace cimport Workspace
 
 cdef enum:
-    MOST_PAIRS = 32
+    MOST_PAIRS = 24
+
+
+cdef struct Pair:
+    double* step
+    double* change
+    double weight  # 1 / sᵀy
 
 
 cdef struct Curvature:
     int64_t n
     double* diagonal  # H starts as a multiple of this; the caller fills it
-    bint is_uniform  # the diagonal is a multiple of the identity
+    double size  # the multiple that the last pair suggests
     bint is_sized  # the multiple is known, so that a full step means something
+    double boldness  # by how much a dense H is oversized after the first pair
     int64_t updates  # since the last reset
     unsigned char* held
     int64_t held_count
@@ -23,13 +31,10 @@ cdef struct Curvature:
     double* factor
     double* square
 
-    double* steps
-    double* changes
-    double weights[MOST_PAIRS]  # 1 / sᵀy
-    double size
-    int capacity
+    Pair pairs[MOST_PAIRS]  # newest first
     int count
-    int next_slot
+    int capacity
+    bint is_uniform  # the diagonal is a multiple of the identity
 
 
 cdef void open_curvature(
@@ -40,8 +45,12 @@ cdef void open_curvature(
 cdef void reset_curvature(Curvature* curvature, bint is_sized) noexcept nogil
 cdef void set_held(Curvature* curvature, int64_t i, bint held) noexcept nogil
 
-# Takes in the pair that the caller wrote to `next_step` and `next_change`.
-cdef void learn_pair(Curvature* curvature) noexcept nogil
+# Learns from a step that lowered f by `gain`, or by 0 if the gain should not be used. The arrays
+# of the old point and gradient are taken in exchange for spare ones.
+cdef void learn_step(
+    Curvature* curvature, double** old_x, double** old_gradient, const double* x,
+    const double* gradient, double gain,
+) noexcept nogil
 
 # direction = −H·gradient. Returns the slope along it.
 cdef double find_direction(
@@ -49,9 +58,5 @@ cdef double find_direction(
 ) noexcept nogil
 
 
-cdef inline double* next_step(Curvature* curvature) noexcept nogil:
-    return curvature.steps + curvature.next_slot * curvature.n
-
-
-cdef inline double* next_change(Curvature* curvature) noexcept nogil:
-    return curvature.changes + curvature.next_slot * curvature.n
+cdef inline bint is_memoryless(const Curvature* curvature) noexcept nogil:
+    return curvature.capacity == 1 and curvature.is_uniform

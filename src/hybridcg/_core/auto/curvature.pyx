@@ -1,10 +1,17 @@
-from libc.math cimport INFINITY, pow
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
-from hybridcg._core.auto.tune cimport T
-from hybridcg._core.numeric cimport clamp, larger, square
-from hybridcg._core.vectors cimport add_scaled, copy, dot, fill, kernels
+from hybridcg._core.kernel_table cimport PairSums
+from hybridcg._core.numeric cimport clamp
+from hybridcg._core.vectors cimport copy, dot, fill, kernels, swap
 from hybridcg._core.workspace cimport reserve, reserve_vector
+
+cdef enum:
+    # Differences cost n evaluations, which pays for n² work on a larger matrix.
+    DENSE_WITH_GRADIENT = 32
+    DENSE_WITH_DIFFERENCES = 256
+    LONG_MEMORY_VARIABLES = 1000
+    SHORT_MEMORY_VARIABLES = 50000
 
 
 cdef void open_curvature(
@@ -14,31 +21,33 @@ cdef void open_curvature(
     curvature.diagonal = reserve_vector(workspace, n)
     curvature.held = <unsigned char*> reserve(workspace, n, 1)
     curvature.matrix = NULL
-    if n <= (T(3, 32) if cheap_gradient else T(4, 256)):
+    curvature.capacity = 0
+    if n <= (DENSE_WITH_GRADIENT if cheap_gradient else DENSE_WITH_DIFFERENCES):
         curvature.matrix = reserve_vector(workspace, n * n)
         curvature.product = reserve_vector(workspace, n)
         curvature.factor = reserve_vector(workspace, n * n)
         curvature.square = reserve_vector(workspace, n * n)
-        curvature.capacity = 1
+    elif n <= LONG_MEMORY_VARIABLES:
+        curvature.capacity = MOST_PAIRS
     else:
-        curvature.capacity = <int> T(5, 24) if n <= 20000 else <int> T(6, 4)
-    curvature.steps = reserve_vector(workspace, curvature.capacity * n)
-    curvature.changes = reserve_vector(workspace, curvature.capacity * n)
+        curvature.capacity = 8 if n <= SHORT_MEMORY_VARIABLES else 1
+    cdef int k
+    for k in range(curvature.capacity):
+        curvature.pairs[k] = Pair(reserve_vector(workspace, n), reserve_vector(workspace, n), 0)
 
 
 cdef void reset_curvature(Curvature* curvature, bint is_sized) noexcept nogil:
     cdef int64_t i, n = curvature.n
     curvature.is_sized = is_sized
     curvature.size = 1
-    curvature.updates = curvature.count = curvature.next_slot = curvature.held_count = 0
+    curvature.updates = curvature.count = curvature.held_count = 0
     memset(curvature.held, 0, n)
     if curvature.matrix != NULL:
         fill(n * n, curvature.matrix, 0)
         for i in range(n):
             curvature.matrix[i * n + i] = curvature.diagonal[i]
-        return
-    curvature.is_uniform = True
-    for i in range(n):
+    curvature.is_uniform = curvature.matrix == NULL
+    for i in range(n if curvature.is_uniform else 0):
         if curvature.diagonal[i] != curvature.diagonal[0]:
             curvature.is_uniform = False
             break
@@ -56,7 +65,7 @@ cdef void set_held(Curvature* curvature, int64_t i, bint held) noexcept nogil:
         return
     # The Schur complement is the inverse Hessian of the remaining variables.
     cdef double* column = curvature.product
-    cdef double* scaled = curvature.steps
+    cdef double* scaled = curvature.square
     cdef double pivot = matrix[i * n + i]
     if pivot > 0:
         for k in range(n):
@@ -76,8 +85,6 @@ cdef inline void clear_held(const Curvature* curvature, double* vector) noexcept
 
 
 cdef double diagonal_square(const Curvature* curvature, const double* vector) noexcept nogil:
-    if curvature.matrix == NULL and curvature.is_uniform:
-        return curvature.diagonal[0] * dot(curvature.n, vector, vector)
     cdef double total = 0
     cdef int64_t i
     for i in range(curvature.n):
@@ -86,51 +93,67 @@ cdef double diagonal_square(const Curvature* curvature, const double* vector) no
 
 
 cdef void update_matrix(
-    Curvature* curvature, double* step, const double* change, double along
+    Curvature* curvature, const double* step, const double* change, double along, double stretch
 ) noexcept nogil:
+    """The BFGS update for the pair (step, stretch·change)."""
     cdef int64_t i, n = curvature.n
     cdef double* product = curvature.product
     kernels.multiply(n, product, curvature.matrix, change)
     cdef double expected = dot(n, change, product)
     # BFGS soon corrects an H that is too large but not one that is too small, so after the first
     # pair has sized it, H is only ever scaled up.
-    cdef double keep = along / expected
-    if curvature.is_sized:
-        if keep > T(124, 1e9) and curvature.updates >= T(125, 0) * n:
-            keep = clamp(pow(keep, T(126, 0)), 1, T(8, 100))
-            if along > 1.01 * keep * expected:
-                for i in range(n):
-                    product[i] = step[i] - keep * product[i]
-                    step[i] = 0.5 * product[i] / (along - keep * expected)
-                kernels.add_outer(n, curvature.matrix, keep, step, product)
-                return
-        keep = clamp(pow(keep, T(7, 1) if curvature.updates < T(127, 1e9) * n else T(128, 0)), T(9, 1), T(8, 100))
-    else:
-        keep *= T(10, 1)
+    cdef double keep = along / (stretch * expected)
+    keep = clamp(keep, 1, 100) if curvature.is_sized else keep * curvature.boldness
     if not keep < INFINITY:
         return
-    cdef double weight = 0.5 * (1 + keep * expected / along)
+    cdef double weight = 0.5 * (1 / stretch + keep * expected / along)
     for i in range(n):
         product[i] = (weight * step[i] - keep * product[i]) / along
     kernels.add_outer(n, curvature.matrix, keep, step, product)
 
 
-cdef void learn_pair(Curvature* curvature) noexcept nogil:
-    cdef double* step = next_step(curvature)
-    cdef double* change = next_change(curvature)
-    clear_held(curvature, change)
-    cdef double along = dot(curvature.n, step, change)
-    cdef double size = along / diagonal_square(curvature, change)
+cdef void remember_pair(
+    Curvature* curvature, double** step, double** change, double weight
+) noexcept nogil:
+    curvature.count = min(curvature.count + 1, curvature.capacity)
+    cdef Pair pair = curvature.pairs[curvature.count - 1]
+    cdef int k
+    for k in range(curvature.count - 1, 0, -1):
+        curvature.pairs[k] = curvature.pairs[k - 1]
+    swap(&pair.step, step)
+    swap(&pair.change, change)
+    pair.weight = weight
+    curvature.pairs[0] = pair
+
+
+cdef void learn_step(
+    Curvature* curvature, double** old_x, double** old_gradient, const double* x,
+    const double* gradient, double gain,
+) noexcept nogil:
+    cdef double* step = old_x[0]
+    cdef double* change = old_gradient[0]
+    cdef PairSums sums = kernels.form_pair(curvature.n, step, change, x, gradient)
+    cdef double along = sums.step_change, stretch = 1
+    cdef double size = along / (curvature.diagonal[0] * sums.change_change)
+    if curvature.held_count > 0 or not curvature.is_uniform or not 1e-200 < size < 1e200:
+        clear_held(curvature, change)
+        size = along / diagonal_square(curvature, change)
     if not (0 < size < INFINITY and 1 / along < INFINITY):
-        # The slot that the pair was written to held the oldest one.
-        curvature.count = min(curvature.count, curvature.capacity - 1)
         return
     if curvature.matrix != NULL:
-        update_matrix(curvature, step, change, along)
+        if gain > 0:
+            # sᵀy is the mean curvature over the step; the cubic through both ends gives it at the
+            # end, where it is needed (Biggs).
+            stretch = clamp(1 + 3 * (2 * gain + 2 * sums.step_gradient - along) / along, 0.2, 5)
+            if fabs(stretch - 1) < 1e-3:
+                stretch = 1
+        update_matrix(curvature, step, change, along, stretch)
+    elif is_memoryless(curvature) and curvature.held_count == 0 and (
+        fabs(sums.gradient_gradient - sums.change_gradient) > 0.5 * sums.gradient_gradient
+    ):
+        curvature.count = 0  # Powell's restart: successive gradients are far from orthogonal
     else:
-        curvature.weights[curvature.next_slot] = 1 / along
-        curvature.next_slot = (curvature.next_slot + 1) % curvature.capacity
-        curvature.count = min(curvature.count + 1, curvature.capacity)
+        remember_pair(curvature, old_x, old_gradient, 1 / along)
     curvature.size = size
     curvature.is_sized = True
     curvature.updates += 1
@@ -139,38 +162,36 @@ cdef void learn_pair(Curvature* curvature) noexcept nogil:
 cdef double two_loops(Curvature* curvature, const double* gradient, double* out) noexcept nogil:
     # Nocedal's recursion. Each pass over memory also forms the product that the next one needs.
     cdef int64_t i, n = curvature.n
-    cdef int k, slot, count = curvature.count
-    cdef const double* steps[MOST_PAIRS]
-    cdef const double* changes[MOST_PAIRS]
-    cdef double[MOST_PAIRS] weights, shares
-    for k in range(count):  # newest first
-        slot = (curvature.next_slot - 1 - k + curvature.capacity) % curvature.capacity
-        steps[k], changes[k] = curvature.steps + slot * n, curvature.changes + slot * n
-        weights[k] = curvature.weights[slot]
-
+    cdef int k, count = curvature.count
+    cdef const Pair* pairs = curvature.pairs
     cdef const double* source = gradient
-    cdef double product = dot(n, steps[0], gradient) if count > 0 else 0
-    cdef double size = -curvature.size
+    cdef double[MOST_PAIRS] shares
+    cdef double product = dot(n, pairs[0].step, gradient) if count > 0 else 0
+    cdef double share = 0, size = -curvature.size
     for k in range(count):
-        shares[k] = weights[k] * product
+        share = shares[k] = pairs[k].weight * product
         if k + 1 < count:
-            product = kernels.blend_dot(n, out, 1, source, -shares[k], changes[k], steps[k + 1])
-        elif curvature.is_uniform:
-            size *= curvature.diagonal[0]
             product = kernels.blend_dot(
-                n, out, size, source, -size * shares[k], changes[k], changes[k]
+                n, out, 1, source, -share, pairs[k].change, pairs[k + 1].step
             )
-        else:
-            add_scaled(n, out, source, -shares[k], changes[k])
-        source = out
-    if count == 0 or not curvature.is_uniform:
+            source = out
+
+    cdef const double* oldest = gradient
+    if count > 0:
+        oldest = pairs[count - 1].change
+    if curvature.is_uniform:
+        size *= curvature.diagonal[0]
+        product = kernels.blend_dot(n, out, size, source, -size * share, oldest, oldest)
+    else:
+        product = 0
         for i in range(n):
-            out[i] = size * curvature.diagonal[i] * source[i]
-        product = dot(n, out, changes[count - 1] if count > 0 else gradient)
+            out[i] = size * curvature.diagonal[i] * (source[i] - share * oldest[i])
+            product += out[i] * oldest[i]
+
     for k in range(count - 1, -1, -1):
         product = kernels.blend_dot(
-            n, out, 1, out, -shares[k] - weights[k] * product, steps[k],
-            changes[k - 1] if k > 0 else gradient,
+            n, out, 1, out, -shares[k] - pairs[k].weight * product, pairs[k].step,
+            pairs[k - 1].change if k > 0 else <double*> gradient,
         )
     return product
 

@@ -27,6 +27,7 @@ cdef struct Differences:
     Scheme scheme
     double rounding  # the error in f that double precision explains
     double measured_noise  # 0 until measured
+    bint met_a_step  # at the last central gradient, f was exactly flat and then jumped
     double lowest_value  # among the probes of the last central gradient
 
 
@@ -49,5 +50,11 @@ cdef inline double noise_level(const Differences* differences) noexcept nogil:
     return larger(differences.rounding, differences.measured_noise)
 
 
-cdef inline double size_of(const Differences* differences, const double* x, int64_t i) noexcept nogil:
+cdef inline bint is_noisy(const Differences* differences) noexcept nogil:
+    return differences.measured_noise > 1e3 * differences.rounding
+
+
+cdef inline double size_of(
+    const Differences* differences, const double* x, int64_t i
+) noexcept nogil:
     return larger(fabs(x[i]), differences.typical[i])

@@ -1,7 +1,6 @@
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, cbrt, isfinite, sqrt
 
-from hybridcg._core.auto.tune cimport T
 from hybridcg._core.evaluator cimport (
     evaluate_probe, evaluate_probes, forward_coordinate, lower_bound, running, upper_bound,
 )
@@ -75,7 +74,8 @@ cdef void place_pair(
     const Evaluator* evaluator, int64_t i, double centre, double step, Probe* pair
 ) noexcept nogil:
     """On both sides if the bounds allow it, else both on the roomier side."""
-    cdef double below = centre - lower_bound(evaluator, i), above = upper_bound(evaluator, i) - centre
+    cdef double below = centre - lower_bound(evaluator, i)
+    cdef double above = upper_bound(evaluator, i) - centre
     if smaller(below, above) >= step:
         pair[0], pair[1] = Probe(i, centre + step), Probe(i, centre - step)
     else:
@@ -108,10 +108,12 @@ cdef Parabola fit_pair(
 cdef inline double balanced_step(double noise, double curvature, double size) noexcept nogil:
     # The third derivative is unknown; curvature is taken to change over a tenth of the size.
     cdef double ratio = noise / curvature
-    return larger(cbrt(T(1, 0.3) * ratio * size), sqrt(CLEAR_SIGNAL * ratio))
+    return larger(cbrt(0.3 * ratio * size), sqrt(CLEAR_SIGNAL * ratio))
 
 
-cdef double central_slope(Differences* differences, double* x, double value, int64_t i) noexcept nogil:
+cdef double central_slope(
+    Differences* differences, double* x, double value, int64_t i
+) noexcept nogil:
     """Fit the probes of variable i, and repeat them while their step is far from right."""
     cdef Evaluator* evaluator = differences.evaluator
     cdef Probe* pair = differences.probes + 2 * i
@@ -139,8 +141,9 @@ cdef double central_slope(Differences* differences, double* x, double value, int
             growth *= growth
         elif fit.signal == INFINITY and step > shortest:
             too_long, step = step, 0.01 * step
-        elif step > T(2, 100) * wanted:
+        elif step > 100 * wanted:
             too_long, step = step, wanted
+            differences.met_a_step |= too_short > 0
         else:
             break
         if not too_short < step < too_long:
@@ -154,7 +157,7 @@ cdef double central_slope(Differences* differences, double* x, double value, int
         # The variable was only small, not in small units.
         size = differences.typical[i] = smaller(step / CENTRAL_STEP, longest)
     # Where f is straight, the model must still put its minimum at a sane distance.
-    floor = larger(floor, fabs(fit.slope) / (T(136, 10) * size))
+    floor = larger(floor, fabs(fit.slope) / (10 * size))
     differences.curvature[i] = larger(fabs(fit.curvature), floor)
     return fit.slope
 
@@ -165,7 +168,7 @@ cdef void expect_rounding(Differences* differences, const double* x, double valu
     cdef int64_t i
     for i in range(differences.evaluator.n):
         stiffness += differences.curvature[i] * square(x[i])
-    cdef double from_x = T(129, 1) * sqrt(fabs(value)) * sqrt(stiffness) + DBL_EPSILON * stiffness
+    cdef double from_x = sqrt(fabs(value)) * sqrt(stiffness) + DBL_EPSILON * stiffness
     differences.rounding = DBL_EPSILON * (fabs(value) + (from_x if isfinite(from_x) else 0))
 
 
@@ -181,6 +184,7 @@ cdef void estimate_gradient(
     expect_rounding(differences, x, value)
     differences.scheme = CENTRAL
     differences.lowest_value = INFINITY
+    differences.met_a_step = False
     for i in range(evaluator.n):
         differences.step[i] = larger(differences.step[i], 1e-10 * fabs(x[i]))
         place_pair(evaluator, i, x[i], differences.step[i], differences.probes + 2 * i)

@@ -4,11 +4,8 @@ from libc.stdint cimport int64_t
 from hybridcg._core.auto.cholesky cimport factorize, solve_lower
 from hybridcg._core.auto.curvature cimport Curvature
 from hybridcg._core.auto.differences cimport Differences, size_of
-from hybridcg._core.auto.tune cimport T
-from hybridcg._core.evaluator cimport (
-    Evaluator, evaluate, evaluate_probes, forward_coordinate, is_blocked,
-)
-from hybridcg._core.numeric cimport clamp, larger
+from hybridcg._core.evaluator cimport evaluate, evaluate_probes, forward_coordinate
+from hybridcg._core.numeric cimport clamp
 from hybridcg._core.vectors cimport copy, dot, fill
 
 

@@ -3,8 +3,9 @@
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from hybridcg._core.auto.descent cimport (
-    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, Descent, Outcome, descend, open_descent,
+from hybridcg._core.auto.descent cimport descend, open_descent
+from hybridcg._core.auto.descent_state cimport (
+    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, Descent, Outcome,
 )
 from hybridcg._core.auto.differences cimport noise_level, size_of
 from hybridcg._core.auto.sampler cimport (
@@ -12,9 +13,8 @@ from hybridcg._core.auto.sampler cimport (
     start_sampler,
 )
 from hybridcg._core.auto.stepper cimport Stepper
-from hybridcg._core.auto.tune cimport T
 from hybridcg._core.evaluator cimport Evaluator, evaluate, lower_bound, running, stop, upper_bound
-from hybridcg._core.numeric cimport clamp, larger, smaller
+from hybridcg._core.numeric cimport larger, smaller
 from hybridcg._core.random cimport uniform_between
 from hybridcg._core.status cimport CONVERGED, NO_FINITE_VALUE, STUCK, WRONG_GRADIENT
 
@@ -27,12 +27,18 @@ cdef bint sampler_improves(Sampler* sampler, Stepper* stepper) noexcept nogil:
     for i in range(evaluator.n):
         stepper.direction[i] = size_of(&stepper.differences, evaluator.best_x, i)
         spread = larger(spread, stepper.differences.step[i] / stepper.direction[i])
-    start_sampler(
-        sampler, evaluator.best_x, stepper.direction, clamp(spread, 0, 0.1), sampler.most_population
-    )
-    while running(evaluator) and sample_generation(sampler):
-        pass
-    return evaluator.best_value < before - larger(10 * noise, 1e-10 * fabs(before))
+    # A run can stall by chance on a ridge, so it takes two to show that nothing lower is near.
+    cdef double level = before - larger(10 * noise, 1e-10 * fabs(before))
+    for i in range(1, 3):
+        start_sampler(
+            sampler, evaluator.best_x, stepper.direction, smaller(spread, 0.1),
+            i * sampler.most_population // 2,
+        )
+        while running(evaluator) and sample_generation(sampler):
+            pass
+        if evaluator.best_value < level:
+            return True
+    return False
 
 
 cdef bint finds_finite_value(Run* run, double* point) noexcept nogil:
@@ -61,7 +67,7 @@ cdef void run_auto_local(Run* run) noexcept nogil:
     open_descent(&descent, &run.workspace, evaluator, &run.random)
     if can_sample:
         open_sampler(
-            &sampler, &run.workspace, evaluator, &run.random, default_population(evaluator.n) + 2
+            &sampler, &run.workspace, evaluator, &run.random, 2 * default_population(evaluator.n)
         )
     if run.workspace.failed:
         return
@@ -72,7 +78,7 @@ cdef void run_auto_local(Run* run) noexcept nogil:
     cdef double before
     while running(evaluator):
         before = evaluator.best_value
-        outcome = descend(&descent, evaluator.best_x, evaluator.best_value, NULL, T(44, 0.1), NULL)
+        outcome = descend(&descent, evaluator.best_x, evaluator.best_value, NULL, 0.1, NULL)
         if outcome == GRADIENT_REFUTED:
             stop(evaluator, WRONG_GRADIENT)
         elif outcome == AT_IRREGULARITY:

@@ -8,6 +8,8 @@ from hybridcg._core.workspace cimport Workspace
 
 cdef struct Restarts:
     double* points  # the pool of samples
+    double* columns  # the same in widths of the region, one row for each variable
+    double* distances  # scratch
     double* values
     double* isolation  # the squared distance to the nearest lower point; negative once used
     int64_t count

@@ -1,22 +1,26 @@
-from libc.math cimport INFINITY, floor, pow, sqrt
+from libc.math cimport INFINITY, pow
 
 from hybridcg._core.archive cimport Entry
 from hybridcg._core.auto.explorer cimport explore
-from hybridcg._core.auto.tune cimport T
 from hybridcg._core.evaluator cimport evaluate_points, finish_iteration
-from hybridcg._core.numeric cimport larger, smaller
+from hybridcg._core.numeric cimport larger, smaller, square
 from hybridcg._core.random cimport uniform
 from hybridcg._core.region cimport Region, squared_distance
+from hybridcg._core.vectors cimport fill
 from hybridcg._core.workspace cimport reserve_vector
 
 cdef enum:
     MOST_SAMPLES = 128
+    MOST_SEQUENCE_VARIABLES = 6
+    MOST_AVOIDED_ENTRIES = 32
     MOST_POOL_NUMBERS = 1048576
 
 
 cdef void open_restarts(Restarts* restarts, Workspace* workspace, int64_t n) noexcept nogil:
-    restarts.capacity = max(2, min(<int64_t> T(52, 128), MOST_POOL_NUMBERS // n))
+    restarts.capacity = max(2, min(MOST_SAMPLES, MOST_POOL_NUMBERS // n))
     restarts.points = reserve_vector(workspace, restarts.capacity * n)
+    restarts.columns = reserve_vector(workspace, restarts.capacity * n)
+    restarts.distances = reserve_vector(workspace, restarts.capacity)
     restarts.values = reserve_vector(workspace, restarts.capacity)
     restarts.isolation = reserve_vector(workspace, restarts.capacity)
     restarts.position = reserve_vector(workspace, n)
@@ -29,7 +33,7 @@ cdef void start_sequence(Restarts* restarts, Explorer* explorer) noexcept nogil:
     # φ^(n+1) = φ + 1; they crowd together as n grows, so beyond a few variables they are random.
     cdef int64_t i, n = explorer.evaluator.n
     cdef double root = 1.3, stride = 1
-    for _ in range(8 if n <= T(53, 6) else 0):
+    for _ in range(8 if n <= MOST_SEQUENCE_VARIABLES else 0):
         root = pow(1 + root, 1.0 / (n + 1))
     for i in range(n):
         stride /= root
@@ -40,45 +44,55 @@ cdef void start_sequence(Restarts* restarts, Explorer* explorer) noexcept nogil:
 cdef void draw_samples(Restarts* restarts, Explorer* explorer, int64_t count) noexcept nogil:
     cdef Region* region = explorer.region
     cdef int64_t k, i, n = explorer.evaluator.n, first = restarts.count
+    cdef bint is_sequence = n <= MOST_SEQUENCE_VARIABLES
     cdef double* position = restarts.position
     for k in range(first, first + count):
         for i in range(n):
-            position[i] += restarts.stride[i] if n <= T(53, 6) else uniform(explorer.random)
+            position[i] += restarts.stride[i] if is_sequence else uniform(explorer.random)
             position[i] -= position[i] >= 1
             restarts.points[k * n + i] = region.lower[i] + position[i] * region.width[i]
+            restarts.columns[i * restarts.capacity + k] = position[i]
     evaluate_points(explorer.evaluator, count, restarts.points + first * n, restarts.values + first)
     restarts.count += count
 
 
-cdef void shade_samples(
+cdef double shade_samples(
     Restarts* restarts, const Region* region, const double* x, double value, int64_t count
 ) noexcept nogil:
-    """Make the samples above `value` no more isolated than they are from x."""
-    cdef int64_t k, n = region.evaluator.n
-    cdef double* isolation = restarts.isolation
+    """Make the samples above `value` no more isolated than they are from x.
+
+    Returns the squared distance from x to the nearest of the others.
+    """
+    cdef double* distances = restarts.distances
+    cdef const double* column
+    cdef double position, nearest = region.evaluator.n
+    cdef int64_t i, k
+    fill(count, distances, 0)
+    for i in range(region.evaluator.n):
+        position = (x[i] - region.lower[i]) * region.inverse_width[i]
+        column = restarts.columns + i * restarts.capacity
+        for k in range(count):
+            distances[k] += square(column[k] - position)
     for k in range(count):
-        if restarts.values[k] > value and isolation[k] > 0:
-            isolation[k] = smaller(
-                isolation[k], squared_distance(region, restarts.points + k * n, x, isolation[k])
-            )
+        if restarts.values[k] > value:
+            restarts.isolation[k] = smaller(restarts.isolation[k], distances[k])
+        else:
+            nearest = smaller(nearest, distances[k])
+    return nearest
 
 
 cdef void measure_isolation(Restarts* restarts, Explorer* explorer, int64_t k) noexcept nogil:
-    cdef Region* region = explorer.region
-    cdef int64_t j, n = explorer.evaluator.n
-    cdef const double* x = restarts.points + k * n
-    cdef double isolation = n, value = restarts.values[k]
+    cdef const double* x = restarts.points + k * explorer.evaluator.n
+    cdef double value = restarts.values[k]
+    cdef double isolation = shade_samples(restarts, explorer.region, x, value, k)
     cdef Entry* entries = explorer.archive.entries
-    for j in range(min(explorer.archive.count, 32)):
+    cdef int64_t j
+    for j in range(min(explorer.archive.count, MOST_AVOIDED_ENTRIES)):
         if entries[j].value <= value:
-            isolation = smaller(isolation, squared_distance(region, x, entries[j].x, isolation))
-    for j in range(k):
-        if restarts.values[j] <= value:
             isolation = smaller(
-                isolation, squared_distance(region, x, restarts.points + j * n, isolation)
+                isolation, squared_distance(explorer.region, x, entries[j].x, isolation)
             )
     restarts.isolation[k] = isolation if value < INFINITY else -1
-    shade_samples(restarts, region, x, value, k)
 
 
 cdef int64_t choose_start(const Restarts* restarts, Explorer* explorer) noexcept nogil:
@@ -87,7 +101,7 @@ cdef int64_t choose_start(const Restarts* restarts, Explorer* explorer) noexcept
     cdef double widest = 0
     for k in range(restarts.count):
         widest = larger(widest, restarts.isolation[k])
-    cdef double enough = widest * pow(uniform(explorer.random), T(54, 0.6))
+    cdef double enough = widest * pow(uniform(explorer.random), 0.6)
     for k in range(restarts.count):
         if restarts.isolation[k] >= enough and (
             chosen < 0 or restarts.values[k] < restarts.values[chosen]
@@ -98,10 +112,10 @@ cdef int64_t choose_start(const Restarts* restarts, Explorer* explorer) noexcept
 
 cdef void run_restart(Restarts* restarts, Explorer* explorer) noexcept nogil:
     cdef int64_t k, n = explorer.evaluator.n
-    cdef int64_t count = <int64_t> smaller(T(55, 4) + T(56, 2) * n, T(57, 24))
+    cdef int64_t count = min(4 + 2 * n, 24)
     if restarts.episodes == 0:
         start_sequence(restarts, explorer)
-        count = <int64_t> smaller(T(58, 4) + T(59, 2) * n, T(60, 16))
+        count = min(count, 16)
     count = min(count, restarts.capacity)
     restarts.episodes += 1
     if restarts.count + count > restarts.capacity or explorer.region.is_open:
@@ -117,5 +131,5 @@ cdef void run_restart(Restarts* restarts, Explorer* explorer) noexcept nogil:
     cdef double threshold = INFINITY
     if explorer.archive.count > 0:
         threshold = explorer.archive.entries[0].value
-    explore(explorer, restarts.points + k * n, restarts.values[k], T(61, 0.15), threshold, 0)
+    explore(explorer, restarts.points + k * n, restarts.values[k], 0.15, threshold, 0)
     shade_samples(restarts, explorer.region, explorer.end, explorer.end_value, restarts.count)

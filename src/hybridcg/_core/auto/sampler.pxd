@@ -9,7 +9,6 @@ from hybridcg._core.workspace cimport Workspace
 
 cdef enum:
     MOST_SAMPLER_VARIABLES = 200
-    MOST_POPULATION = 1024
 
 
 cdef struct Ranked:
@@ -68,9 +67,6 @@ cdef void open_sampler(
 cdef void start_sampler(
     Sampler* sampler, const double* mean, const double* scale, double spread, int64_t population
 ) noexcept nogil
-
-# Gives a sampler just started the shape of an inverse Hessian, sized to raise f by about `rise`.
-cdef void shape_sampler(Sampler* sampler, const double* inverse_hessian, double rise) noexcept nogil
 
 # Returns False once the sampler has converged or stagnated.
 cdef bint sample_generation(Sampler* sampler) noexcept nogil

@@ -6,10 +6,8 @@ moved onto them and learnt from as moved.
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, exp, fabs, log, pow, sqrt
-from libc.stdlib cimport qsort
 
 from hybridcg._core.auto.cholesky cimport factorize, solve_lower
-from hybridcg._core.auto.tune cimport T
 from hybridcg._core.evaluator cimport evaluate_points, finish_iteration
 from hybridcg._core.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.random cimport fill_normal
@@ -56,11 +54,11 @@ cdef void set_rates(Sampler* sampler) noexcept nogil:
     cdef double count = square(sums[0]) / squares[0]
     rates.effective_count = count
     rates.spread_path = (count + 2) / (n + count + 5)
-    rates.damping = T(40, 1) * (1 + 2 * larger(0, sqrt((count - 1) / (n + 1)) - 1) + rates.spread_path)
+    rates.damping = 1 + 2 * larger(0, sqrt((count - 1) / (n + 1)) - 1) + rates.spread_path
     rates.shape_path = (4 + count / n) / (n + 4 + 2 * count / n)
     rates.rank_one = 2 / (square(n + 1.3) + count)
     rates.rank_many = smaller(
-        1 - rates.rank_one, T(41, 2) * (count - 1.75 + 1 / count) / (square(n + 2) + count)
+        1 - rates.rank_one, 2 * (count - 1.75 + 1 / count) / (square(n + 2) + count)
     )
     cdef double negative_sum = smaller(
         smaller(
@@ -71,14 +69,6 @@ cdef void set_rates(Sampler* sampler) noexcept nogil:
     rates.weight_sum = 1 - negative_sum
     for k in range(sampler.population):
         sampler.weights[k] *= 1 / sums[0] if sampler.weights[k] > 0 else negative_sum / sums[1]
-
-
-cdef void make_round(Sampler* sampler) noexcept nogil:
-    cdef int64_t i, n = sampler.evaluator.n
-    fill(n * n, sampler.covariance, 0)
-    for i in range(n):
-        sampler.covariance[i * n + i] = 1
-    copy(n * n, sampler.factor, sampler.covariance)
 
 
 cdef void start_sampler(
@@ -92,27 +82,13 @@ cdef void start_sampler(
     copy(n, sampler.scale, scale)
     fill(n, sampler.spread_path, 0)
     fill(n, sampler.shape_path, 0)
-    make_round(sampler)
+    fill(n * n, sampler.covariance, 0)
+    for i in range(n):
+        sampler.covariance[i * n + i] = 1
+    copy(n * n, sampler.factor, sampler.covariance)
     sampler.spread = sampler.extent = spread
     sampler.generation = sampler.last_gain = sampler.flat_generations = 0
     sampler.best_value = sampler.best_median = sampler.value_range = INFINITY
-
-
-cdef void shape_sampler(Sampler* sampler, const double* inverse_hessian, double rise) noexcept nogil:
-    cdef int64_t i, j, n = sampler.evaluator.n
-    cdef double* covariance = sampler.covariance
-    cdef double largest = 0
-    for i in range(n):
-        largest = larger(largest, inverse_hessian[i * n + i] / square(sampler.scale[i]))
-    for i in range(n):
-        for j in range(n):
-            covariance[i * n + j] = inverse_hessian[i * n + j] / largest
-            covariance[i * n + j] /= sampler.scale[i] * sampler.scale[j]
-        covariance[i * n + i] += T(142, 1e-11)
-    if factorize(n, sampler.factor, covariance, 0):
-        sampler.spread = sampler.extent = clamp(sqrt(largest * rise / n), T(143, 1e-6), 0.01)
-    else:
-        make_round(sampler)
 
 
 cdef void draw_points(Sampler* sampler) noexcept nogil:
@@ -178,7 +154,7 @@ cdef void recombine(const Sampler* sampler, const double* rows, double* out) noe
         add_scaled(n, out, out, sampler.weights[k], rows + sampler.ranking[k].index * n)
 
 
-cdef void extend_path(const Sampler* sampler, double* path, double rate, double gain) noexcept nogil:
+cdef void extend_path(Sampler* sampler, double* path, double rate, double gain) noexcept nogil:
     gain *= sqrt(rate * (2 - rate) * sampler.rates.effective_count)
     kernels.blend_dot(sampler.evaluator.n, path, 1 - rate, path, gain, sampler.work, path)
 
@@ -262,5 +238,5 @@ cdef bint sample_generation(Sampler* sampler) noexcept nogil:
         factorize(n, sampler.factor, sampler.covariance, 0)
         and can_move(sampler)
         and sampler.flat_generations < 5
-        and sampler.generation - sampler.last_gain < T(42, 30) + T(43, 30) * n / sampler.population
+        and sampler.generation - sampler.last_gain < 30 + 30 * n / sampler.population
     )

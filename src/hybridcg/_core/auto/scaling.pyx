@@ -1,7 +1,6 @@
-from libc.math cimport INFINITY, fabs, log, pow, sqrt
+from libc.math cimport fabs, log, pow
 from libc.stdint cimport int64_t
 
-from hybridcg._core.auto.tune cimport T
 from hybridcg._core.evaluator cimport lower_bound, upper_bound
 from hybridcg._core.numeric cimport clamp, larger, smaller
 
@@ -17,7 +16,7 @@ cdef void scale_by_widths(Stepper* stepper, const double* width) noexcept nogil:
     cdef int64_t i
     for i in range(stepper.evaluator.n):
         stepper.scale[i] = width[i]
-        stepper.differences.typical[i] = T(24, 0.01) * width[i]
+        stepper.differences.typical[i] = 0.01 * width[i]
 
 
 cdef void size_by_start(Stepper* stepper) noexcept nogil:
@@ -25,7 +24,8 @@ cdef void size_by_start(Stepper* stepper) noexcept nogil:
     cdef int64_t i
     for i in range(stepper.evaluator.n):
         size = fabs(stepper.x[i])
-        stepper.differences.typical[i] = smaller(size if size > 1e-150 else 1, box_width(stepper, i))
+        size = size if size > 1e-150 else 1
+        stepper.differences.typical[i] = smaller(size, box_width(stepper, i))
 
 
 cdef double evidence_of_units(const Stepper* stepper) noexcept nogil:
@@ -50,7 +50,7 @@ cdef double evidence_of_units(const Stepper* stepper) noexcept nogil:
     if not spread > 1e-6:
         return 1 if count < min(n, 2) else 0
     cdef double exponent = -(sum_products - sum_size * sum_slope / count) / spread
-    return clamp(T(25, 2) * exponent - T(26, 0.5), 0, 1)
+    return clamp(2 * exponent - 0.5, 0, 1)
 
 
 cdef void scale_by_start(Stepper* stepper) noexcept nogil:

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.auto.curvature cimport Curvature
 from hybridcg._core.auto.differences cimport Differences
-from hybridcg._core.evaluator cimport Evaluator
+from hybridcg._core.evaluator cimport Evaluator, is_blocked
 from hybridcg._core.ray cimport Ray
 from hybridcg._core.workspace cimport Workspace
 
@@ -26,7 +26,7 @@ cdef struct Stepper:
     double* direction
     double slope  # along the direction
     double gain  # the decrease of the last step
-    double length  # of the last step, in scales
+    double length  # of the last step, in scales; 0 where it is not worth finding
     bint gradient_is_doubtful  # the last step that was long enough to tell disagreed with it
 
 
@@ -49,3 +49,13 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil
 
 # The greatest move of any variable along the direction, in scales.
 cdef double direction_length(const Stepper* stepper) noexcept nogil
+
+# Whether the direction would change no variable beyond its last digits.
+cdef bint step_is_negligible(const Stepper* stepper) noexcept nogil
+
+# Of the projected gradient. False for a negative tolerance.
+cdef bint gradient_is_within(const Stepper* stepper, double tolerance) noexcept nogil
+
+
+cdef inline bint is_held(const Stepper* stepper, int64_t i) noexcept nogil:
+    return is_blocked(stepper.evaluator, i, stepper.x[i], -stepper.gradient[i])

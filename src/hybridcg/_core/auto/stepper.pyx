@@ -1,20 +1,19 @@
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs
 
 from hybridcg._core.auto.aligned cimport estimate_aligned_gradient
 from hybridcg._core.auto.curvature cimport (
-    find_direction, learn_pair, next_change, next_step, open_curvature, reset_curvature, set_held,
+    find_direction, is_memoryless, learn_step, open_curvature, reset_curvature, set_held,
 )
 from hybridcg._core.auto.differences cimport (
     ALIGNED, CENTRAL, FORWARD, estimate_gradient, noise_level, open_differences,
 )
-from hybridcg._core.auto.tune cimport T
 from hybridcg._core.auto.value_search cimport value_search
-from hybridcg._core.evaluator cimport evaluate, is_blocked
+from hybridcg._core.evaluator cimport evaluate
 from hybridcg._core.line_search cimport LinePoint, WolfeSettings, wolfe_search
-from hybridcg._core.numeric cimport clamp, larger, smaller, square
+from hybridcg._core.numeric cimport larger, smaller
 from hybridcg._core.ray cimport aim_ray, open_ray, settle_ray
-from hybridcg._core.vectors cimport add_scaled, all_finite, dot, swap
+from hybridcg._core.vectors cimport all_finite, dot, exceeds, swap
 from hybridcg._core.workspace cimport reserve_vector
 
 
@@ -66,7 +65,7 @@ cdef void choose_direction(Stepper* stepper) noexcept nogil:
     cdef int64_t i
     if evaluator.lower != NULL:
         for i in range(evaluator.n):
-            held = is_blocked(evaluator, i, stepper.x[i], -stepper.gradient[i])
+            held = is_held(stepper, i)
             if held != stepper.curvature.held[i]:
                 set_held(&stepper.curvature, i, held)
     stepper.slope = find_direction(&stepper.curvature, stepper.gradient, stepper.direction)
@@ -84,107 +83,127 @@ cdef double direction_length(const Stepper* stepper) noexcept nogil:
     return length
 
 
-cdef double first_step(const Stepper* stepper) noexcept nogil:
-    if not stepper.curvature.is_sized:
-        return stepper.first_length / direction_length(stepper)
-    if stepper.curvature.matrix == NULL:
-        return 1
-    cdef double step = smaller(
-        1, larger(T(15, 1), T(16, 4) * stepper.length) / direction_length(stepper)
+cdef bint step_is_negligible(const Stepper* stepper) noexcept nogil:
+    cdef double move, size
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        move, size = fabs(stepper.direction[i]), fabs(stepper.x[i])
+        # A variable that tends to zero has no last digit; it is done after shrinking twelve places.
+        if move > 1e-11 * size and move + size > 1e-12 * stepper.differences.typical[i]:
+            return False
+    return True
+
+
+cdef bint gradient_is_within(const Stepper* stepper, double tolerance) noexcept nogil:
+    if tolerance < 0:
+        return False
+    if stepper.evaluator.lower == NULL:
+        return not exceeds(stepper.evaluator.n, stepper.gradient, tolerance)
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if fabs(stepper.gradient[i]) > tolerance and not is_held(stepper, i):
+            return False
+    return True
+
+
+cdef LinePoint search_with_slopes(
+    Stepper* stepper, LinePoint origin, double first_step
+) noexcept nogil:
+    # Conjugate gradients need a fairly exact step; a quasi-Newton direction is good as it is.
+    cdef bint careful = is_memoryless(&stepper.curvature)
+    cdef double noise = noise_level(&stepper.differences), gain
+    cdef WolfeSettings wolfe = WolfeSettings(
+        sufficient_decrease=1e-4,
+        curvature=0.3 if careful else 0.9,
+        strong=careful,
+        value_tolerance=1e3 * noise,
+        most_trials=20,
     )
-    if stepper.gain > 0 and stepper.curvature.updates > 0:
-        step = smaller(step, T(17, 1e9) * stepper.gain / -stepper.slope)
-    return step
+    cdef LinePoint found
+    cdef bint met = wolfe_search(&stepper.ray.line, &wolfe, origin, first_step, &found)
+    gain = origin.value - found.value
+    if gain > 1e6 * noise and found.step < stepper.ray.line.kink:
+        # The trapezoid rule is exact for a quadratic, which f soon is.
+        stepper.gradient_is_doubtful = (
+            fabs(0.5 * (origin.slope + found.slope) * found.step + gain) > 0.1 * gain
+        )
+    return found if met or gain > wolfe.value_tolerance else origin
 
 
 cdef bint search_line(Stepper* stepper) noexcept nogil:
     if stepper.slope == 0:
         return False
-    cdef double noise = noise_level(&stepper.differences)
+    cdef Curvature* curvature = &stepper.curvature
+    cdef double length = 0, step = 1
+    if not (curvature.is_sized and stepper.exact and is_memoryless(curvature)):
+        length = direction_length(stepper)
+    if not curvature.is_sized:
+        step = stepper.first_length / length
+    elif curvature.matrix != NULL:
+        step = smaller(1, larger(1, 4 * stepper.length) / length)
+
     cdef LinePoint origin = LinePoint(0, stepper.value, stepper.slope), found
-    cdef bint met
-    cdef WolfeSettings wolfe = WolfeSettings(
-        sufficient_decrease=1e-4,
-        curvature=T(18, 0.9) if stepper.curvature.is_sized else T(19, 0.9),
-        strong=T(20, 0) > 0,
-        value_tolerance=1e3 * noise,
-        most_trials=20,
-    )
     if stepper.exact:
-        met = wolfe_search(&stepper.ray.line, &wolfe, origin, first_step(stepper), &found)
-        if not (met or found.value < origin.value - wolfe.value_tolerance):
-            return False
+        found = search_with_slopes(stepper, origin, step)
     else:
         found = value_search(
-            &stepper.ray.line, origin, first_step(stepper),
-            T(21, 0.1) / stepper.evaluator.n, noise, stepper.differences.scheme == CENTRAL,
+            &stepper.ray.line, origin, step, 0.1 / stepper.evaluator.n,
+            noise_level(&stepper.differences), stepper.differences.scheme == CENTRAL,
         )
     if found.step == 0:
         return False
     settle_ray(&stepper.ray, found.step, found.value)
     stepper.gain = stepper.value - stepper.ray.value
-    if stepper.curvature.matrix != NULL or stepper.evaluator.n <= 20000:
-        stepper.length = found.step * direction_length(stepper)
-    if stepper.exact and stepper.gain > 1e6 * noise and found.step < stepper.ray.line.kink:
-        # The trapezoid rule is exact for a quadratic, which f soon is.
-        stepper.gradient_is_doubtful = (
-            fabs(0.5 * (origin.slope + found.slope) * found.step + stepper.gain) > 0.1 * stepper.gain
-        )
+    stepper.length = found.step * length
     return stepper.ray.value < INFINITY
 
 
-cdef bint try_separable_step(Stepper* stepper, const double* step, const double* change) noexcept nogil:
-    """If f is a sum of parabolas, one pair gives the whole Hessian. One evaluation tells."""
+cdef inline double secant_ratio(const Stepper* stepper, int64_t i) noexcept nogil:
+    return (stepper.x[i] - stepper.ray.x[i]) / (stepper.gradient[i] - stepper.ray.gradient[i])
+
+
+cdef bint learn_separable(Stepper* stepper) noexcept nogil:
+    """If f is a sum of parabolas, one step gives the whole Hessian. One evaluation tells."""
     cdef double* diagonal = stepper.curvature.diagonal
+    cdef double* point = stepper.direction
     cdef double least = INFINITY, greatest = 0, ratio, promised = 0
     cdef int64_t i, n = stepper.evaluator.n
     for i in range(n):
-        ratio = step[i] / change[i]
+        ratio = secant_ratio(stepper, i)
         if not 0 < ratio < INFINITY:
             return False
         least = smaller(least, ratio / diagonal[i])
         greatest = larger(greatest, ratio / diagonal[i])
-        stepper.direction[i] = -ratio * stepper.gradient[i]
-        promised -= 0.5 * stepper.direction[i] * stepper.gradient[i]
-    if greatest < 1.1 * least:
+        point[i] = stepper.x[i] - ratio * stepper.gradient[i]
+        promised += 0.5 * ratio * stepper.gradient[i] * stepper.gradient[i]
+    if n < 3 or greatest < 1.1 * least:  # BFGS is as quick
         return False
-    add_scaled(n, stepper.ray.x, stepper.x, 1, stepper.direction)
-    cdef double gain = stepper.value - evaluate(stepper.evaluator, stepper.ray.x, NULL)
-    if not fabs(gain - promised) < T(22, 0.02) * promised:
+    cdef double gain = stepper.value - evaluate(stepper.evaluator, point, NULL)
+    if not fabs(gain - promised) < 0.02 * promised:
         return False
     for i in range(n):
-        diagonal[i] = step[i] / change[i]
+        diagonal[i] = secant_ratio(stepper, i)
     reset_curvature(&stepper.curvature, True)
     return True
 
 
 cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     cdef Curvature* curvature = &stepper.curvature
+    cdef Differences* differences = &stepper.differences
     cdef Ray* ray = &stepper.ray
-    cdef int64_t n = stepper.evaluator.n
     swap(&stepper.x, &ray.x)
     swap(&stepper.gradient, &ray.gradient)
     stepper.value = ray.value
     if is_last:
         return
     if stepper.exact:
-        stepper.differences.rounding = DBL_EPSILON * fabs(stepper.value)
-    elif stepper.differences.scheme != ALIGNED or not estimate_aligned_gradient(
-        &stepper.differences, curvature, stepper.x, stepper.value, stepper.gradient
+        differences.rounding = DBL_EPSILON * fabs(stepper.value)
+    elif differences.scheme != ALIGNED or not estimate_aligned_gradient(
+        differences, curvature, stepper.x, stepper.value, stepper.gradient
     ):
-        estimate_gradient(&stepper.differences, stepper.x, stepper.value, stepper.gradient)
-    cdef double* step = next_step(curvature)
-    cdef double* change = next_change(curvature)
-    add_scaled(n, step, stepper.x, -1, ray.x)
-    add_scaled(n, change, stepper.gradient, -1, ray.gradient)
-    cdef double along, ratio
-    cdef int64_t i
-    if T(130, 3) > 0 and stepper.gain > 1e4 * noise_level(&stepper.differences) and curvature.matrix != NULL:
-        along = dot(n, step, change)
-        ratio = 1 + T(130, 3) * (2 * stepper.gain + dot(n, step, stepper.gradient) + dot(n, step, ray.gradient)) / along
-        ratio = clamp(ratio, T(131, 0.2), T(132, 5))
-        if along > 0 and fabs(ratio - 1) > 1e-3:
-            for i in range(n):
-                change[i] *= ratio
-    if curvature.is_sized or n < T(23, 3) or not try_separable_step(stepper, step, change):
-        learn_pair(curvature)
+        estimate_gradient(differences, stepper.x, stepper.value, stepper.gradient)
+    if curvature.is_sized or not learn_separable(stepper):
+        learn_step(
+            curvature, &ray.x, &ray.gradient, stepper.x, stepper.gradient,
+            stepper.gain if stepper.exact and stepper.gain > 1e4 * differences.rounding else 0,
+        )

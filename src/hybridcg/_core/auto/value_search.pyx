@@ -1,10 +1,10 @@
 from libc.math cimport INFINITY, NAN, fabs
 
-from hybridcg._core.auto.tune cimport T
 from hybridcg._core.numeric cimport clamp, larger, smaller, square
 
 cdef enum:
     MOST_TRIALS = 40
+    MOST_REFINEMENTS = 4
 
 
 cdef inline LinePoint try_step(const Line* line, double step) noexcept nogil:
@@ -22,13 +22,13 @@ cdef bint backtrack(
     bint slope_is_sure,
 ) noexcept nogil:
     """Shorten the step until f falls. Gives up when the slope is seen to be wrong."""
-    cdef double step, rise, earlier_rise = NAN, least = T(11, 0.1)
+    cdef double step, rise, earlier_rise = NAN, least = 0.1
     cdef int trials = 0, doubts = 0
     while not best.value < origin.value:
         # Along a descent direction the mean slope to a trial shrinks with the step.
         rise = (best.value - origin.value) / best.step
-        doubts = doubts + 1 if T(12, 0.5) * earlier_rise < rise < 2 * earlier_rise else 0
-        if doubts >= T(137, 2) and not slope_is_sure:
+        doubts = doubts + 1 if 0.5 * earlier_rise < rise < 2 * earlier_rise else 0
+        if doubts >= 2 and not slope_is_sure:
             return False
         earlier_rise = rise
         beyond[0] = best[0]
@@ -52,7 +52,7 @@ cdef LinePoint value_search(
     cdef LinePoint none = LinePoint(INFINITY, INFINITY, NAN)
     cdef LinePoint best = try_step(line, first_step), before = origin, beyond = none
     cdef LinePoint earlier = none, vertex, trial
-    cdef double step, growth = T(13, 6)
+    cdef double step, growth = 6
     cdef int trials = 0, refinements = 0
     # A step too short to change a rounded f says nothing yet.
     while fabs(best.value - origin.value) <= noise and trials < 3 and best.step < line.kink:
@@ -63,7 +63,7 @@ cdef LinePoint value_search(
     if best.step == line.kink:
         return best
 
-    while trials < MOST_TRIALS and refinements < T(14, 4):
+    while trials < MOST_TRIALS and refinements < MOST_REFINEMENTS:
         if beyond.value < INFINITY and (before.step > 0 or refinements > 0):
             vertex = parabola_vertex(before, best, beyond)
         elif earlier.step < INFINITY:
@@ -93,11 +93,15 @@ cdef LinePoint value_search(
         if trial.value == best.value:
             break  # flat, or every moving variable is on a bound
         if trial.value < best.value and step > best.step:
-            earlier, before, best = before, best, trial
+            earlier = before
+            before = best
+            best = trial
         elif trial.value < best.value:
-            beyond, best = best, trial
+            beyond = best
+            best = trial
         elif step > best.step:
             beyond = trial
         else:
-            earlier, before = before, trial
+            earlier = before
+            before = trial
     return best

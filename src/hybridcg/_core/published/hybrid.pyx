@@ -35,10 +35,9 @@ cdef void try_near_points(Run* run, Descent* descent, double* points) noexcept n
 
 
 cdef void try_far_points(Run* run, Descent* descent, double* point) noexcept nogil:
-    cdef int64_t draws = descent.settings.far_draws
     cdef double value
     widen_region(&run.region, &run.random)
-    for _ in range(draws if draws > 0 else 10 * run.evaluator.n):
+    for _ in range(descent.settings.far_draws):
         draw_from_region(&run.region, &run.random, point)
         draw_far_point(&run.random, run.evaluator.n, point, descent.x)
         value = evaluate(&run.evaluator, point, NULL)
@@ -50,7 +49,7 @@ cdef void try_far_points(Run* run, Descent* descent, double* point) noexcept nog
 
 
 cdef void note_minimum(Run* run, const Descent* descent) noexcept nogil:
-    cdef int64_t match = matching_entry(&run.archive, descent.x, descent.value)
+    cdef int64_t match = matching_entry(&run.archive, descent.x)
     if match >= 0:
         remove_entry(&run.archive, match)
     add_entry(&run.archive, descent.x, descent.value, MINIMUM)

@@ -20,8 +20,6 @@ cdef void open_descent(
     cdef int64_t n = evaluator.n
     descent.evaluator, descent.random = evaluator, random
     descent.rule, descent.settings = settings.rule, settings.published
-    if descent.settings.inner_iterations <= 0:
-        descent.settings.inner_iterations = 5
     descent.wolfe = WolfeSettings(
         settings.published.sufficient_decrease,
         settings.published.curvature,
