@@ -20,7 +20,7 @@ def cost_report(results: Results, per_problem: bool) -> list[str]:
         ]
         for solver, by_problem in results.items()
     ]
-    report = [_table(["solver", "runs", "success", "cost"], rows)]
+    report = [markdown_table(["solver", "runs", "success", "cost"], rows)]
     if per_problem:
         report.append(_problem_table(results, _cost_cell))
     report += _defeats(results, "succeeds more often", success_share, _percent)
@@ -48,11 +48,11 @@ def target_report(results: Results, per_problem: bool) -> list[str]:
         ]
         for solver, by_problem in results.items()
     ]
-    report = [_table(["solver", "runs", *columns, "all"], rows)]
+    report = [markdown_table(["solver", "runs", *columns, "all"], rows)]
     if per_problem:
         for solver in results:
             grid = [[f, *(share(solver, [f], n) for n in dimensions)] for f in functions]
-            report.append(_table([solver, *columns], grid))
+            report.append(markdown_table([solver, *columns], grid))
     return report + _defeats(results, "reaches more targets", target_share, _percent)
 
 
@@ -69,7 +69,9 @@ def stopping_report(results: Results, per_problem: bool) -> list[str]:
                 sum(run.claims_success and not run.solved for run in runs),
             ]
         )
-    report = [_table(["solver", "solved", "evaluations", "success claimed, not solved"], rows)]
+    report = [
+        markdown_table(["solver", "solved", "evaluations", "success claimed, not solved"], rows)
+    ]
     if per_problem:
         report.append(_problem_table(results, _stopping_cell))
     report += _defeats(results, "succeeds more often", success_share, _percent)
@@ -121,7 +123,7 @@ def _problem_table(results: Results, cell: Callable[[Runs], str]) -> str:
         [problem, *(cell(by_problem[problem]) for by_problem in results.values())]
         for problem in _problem_names(results)
     ]
-    return _table(["problem", *results], rows)
+    return markdown_table(["problem", *results], rows)
 
 
 def _problem_names(results: Results) -> list[str]:
@@ -136,7 +138,7 @@ def _percent(share: float) -> str:
     return f"{share:.1%}"
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """Padded, so that it reads as well in a terminal as rendered."""
     cells = [[str(cell) for cell in row] for row in [header, *rows]]
     first, *widths = (max(3, *map(len, column)) for column in zip(*cells, strict=True))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridcg._core.bridge import MAX_VARIABLES, first_fault
+from hybridcg._core.bridge import MAX_VARIABLES, clean_box, first_fault
 from hybridcg._result import Vector
 
 # A box has shape (2, n): the lower ends, then the upper ends.
@@ -63,6 +63,8 @@ def _as_pairs(value: Any, name: str) -> tuple[Vector, bool]:
 
 
 def read_box(value: Any, name: str, n: int | None, counted_from: str) -> Box:
+    if (box := clean_box(value, n)) is not None:
+        return box
     if hasattr(value, "__next__"):
         value = list(value)
     pairs, is_shared = _as_pairs(value, name)

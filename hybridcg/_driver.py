@@ -169,7 +169,7 @@ def _read_domain(
         n = region.shape[1]
         _domain.check_region(region, bounds)
     elif is_global and bounds is None and isinstance(fun, Problem):
-        region = fun.region.T.copy()
+        region = _domain.read_box(fun.region, "region", n, source)
 
     if resumed is not None:
         start = _domain.read_start(resumed.x)
@@ -187,6 +187,8 @@ def _read_domain(
 
 
 def _seed(solve: Solve, rng: Any) -> None:
+    if rng is None:
+        rng = int.from_bytes(os.urandom(8))
     if type(rng) is int and 0 <= rng < 2**64:
         solve.seed(rng)  # as below, without the cost of a Generator
         return

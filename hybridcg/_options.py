@@ -46,6 +46,8 @@ def read_method(method: Any, is_global: bool) -> tuple[str, int]:
 
 
 def read_number(value: Any, name: str) -> float:
+    if type(value) is float and value == value:
+        return value
     if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if value != value:

@@ -9,6 +9,7 @@ from hybridcg._result import Vector
 MAX_VARIABLES: int
 
 def first_fault(point: Vector | None, box: Vector | None) -> int: ...
+def clean_box(pairs: object, n: int | None) -> Vector | None: ...
 
 class Solve:
     published: dict[str, float]

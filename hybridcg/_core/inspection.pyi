@@ -1,5 +1,6 @@
 from collections.abc import Callable
 
+from hybridcg._core.native import NativeFunction
 from hybridcg._result import Vector
 
 def beta(
@@ -11,6 +12,9 @@ def search_line(
     settings: dict[str, float],
     slope_is_free: bool,
 ) -> tuple[bool, float]: ...
+def call_repeatedly(
+    objective: NativeFunction, x: Vector, count: int, with_gradient: bool
+) -> None: ...
 
 class Draws:
     def __init__(self, seed: int) -> None: ...

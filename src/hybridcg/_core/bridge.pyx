@@ -61,6 +61,25 @@ def first_fault(point, box):
     return -1
 
 
+def clean_box(pairs, n):
+    """The box for a plain float array of n valid (low, high) rows; None for anything else."""
+    if not cnp.PyArray_CheckExact(pairs):
+        return None
+    cdef cnp.ndarray array = <cnp.ndarray> pairs
+    if not (
+        cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(array)
+        and cnp.PyArray_NDIM(array) == 2 and cnp.PyArray_DIM(array, 1) == 2
+    ):
+        return None
+    cdef int64_t i, count = cnp.PyArray_DIM(array, 0)
+    if not 0 < count <= MOST_VARIABLES or (n is not None and count != n):
+        return None
+    box = new_array(2, 2, count, cnp.NPY_DOUBLE)
+    for i in range(count):
+        data_of(box)[i], data_of(box)[count + i] = data_of(array)[2 * i], data_of(array)[2 * i + 1]
+    return box if first_fault(None, box) < 0 else None
+
+
 cdef class Solve:
     """One run. A box is an array of shape (2, n): the lower ends, then the upper ends."""
 

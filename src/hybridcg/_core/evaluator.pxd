@@ -121,9 +121,10 @@ cdef inline bint is_blocked(
     """Whether variable i sits on a bound that forbids a move of this sign."""
     if evaluator.lower == NULL:
         return False
+    # The bounds come first: unlike the signs, they are easy to predict.
     return (
-        (move < 0 and coordinate <= evaluator.lower[i])
-        or (move > 0 and coordinate >= evaluator.upper[i])
+        (coordinate <= evaluator.lower[i] and move < 0)
+        or (coordinate >= evaluator.upper[i] and move > 0)
     )
 
 

@@ -1,9 +1,10 @@
-"""Lets the tests call single parts of the core."""
+"""Lets tests and benchmarks call single parts of the core."""
 
 from libc.math cimport INFINITY
-from libc.stdint cimport uint64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from hybridcg._core.line_search cimport Line, LinePoint, WolfeSettings, wolfe_search
+from hybridcg._core.native cimport NativeFunction
 from hybridcg._core.published.directions cimport Products, find_beta, find_products
 from hybridcg._core.published.draws cimport (
     draw_difference_step, draw_far_point, draw_line_point, draw_mix, draw_near_point,
@@ -37,6 +38,13 @@ def search_line(function, double first_step, dict settings, bint slope_is_free):
     cdef LinePoint found
     value, slope = function(0.0)
     return wolfe_search(&line, &wolfe, LinePoint(0, value, slope), first_step, &found), found.step
+
+
+def call_repeatedly(NativeFunction objective, double[::1] x, int64_t count, bint with_gradient):
+    cdef double[::1] gradient = np.empty(len(x))
+    cdef double* slot = &gradient[0] if with_gradient else NULL
+    for _ in range(count):
+        objective.function(x.shape[0], &x[0], slot, objective.data)
 
 
 cdef class Draws:

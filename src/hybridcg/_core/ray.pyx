@@ -1,8 +1,7 @@
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.evaluator cimport evaluate, is_blocked, project
-from hybridcg._core.numeric cimport smaller
 from hybridcg._core.vectors cimport add_scaled, dot
 from hybridcg._core.workspace cimport reserve_vector
 
@@ -55,16 +54,17 @@ cdef bint aim_ray(
     if evaluator.lower == NULL:
         return False
     cdef bint changed = False
-    cdef double bound
+    cdef double room, kink = INFINITY
     cdef int64_t i
     for i in range(evaluator.n):
-        if is_blocked(evaluator, i, origin[i], direction[i]):
-            direction[i] = 0
-            changed = True
-        elif direction[i] != 0:
-            bound = evaluator.upper[i] if direction[i] > 0 else evaluator.lower[i]
-            ray.line.kink = smaller(ray.line.kink, (bound - origin[i]) / direction[i])
-    ray.line.kink *= 1 + 1e-12  # so that rounding cannot leave the step short of the bound
+        room = (evaluator.upper if direction[i] > 0 else evaluator.lower)[i] - origin[i]
+        if fabs(room) < kink * fabs(direction[i]):
+            if room == 0:
+                direction[i] = 0
+                changed = True
+            else:
+                kink = room / direction[i]
+    ray.line.kink = kink * (1 + 1e-12)  # so that rounding cannot leave the step short
     return changed
 
 

@@ -16,7 +16,7 @@ from hybridcg._core.status cimport (
 )
 from hybridcg._core.task cimport AUTO, PublishedSettings
 from hybridcg._core.vectors cimport copy
-from hybridcg._core.workspace cimport release, reserve_vector
+from hybridcg._core.workspace cimport open_workspace, release, reserve_vector
 
 
 cdef Settings default_settings(bint is_global) noexcept nogil:
@@ -44,6 +44,7 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     cdef Evaluator* evaluator = &run.evaluator
     memset(run, 0, sizeof(Run))
     run.settings = settings[0]
+    open_workspace(&run.workspace, task.n)
     open_evaluator(evaluator, &run.workspace, task, settings)
     if task.start != NULL:
         run.start = reserve_vector(&run.workspace, evaluator.n)

@@ -6,11 +6,13 @@ from libc.stdint cimport int64_t
 
 cdef struct Workspace:
     void* blocks  # a chain; each block starts with the address of the one before
+    size_t shared_bytes  # the size of a block that small arrays share
     char* spare
     size_t spare_bytes
     bint failed
 
 
+cdef void open_workspace(Workspace* workspace, int64_t n) noexcept nogil
 cdef void* reserve(Workspace* workspace, int64_t count, size_t item_size) noexcept nogil
 cdef void release(Workspace* workspace) noexcept nogil
 

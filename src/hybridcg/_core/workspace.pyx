@@ -19,7 +19,12 @@ cdef extern from *:
 
 cdef enum:
     ALIGNMENT = 32
-    SHARED_BLOCK_BYTES = 32768
+
+
+cdef void open_workspace(Workspace* workspace, int64_t n) noexcept nogil:
+    # Roomy enough for a whole small solve. Pages that are not touched cost nothing, and malloc
+    # keeps one block for the next solve where it would hand many back to the system.
+    workspace[0] = Workspace(NULL, min(65536 + 49152 * n, 16777216), NULL, 0, False)
 
 
 cdef char* add_block(Workspace* workspace, size_t size) noexcept nogil:
@@ -29,7 +34,6 @@ cdef char* add_block(Workspace* workspace, size_t size) noexcept nogil:
     if block == NULL:
         workspace.failed = True
         return NULL
-    advise_huge_pages(block, size)
     (<void**> block)[0] = workspace.blocks
     workspace.blocks = block
     block += header
@@ -41,12 +45,16 @@ cdef void* reserve(Workspace* workspace, int64_t count, size_t item_size) noexce
         workspace.failed = True
         return NULL
     cdef size_t size = count * item_size
-    if HYBRIDCG_CHECKED or size > SHARED_BLOCK_BYTES // 4:
-        return add_block(workspace, size)
+    cdef char* array
+    if HYBRIDCG_CHECKED or size > workspace.shared_bytes // 3:
+        array = add_block(workspace, size)
+        if array != NULL:
+            advise_huge_pages(array, size)
+        return array
     size += ALIGNMENT - size % ALIGNMENT
     if size > workspace.spare_bytes:
-        workspace.spare = add_block(workspace, SHARED_BLOCK_BYTES)
-        workspace.spare_bytes = SHARED_BLOCK_BYTES
+        workspace.spare = add_block(workspace, workspace.shared_bytes)
+        workspace.spare_bytes = workspace.shared_bytes
         if workspace.failed:
             return NULL
     workspace.spare += size

@@ -2,7 +2,7 @@ from libc.math cimport INFINITY, pow
 
 from hybridcg._core.archive cimport Entry
 from hybridcg._core.auto.explorer cimport explore
-from hybridcg._core.evaluator cimport evaluate_points, finish_iteration
+from hybridcg._core.evaluator cimport evaluate_points, finish_iteration, running
 from hybridcg._core.numeric cimport larger, smaller, square
 from hybridcg._core.random cimport uniform
 from hybridcg._core.region cimport Region, squared_distance
@@ -10,10 +10,17 @@ from hybridcg._core.vectors cimport fill
 from hybridcg._core.workspace cimport reserve_vector
 
 cdef enum:
-    MOST_SAMPLES = 128
+    MOST_SAMPLES = 120  # not a power of two, at which the columns would collide in the cache
     MOST_SEQUENCE_VARIABLES = 6
     MOST_AVOIDED_ENTRIES = 32
     MOST_POOL_NUMBERS = 1048576
+
+
+# The roots of φ^(n+1) = φ + 1, for n from 1.
+cdef double[MOST_SEQUENCE_VARIABLES] ROOTS = [
+    1.6180339887499, 1.3247179572447, 1.2207440846058, 1.1673039782614, 1.1347241384015,
+    1.1127756842787,
+]
 
 
 cdef void open_restarts(Restarts* restarts, Workspace* workspace, int64_t n) noexcept nogil:
@@ -29,12 +36,10 @@ cdef void open_restarts(Restarts* restarts, Workspace* workspace, int64_t n) noe
 
 
 cdef void start_sequence(Restarts* restarts, Explorer* explorer) noexcept nogil:
-    # Roberts's additive sequence, from a random origin. Its strides are powers of the root of
-    # φ^(n+1) = φ + 1; they crowd together as n grows, so beyond a few variables they are random.
+    # Roberts's additive sequence, from a random origin. Its strides, the powers of 1/φ, crowd
+    # together as n grows, so beyond a few variables the samples are plain random.
     cdef int64_t i, n = explorer.evaluator.n
-    cdef double root = 1.3, stride = 1
-    for _ in range(8 if n <= MOST_SEQUENCE_VARIABLES else 0):
-        root = pow(1 + root, 1.0 / (n + 1))
+    cdef double stride = 1, root = ROOTS[min(n, MOST_SEQUENCE_VARIABLES) - 1]
     for i in range(n):
         stride /= root
         restarts.stride[i] = stride
@@ -121,6 +126,8 @@ cdef void run_restart(Restarts* restarts, Explorer* explorer) noexcept nogil:
     if restarts.count + count > restarts.capacity or explorer.region.is_open:
         restarts.count = 0
     draw_samples(restarts, explorer, count)
+    if not running(explorer.evaluator):
+        return
     for k in range(restarts.count - count, restarts.count):
         measure_isolation(restarts, explorer, k)
     k = choose_start(restarts, explorer)

@@ -9,7 +9,7 @@ from hybridcg._core.auto.differences cimport (
     ALIGNED, CENTRAL, FORWARD, estimate_gradient, noise_level, open_differences,
 )
 from hybridcg._core.auto.value_search cimport value_search
-from hybridcg._core.evaluator cimport evaluate
+from hybridcg._core.evaluator cimport evaluate, running
 from hybridcg._core.line_search cimport LinePoint, WolfeSettings, wolfe_search
 from hybridcg._core.numeric cimport larger, smaller
 from hybridcg._core.ray cimport aim_ray, open_ray, settle_ray
@@ -79,7 +79,8 @@ cdef double direction_length(const Stepper* stepper) noexcept nogil:
     cdef double length = 0
     cdef int64_t i
     for i in range(stepper.evaluator.n):
-        length = larger(length, fabs(stepper.direction[i]) / stepper.scale[i])
+        if fabs(stepper.direction[i]) > length * stepper.scale[i]:
+            length = fabs(stepper.direction[i]) / stepper.scale[i]
     return length
 
 
@@ -194,7 +195,7 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     swap(&stepper.x, &ray.x)
     swap(&stepper.gradient, &ray.gradient)
     stepper.value = ray.value
-    if is_last:
+    if is_last or not running(stepper.evaluator):
         return
     if stepper.exact:
         differences.rounding = DBL_EPSILON * fabs(stepper.value)

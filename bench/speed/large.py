@@ -1,0 +1,119 @@
+"""Extended Rosenbrock from a perturbed start, with its gradient, to max |g| ≤ 1e-6."""
+
+import contextlib
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import hybridcg
+from bench.counter import Finished
+from bench.speed.timing import in_fresh_process, seconds_per_call
+from bench.tables import markdown_table
+from bench.task import Array
+
+TOLERANCE = 1e-6
+LONGEST_SECONDS = 40
+
+
+def _in_numpy(x: Array, with_gradient: bool) -> Any:
+    odd = x[::2]
+    valley, slope = x[1::2] - odd * odd, 1 - odd
+    value = 100 * (valley @ valley) + slope @ slope
+    if not with_gradient:
+        return value
+    gradient = np.empty_like(x)
+    gradient[::2], gradient[1::2] = -400 * odd * valley - 2 * slope, 200 * valley
+    return value, gradient
+
+
+def _cg_descent(objective: Any, start: Array) -> Any:
+    import pycgdescent
+
+    def both(gradient: Array, x: Array) -> float:
+        value, gradient[:] = objective(x)
+        return value
+
+    def gradient_only(gradient: Array, x: Array) -> None:
+        both(gradient, x)
+
+    return pycgdescent.minimize(
+        lambda x: objective(x, False), start, jac=gradient_only, funjac=both, tol=TOLERANCE
+    )
+
+
+def _solve(solver: str, objective: Any, start: Array) -> Any:
+    if solver == "hybridcg":
+        return hybridcg.minimize_local(objective, start, jac=True, gtol=TOLERANCE)
+    if solver == "CG_DESCENT":
+        return _cg_descent(objective, start)
+    from scipy import optimize
+
+    options = {"gtol": TOLERANCE} | ({"ftol": 0} if solver == "L-BFGS-B" else {})
+    return optimize.minimize(objective, start, jac=True, method=solver, options=options)
+
+
+def _peak_megabytes() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+def measure(solver: str, n: int, compiled: bool) -> dict[str, float] | None:
+    """None if the solver ran out of time or stopped short."""
+    import pycgdescent  # noqa: F401  (imports stay out of the time and the memory)
+    import scipy.optimize  # noqa: F401
+
+    problem = hybridcg.problems.get("extended_rosenbrock", n)
+    before, calls = _peak_megabytes(), 0
+    start = np.tile([-1.2, 1.0], n // 2) + np.random.default_rng(0).uniform(-0.1, 0.1, n)
+
+    def objective(x: Array, with_gradient: bool = True) -> Any:
+        nonlocal calls
+        calls += 1
+        if perf_counter() - began > LONGEST_SECONDS:
+            raise Finished
+        if not compiled:
+            return _in_numpy(x, with_gradient)
+        return problem.value_and_gradient(x) if with_gradient else problem(x)
+
+    began = perf_counter()
+    with contextlib.suppress(Finished):
+        result = _solve(solver, problem if compiled and solver == "hybridcg" else objective, start)
+        seconds, megabytes = perf_counter() - began, _peak_megabytes() - before
+        if np.abs(problem.gradient(result.x)).max() <= TOLERANCE:
+            calls = calls or result.nfev
+            return {"seconds": seconds, "calls": calls, "nit": result.nit, "megabytes": megabytes}
+    return None
+
+
+def report() -> list[str]:
+    rows = []
+    for compiled in (True, False):
+        ours = in_fresh_process(measure, "hybridcg", 10**6, compiled)
+        for solver in ("hybridcg", "CG_DESCENT", "CG", "L-BFGS-B")[: 4 if compiled else 3]:
+            run = (
+                ours if solver == "hybridcg" else in_fresh_process(measure, solver, 10**6, compiled)
+            )
+            cells = [f"not done in {LONGEST_SECONDS}", "", "", ""]
+            if run is not None:
+                ratio = run["seconds"] / ours["seconds"]
+                cells = [f"{run['seconds']:.1f}", f"{ratio:.1f}", f"{run['calls']}"]
+                cells.append(f"{run['megabytes']:.0f}")
+            rows.append([solver, "compiled" if compiled else "NumPy", *cells])
+    header = ["n = 10⁶", "objective", "seconds", "times hybridcg's", "calls", "peak MiB"]
+
+    scaling = []
+    for n in (10**5, 10**6, 10**7):
+        run = in_fresh_process(measure, "hybridcg", n, True)
+        call = seconds_per_call(hybridcg.problems.get("extended_rosenbrock", n), True)
+        scaling.append(
+            [
+                f"{n:,}",
+                f"{run['nit']}",
+                f"{1e9 * run['seconds'] / run['nit'] / n:.0f}",
+                f"{run['megabytes'] * 2**20 / n:.0f}",
+                f"{call * run['calls'] / run['seconds']:.0%}",
+            ]
+        )
+    scaling_header = ["n", "iterations", "ns / iteration / n", "bytes / n", "in the objective"]
+    return [markdown_table(header, rows), markdown_table(scaling_header, scaling)]

@@ -1,0 +1,39 @@
+"""Two threads of built-in solves, and two workers on a slow objective, against one."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import hybridcg
+from bench.speed.timing import least_seconds
+from bench.tables import markdown_table
+from bench.task import Array
+from hybridcg.problems import Problem
+
+
+def _threads(count: int) -> None:
+    problem = hybridcg.problems.get("rastrigin", 10)
+    with ThreadPoolExecutor(count) as pool:
+        list(pool.map(lambda seed: hybridcg.minimize(problem, max_evals=1e5, rng=seed), range(20)))
+
+
+def _workers(problem: Problem, count: int) -> None:
+    def busy(x: Array) -> float:
+        until = time.thread_time() + 0.01
+        while time.thread_time() < until:
+            pass
+        return problem(x)
+
+    hybridcg.minimize(busy, bounds=problem.region, max_evals=600, rng=0, workers=count)
+
+
+def report() -> list[str]:
+    cases = {"20 built-in solves, threads": (_threads, 5)}
+    for n in (10, 40):
+        problem = hybridcg.problems.get("rosenbrock", n)
+        cases[f"10 ms objective, n = {n}, workers"] = (partial(_workers, problem), 1)
+    rows = []
+    for name, (run, repeat) in cases.items():
+        one, two = (least_seconds(partial(run, count), repeat=repeat) for count in (1, 2))
+        rows.append([name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}"])
+    return [markdown_table(["case", "one, s", "two, s", "times faster"], rows)]
