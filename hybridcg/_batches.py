@@ -7,17 +7,18 @@ import pickle
 import signal
 import sys
 import threading
+import traceback
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hybridcg._options import read_flag
 from hybridcg._result import Vector
-from hybridcg._returns import as_pair
+from hybridcg._returns import SKIPPED, as_pair
 
 # Takes one point per row, and yields what the objective returned for each, in order.
 Batch = Callable[[Vector], Iterable[Any]]
@@ -73,12 +74,14 @@ def open_batches(
     elif is_serial:
         yield fun, None
     elif is_count:
-        with _own_pool(call, int(workers)) as pool:
-            yield _adapt(partial(_submit_all, pool, _call_in_worker), has_pairs)
+        count = (os.cpu_count() or 1) if workers == -1 else int(workers)
+        with _own_pool(call, count) as pool:
+            # A task costs about a millisecond; two for each worker still even out the load.
+            yield _adapt(partial(_submit_all, pool, _call_in_worker, 2 * count), has_pairs)
     elif hasattr(workers, "get_executor"):  # a Dask client, which would merge equal calls
-        yield _adapt(partial(_submit_all, workers.get_executor(pure=False), call), has_pairs)
+        yield _adapt(partial(_submit_all, workers.get_executor(pure=False), call, None), has_pairs)
     elif hasattr(workers, "submit"):
-        yield _adapt(partial(_submit_all, workers, call), has_pairs)
+        yield _adapt(partial(_submit_all, workers, call, None), has_pairs)
     elif callable(mapper := getattr(workers, "map", workers)):
         yield _adapt(lambda points: mapper(call, list(points)), has_pairs)
     else:
@@ -94,7 +97,8 @@ def _adapt(send: Batch, has_pairs: bool) -> tuple[Callable[..., Any], Batch]:
 
     def many(points: Vector) -> Iterator[Any]:
         for answer in send(points):
-            yield as_pair(answer)[0] if has_pairs and answer is not np.nan else answer
+            is_pair = has_pairs and answer is not np.nan and answer is not SKIPPED
+            yield as_pair(answer)[0] if is_pair else answer
 
     return one, many
 
@@ -114,41 +118,71 @@ def _call_vectorized(call: _Call, has_pairs: bool, points: Vector) -> Iterator[A
     yield from values.ravel()
 
 
-def _submit_all(executor: Any, call: Callable[[Vector], Any], points: Vector) -> Iterator[Any]:
-    futures: list[Future[Any]] = []
+class _Outcome(NamedTuple):
+    """Of a share of the points. A call that raised counts, with the value NaN."""
+
+    answers: list[Any]
+    error: BaseException | None = None
+    trace: str = ""
+
+
+class _WorkerTraceback(Exception):
+    """Carries the text of a traceback, which does not survive pickling."""
+
+
+def _evaluate_share(call: Callable[[Vector], Any], points: Vector) -> _Outcome:
+    answers = []
     try:
-        futures.extend(executor.submit(call, point) for point in points)
-        for index, future in enumerate(futures):
-            if (error := future.exception()) is not None:
-                yield np.nan
-                yield from _salvage(futures[index + 1 :])
-                raise error
-            yield future.result()
+        for point in points:
+            answers.append(call(point))
+    except BaseException as error:
+        return _Outcome([*answers, np.nan], error, traceback.format_exc())
+    return _Outcome(answers)
+
+
+def _outcome_of(future: Future[_Outcome]) -> _Outcome:
+    if future.cancelled():
+        return _Outcome([])
+    if (error := future.exception()) is not None:  # the worker died, or could not be reached
+        return _Outcome([np.nan], error)
+    return future.result()
+
+
+def _submit_all(
+    executor: Any, call: Callable[[Vector], Any], most_shares: int | None, points: Vector
+) -> Iterator[Any]:
+    shares = np.array_split(points, min(len(points), most_shares or len(points)))
+    futures: list[Future[_Outcome]] = []
+    failure = None
+    try:
+        futures.extend(executor.submit(_evaluate_share, call, share) for share in shares)
+        for share, future in zip(shares, futures, strict=True):
+            outcome = _outcome_of(future)
+            if failure is None and outcome.error is not None:
+                failure = outcome
+                # Calls that have begun are waited for, since one may find the best point.
+                for later in reversed(futures):
+                    later.cancel()
+            elif failure is not None and outcome.error is not None and not outcome.trace:
+                outcome = _Outcome([])  # the same broken pool again
+            yield from outcome.answers
+            yield from [SKIPPED] * (len(share) - len(outcome.answers))
     finally:
         for future in reversed(futures):
             future.cancel()
-
-
-def _salvage(futures: list[Future[Any]]) -> list[Any]:
-    """The answers of calls that had begun when an earlier one failed: one may be the best."""
-    for future in reversed(futures):
-        future.cancel()
-    answers = [
-        np.nan if future.cancelled() or future.exception() else future.result()
-        for future in futures
-    ]
-    while answers and answers[-1] is np.nan:
-        answers.pop()
-    return answers
+    if failure is not None and failure.error is not None:
+        if failure.trace and failure.error.__traceback__ is None:
+            raise failure.error from _WorkerTraceback(f"\n{failure.trace}")
+        raise failure.error
 
 
 @contextmanager
 def _own_pool(call: _Call, count: int) -> Iterator[ProcessPoolExecutor]:
-    if count < 1 and count != -1:
+    if count < 1:
         raise ValueError(f"workers must be at least 1, or -1 for every core, not {count}")
     # A forked worker inherits closures, and needs no `__main__` guard in the user's script.
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(None if count == -1 else count, context, _start_worker, (call,))
+    pool = ProcessPoolExecutor(count, context, _start_worker, (call,))
     try:
         yield pool
     except BaseException:

@@ -8,6 +8,10 @@ import numpy as np
 from hybridcg._result import Vector
 
 
+# In a batch's answers, stands for a point that a failure kept from being evaluated.
+SKIPPED = object()
+
+
 def _describe(value: object) -> str:
     return f"{type(value).__name__} {reprlib.repr(value)}"
 

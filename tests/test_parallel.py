@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import sys
 import time
+import traceback
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
 
@@ -112,7 +113,7 @@ def test_a_worker_that_raises():
     with pytest.raises(ZeroDivisionError) as caught:
         hybridcg.minimize_local(objective, [5, 5], workers=2)
     assert caught.value.result.fun == objective(caught.value.result.x) <= 50
-    assert "in objective" in str(caught.value.__cause__)
+    assert "in objective" in "".join(traceback.format_exception(caught.value))
 
 
 def test_values_that_came_in_beside_a_failure_are_kept():

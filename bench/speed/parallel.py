@@ -1,7 +1,7 @@
 """Two threads of built-in solves, and two workers on a slow objective, against one."""
 
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
 import hybridcg
@@ -11,10 +11,13 @@ from bench.task import Array
 from hybridcg.problems import Problem
 
 
-def _threads(count: int) -> None:
-    problem = hybridcg.problems.get("rastrigin", 10)
-    with ThreadPoolExecutor(count) as pool:
-        list(pool.map(lambda seed: hybridcg.minimize(problem, max_evals=1e5, rng=seed), range(20)))
+def _solve(seed: int) -> float:
+    return hybridcg.minimize(hybridcg.problems.get("rastrigin", 10), max_evals=5e4, rng=seed).fun
+
+
+def _solves(executor: type[ThreadPoolExecutor | ProcessPoolExecutor], count: int) -> None:
+    with executor(count) as pool:
+        list(pool.map(_solve, range(60), chunksize=3))
 
 
 def _workers(problem: Problem, count: int) -> None:
@@ -28,7 +31,11 @@ def _workers(problem: Problem, count: int) -> None:
 
 
 def report() -> list[str]:
-    cases = {"20 built-in solves, threads": (_threads, 5)}
+    cases = {
+        "60 built-in solves, threads": (partial(_solves, ThreadPoolExecutor), 5),
+        # Processes share nothing, so they show what the machine allows.
+        "the same, processes": (partial(_solves, ProcessPoolExecutor), 5),
+    }
     for n in (10, 40):
         problem = hybridcg.problems.get("rosenbrock", n)
         cases[f"10 ms objective, n = {n}, workers"] = (partial(_workers, problem), 1)

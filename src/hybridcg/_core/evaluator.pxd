@@ -55,6 +55,7 @@ cdef struct Evaluator:
     int until_clock
 
     double* batch_points
+    bint* batch_called
     int64_t batch_capacity
     double batch_pace  # seconds for each point
 

@@ -1,6 +1,7 @@
 from libc.float cimport DBL_MAX
 from libc.math cimport NAN, fabs, isfinite
 from libc.stdint cimport INT64_MAX
+from libc.string cimport memset
 
 from hybridcg._core.clock cimport now
 from hybridcg._core.history cimport HISTORY_CAPACITY, Improvement, note_improvement
@@ -84,6 +85,7 @@ cdef void open_evaluator(
     if task.objective.batch != NULL:
         evaluator.batch_capacity = max(1, min(MOST_BATCH_POINTS, MOST_BATCH_NUMBERS // task.n))
         evaluator.batch_points = reserve_vector(workspace, evaluator.batch_capacity * task.n)
+        evaluator.batch_called = <bint*> reserve(workspace, evaluator.batch_capacity, sizeof(bint))
 
 
 cdef void start_budgets(Evaluator* evaluator, const Settings* settings) noexcept nogil:
@@ -244,18 +246,20 @@ cdef inline int64_t batch_size(const Evaluator* evaluator, int64_t wanted) noexc
 cdef void call_batch(Evaluator* evaluator, int64_t count, double* values) noexcept nogil:
     """Evaluate the first `count` rows of `batch_points`."""
     cdef double began = now()
-    cdef int64_t k, done = evaluator.objective.batch(
-        evaluator.full_n, count, evaluator.batch_points, values, evaluator.objective.data
+    memset(evaluator.batch_called, 0, count * sizeof(bint))
+    evaluator.objective.batch(
+        evaluator.full_n, count, evaluator.batch_points, values, evaluator.batch_called,
+        evaluator.objective.data,
     )
     evaluator.batch_pace = (now() - began) / count
-    cdef double* row
     evaluator.is_near = False
-    for k in range(done):
+    cdef double* row
+    cdef int64_t k
+    for k in range(count):
         row = evaluator.batch_points + k * evaluator.full_n
         if evaluator.free_index != NULL:
             gather(evaluator, row, row)
-        values[k] = record(evaluator, row, values[k])
-    fill(count - done, values + done, INFINITY)
+        values[k] = record(evaluator, row, values[k]) if evaluator.batch_called[k] else INFINITY
     count_down_clock(evaluator)
 
 

@@ -9,7 +9,7 @@ from hybridcg._core.task cimport BatchFunction
 
 from numpy import float64
 
-from hybridcg._returns import as_gradient, as_pair, as_value
+from hybridcg._returns import SKIPPED, as_gradient, as_pair, as_value
 
 cdef extern from "Python.h":
     Py_ssize_t reference_count "Py_REFCNT"(PyObject*)
@@ -102,8 +102,8 @@ cdef double evaluate_one(int64_t n, const double* x, double* gradient, void* dat
     return value
 
 
-cdef int64_t evaluate_many(
-    int64_t n, int64_t count, const double* points, double* values, void* data
+cdef void evaluate_many(
+    int64_t n, int64_t count, const double* points, double* values, bint* was_called, void* data
 ) noexcept:
     cdef PythonObjective self = <PythonObjective> data
     cdef cnp.npy_intp[2] shape = [count, n]
@@ -114,10 +114,11 @@ cdef int64_t evaluate_many(
         for answer in self.batch(rows):
             if done == count:
                 raise ValueError(f"{count} points were sent out, but more values came back")
-            values[done] = read_value(answer)
+            if answer is not SKIPPED:
+                values[done], was_called[done] = NAN, True
+                values[done] = read_value(answer)
             done += 1
         if done < count:
             raise ValueError(f"{count} points were sent out, but {done} values came back")
     except BaseException as error:
         self.fail(error)
-    return done

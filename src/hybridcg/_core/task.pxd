@@ -4,9 +4,10 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.native cimport Function
 
-# Evaluates `count` points, one per row. Returns how many leading values it filled.
-ctypedef int64_t (*BatchFunction)(
-    int64_t n, int64_t count, const double* points, double* values, void* data
+# Evaluates `count` points, one per row, and sets `was_called` for each that it did evaluate:
+# for all, unless it ends the run.
+ctypedef void (*BatchFunction)(
+    int64_t n, int64_t count, const double* points, double* values, bint* was_called, void* data
 ) noexcept nogil
 
 ctypedef void (*Hook)(void* data) noexcept nogil
