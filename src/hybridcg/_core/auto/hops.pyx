@@ -7,6 +7,7 @@ from hybridcg._core.auto.jumps cimport jump_along_lattice, jump_at_random, jump_
 from hybridcg._core.evaluator cimport Evaluator
 from hybridcg._core.numeric cimport smaller, square
 from hybridcg._core.random cimport uniform
+from hybridcg._core.region cimport draw_from_region
 from hybridcg._core.vectors cimport copy, fill
 from hybridcg._core.workspace cimport reserve_vector
 
@@ -109,10 +110,10 @@ cdef void run_hop(Hops* hops, Explorer* explorer) noexcept nogil:
     cdef int64_t n = evaluator.n
     if is_clearly_lower(evaluator.best_value, hops.record):
         start_walk(hops, n, evaluator.best_x, evaluator.best_value)
-    if hops.idle_hops <= 50 + 3 * n:
+    if hops.idle_hops <= 15 + 3 * n:
         hop(hops, explorer)
     else:  # this funnel is exhausted
-        jump_at_random(explorer, hops.x, LONGEST_JUMP)
+        draw_from_region(explorer.region, explorer.random, explorer.point)
         explore(explorer, explorer.point, INFINITY, 0.05, INFINITY, RESOLUTION * hops.temperature)
         if explorer.outcome != CUT_SHORT:
             start_walk(hops, n, explorer.end, explorer.end_value)

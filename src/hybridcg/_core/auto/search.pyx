@@ -67,7 +67,9 @@ cdef double share_of(const Search* search, int escape) noexcept nogil:
     cdef const Explorer* explorer = &search.explorer
     cdef const Evaluator* evaluator = explorer.evaluator
     cdef double share = 1
-    if escape == COORDINATES:  # separable functions yield early, or not at all
+    if escape == RESTARTS:
+        share = 2
+    elif escape == COORDINATES:  # separable functions yield early, or not at all
         share = worth_of_values(explorer) / (1 + evaluator.evaluations / (300.0 * evaluator.n))
     elif escape == HOPS and evaluator.objective.has_gradient:
         share = larger(1, 0.7 * evaluator.n * explorer.novelty)
