@@ -37,6 +37,8 @@ CASES = {
     "narrow feature far out": (lambda x: rosenbrock(x - 1e6), [1e6, 1e6], [1e6 + 1] * 2, 1e-3),
     "huge box": (rosenbrock, START, [1, 1], 1e-5, [(-1e12, 1e12)] * 2),
     "narrow valley": (narrow_valley, [5, 3], [1, 1], 1e-5),
+    "narrow valley, biased differences": (narrow_valley, [3.11664022, 2.72906936], [1, 1], 1e-5),
+    "huge box, poor start": (rosenbrock, [-0.46, 0.93], [1, 1], 1e-5, [(-1e12, 1e12)] * 2),
     "kink": (lambda x: abs(x[0] - 0.3), [2], [0.3], 1e-7),
     "kinks on the axes": (lambda x: np.abs(x - 0.3).sum(), [2, -1, 4, 0], [0.3] * 4, 1e-6),
     "slanted ridge": (lambda x: 9 * abs(x[0] - 2 * x[1]) + (x[1] - 1) ** 2, [0, 0], [2, 1], 1e-3),
@@ -138,6 +140,14 @@ def test_noise(solve, seed, n, noise):
     result = solve(lambda x: x @ x + noise * rng.normal(), [2] * n)
     assert result.x @ result.x < 10 * noise
     assert result.success
+
+
+@both_autos
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_with_a_start_near_zero(solve, seed):
+    rng = np.random.default_rng(seed)
+    result = solve(lambda x: np.sum((x - 1) ** 2) + 1e-3 * rng.normal(), [1e-4] * 3)
+    np.testing.assert_allclose(result.x, 1, atol=0.1)
 
 
 @both_autos

@@ -60,9 +60,12 @@ cdef void accept_step(Descent* descent, bint is_last) noexcept nogil:
     advance(stepper, is_last)
     descent.iterations += 1
     descent.quiet_steps += 1
-    if stepper.value < descent.lowest_value - margin(stepper):
+    cdef bint is_blind = not stepper.exact and stepper.differences.scheme != CENTRAL
+    if stepper.value < descent.lowest_value - margin(stepper) and not (
+        is_blind and stepper.gradient_is_doubtful
+    ):
         descent.quiet_steps, descent.lowest_value = 0, stepper.value
-    if not stepper.exact and stepper.differences.scheme == FORWARD and stepper.length < 1e-8:
+    if is_blind and stepper.differences.scheme == FORWARD and stepper.length < 1e-8:
         descent.quiet_steps = 2  # the step was no longer than those of the differences
     finish_iteration(stepper.evaluator)
 

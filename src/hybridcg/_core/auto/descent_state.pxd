@@ -39,7 +39,7 @@ cdef struct Descent:
 
     int64_t first_evaluation
     int64_t iterations
-    int64_t quiet_steps  # in a row that gained nothing that f can show
+    int64_t quiet_steps  # in a row that gained nothing, or belied a forward difference
     int central_steps  # good steps still to be taken before central differences are given up
     double lowest_value
     double value_at_reset  # when H was last restarted

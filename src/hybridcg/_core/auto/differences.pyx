@@ -132,7 +132,8 @@ cdef double central_slope(
         floor = larger(10 * noise / square(step), DBL_MIN)
         wanted = 3 * step if fit.signal < 1e6 * noise else step
         if fabs(fit.curvature) > floor:
-            wanted = larger(balanced_step(noise, fabs(fit.curvature), size), shortest)
+            wanted = balanced_step(noise, fabs(fit.curvature), larger(size, step))
+            wanted = larger(wanted, shortest)
         if attempt == MOST_ADJUSTMENTS or not running(evaluator):
             break
         if fit.signal <= 0.3 * CLEAR_SIGNAL * noise and step < longest:
@@ -153,9 +154,10 @@ cdef double central_slope(
     differences.step[i] = smaller(larger(wanted, 2 * too_short), longest)
     if not (isfinite(fit.slope) and isfinite(fit.curvature)):
         fit.slope = fit.curvature = 0
-    if too_short > 0 and differences.measured_noise == 0 and fit.signal > 0 and size < step:
+    if fit.signal > 0.3 * CLEAR_SIGNAL * noise and size < step:
         # The variable was only small, not in small units.
-        size = differences.typical[i] = smaller(step / CENTRAL_STEP, longest)
+        size = smaller(step * (10 if is_noisy(differences) else 1 / CENTRAL_STEP), longest)
+        differences.typical[i] = size
     # Where f is straight, the model must still put its minimum at a sane distance.
     floor = larger(floor, fabs(fit.slope) / (10 * size))
     differences.curvature[i] = larger(fabs(fit.curvature), floor)

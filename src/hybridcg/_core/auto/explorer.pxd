@@ -36,10 +36,8 @@ cdef void explore(
     double resolution,
 ) noexcept nogil
 
-# A descent to a fully checked minimum, with scales from the start or from the region.
-cdef void polish(
-    Explorer* explorer, const double* start, double value, bint by_start
-) noexcept nogil
+# A descent to a fully checked minimum. `is_far` says that it may have a long way to go.
+cdef void polish(Explorer* explorer, const double* start, double value, bint is_far) noexcept nogil
 
 # Takes the lowest abandoned descent to its end, so that the list of minima grows.
 cdef void finish_descent(Explorer* explorer) noexcept nogil

@@ -108,12 +108,21 @@ cdef void explore(
     note_outcome(explorer, descend(&explorer.descent, start, value, width, first_length, &goal))
 
 
-cdef void polish(
-    Explorer* explorer, const double* start, double value, bint by_start
-) noexcept nogil:
-    cdef const double* width = NULL if by_start else explorer.region.width
+cdef bint region_dwarfs(const Region* region, const double* x) noexcept nogil:
+    cdef int64_t i
+    for i in range(region.evaluator.n):
+        if fabs(x[i]) > 1e-4 * region.width[i]:
+            return False
+    return True
+
+
+cdef void polish(Explorer* explorer, const double* start, double value, bint is_far) noexcept nogil:
+    # A guessed region, or bounds of ±1e12, say less about the scales than the point does.
+    cdef const double* width = explorer.region.width
+    if (is_far and explorer.region.is_open) or region_dwarfs(explorer.region, start):
+        width = NULL
     note_outcome(
-        explorer, descend(&explorer.descent, start, value, width, 0.1 if by_start else 1e-5, NULL)
+        explorer, descend(&explorer.descent, start, value, width, 0.1 if is_far else 1e-5, NULL)
     )
 
 

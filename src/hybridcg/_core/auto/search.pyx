@@ -137,7 +137,7 @@ cdef void run_auto_global(Run* run) noexcept nogil:
     if run.workspace.failed:
         return
     if run.start != NULL:
-        polish(&search.explorer, run.start, evaluator.best_value, run.region.is_open)
+        polish(&search.explorer, run.start, evaluator.best_value, True)
     search.last_gain = evaluator.evaluations
     while running(evaluator):
         widen_region(&run.region, &run.random)

@@ -151,6 +151,10 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
             &stepper.ray.line, origin, step, 0.1 / stepper.evaluator.n,
             noise_level(&stepper.differences), stepper.differences.scheme == CENTRAL,
         )
+        # At the minimum of a parabola the gain is half of what the slope alone promises.
+        stepper.gradient_is_doubtful = found.step < step and (
+            origin.value - found.value < -0.05 * origin.slope * found.step
+        )
     if found.step == 0:
         return False
     settle_ray(&stepper.ray, found.step, found.value)
