@@ -1,15 +1,10 @@
 """Evaluates many points at once: in one vectorized call, or on workers."""
 
-import multiprocessing
 import numbers
-import os
 import pickle
-import signal
-import sys
-import threading
 import traceback
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridcg._options import read_flag
+from hybridcg._processes import call_in_worker, core_count, pickle_with_closures, process_pool
 from hybridcg._result import Vector
 from hybridcg._returns import SKIPPED, as_pair
 
@@ -37,22 +33,8 @@ class _Call:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self._pickled is None:
-            self._pickled = _pickle(self._parts)
+            self._pickled = pickle_with_closures(self._parts)
         return _unpickle_call, (self._pickled,)
-
-
-def _pickle(value: Any) -> bytes:
-    try:
-        import cloudpickle
-    except ImportError:
-        try:
-            return pickle.dumps(value)
-        except (pickle.PicklingError, AttributeError) as error:
-            raise TypeError(
-                "sending a lambda or closure to these workers needs cloudpickle: "
-                "pip install cloudpickle"
-            ) from error
-    return bytes(cloudpickle.dumps(value))
 
 
 def _unpickle_call(pickled: bytes) -> _Call:
@@ -74,10 +56,12 @@ def open_batches(
     elif is_serial:
         yield fun, None
     elif is_count:
-        count = (os.cpu_count() or 1) if workers == -1 else int(workers)
-        with _own_pool(call, count) as pool:
+        count = core_count() if workers == -1 else int(workers)
+        if count < 1:
+            raise ValueError(f"workers must be at least 1, or -1 for every core, not {count}")
+        with process_pool(count, call) as pool:
             # A task costs about a millisecond; two for each worker still even out the load.
-            yield _adapt(partial(_submit_all, pool, _call_in_worker, 2 * count), has_pairs)
+            yield _adapt(partial(_submit_all, pool, call_in_worker, 2 * count), has_pairs)
     elif hasattr(workers, "get_executor"):  # a Dask client, which would merge equal calls
         yield _adapt(partial(_submit_all, workers.get_executor(pure=False), call, None), has_pairs)
     elif hasattr(workers, "submit"):
@@ -174,38 +158,3 @@ def _submit_all(
         if failure.trace and failure.error.__traceback__ is None:
             raise failure.error from _WorkerTraceback(f"\n{failure.trace}")
         raise failure.error
-
-
-@contextmanager
-def _own_pool(call: _Call, count: int) -> Iterator[ProcessPoolExecutor]:
-    if count < 1:
-        raise ValueError(f"workers must be at least 1, or -1 for every core, not {count}")
-    # A forked worker inherits closures, and needs no `__main__` guard in the user's script.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(count, context, _start_worker, (call,))
-    try:
-        yield pool
-    except BaseException:
-        pool.shutdown(wait=False, cancel_futures=True)
-        raise
-    pool.shutdown(cancel_futures=True)
-
-
-_worker_call: _Call  # set only in a worker, which serves a single solve
-
-
-def _start_worker(call: _Call) -> None:
-    global _worker_call
-    _worker_call = call
-    signal.signal(signal.SIGINT, signal.SIG_DFL)  # on Ctrl-C only the parent has anything to say
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
-
-
-def _exit_with_parent() -> None:
-    if (parent := multiprocessing.parent_process()) is not None:
-        parent.join()
-        os._exit(1)
-
-
-def _call_in_worker(x: Vector) -> Any:
-    return _worker_call(x)

@@ -7,7 +7,6 @@ import numpy as np
 
 from hybridcg._result import Vector
 
-
 # In a batch's answers, stands for a point that a failure kept from being evaluated.
 SKIPPED = object()
 

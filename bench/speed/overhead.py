@@ -2,18 +2,22 @@
 
 import copy
 from collections import deque
+from functools import partial
+from math import inf
 from statistics import mean
+from time import perf_counter
+from timeit import timeit
 from typing import Any
 
 import numpy as np
 
 import hybridcg
 from bench.speed.peers import PEERS, Peer
-from bench.speed.timing import least_seconds
 from bench.tables import markdown_table
 from bench.task import Array, Objective
 
 BUDGET = 20_000
+SECONDS_EACH = 3
 
 
 def _ours(function: Objective, box: Array, budget: int, rng: np.random.Generator) -> None:
@@ -32,8 +36,13 @@ def _overhead(solver: Peer, name: str) -> float:
         return problem(x)
 
     solver(recorded, box, BUDGET, np.random.default_rng(0))
-    run = least_seconds(lambda: solver(objective, box, BUDGET, np.random.default_rng(0)), repeat=7)
-    replay = least_seconds(lambda: deque(map(objective, points), maxlen=0), repeat=7)
+    # Alternating them exposes both to the same swings in the machine's speed.
+    run = replay = inf
+    began = perf_counter()
+    while perf_counter() - began < SECONDS_EACH:
+        rng = np.random.default_rng(0)
+        run = min(run, timeit(partial(solver, objective, box, BUDGET, rng), number=1))
+        replay = min(replay, timeit(lambda: deque(map(objective, points), maxlen=0), number=1))
     return (run - replay) / len(points)
 
 

@@ -10,6 +10,7 @@ from scipy import optimize
 
 from bench.counter import Finished
 from bench.solvers.adapt import CEILING, draw_seed, random_point
+from bench.solvers.mlsl import make_optimizer
 from bench.task import Array, Objective
 
 # Each makes one run of about `budget` evaluations at the most.
@@ -46,13 +47,7 @@ def bite(function: Objective, box: Array, budget: int, rng: np.random.Generator)
 
 
 def mlsl(function: Objective, box: Array, budget: int, rng: np.random.Generator) -> None:
-    local = nlopt.opt(nlopt.LN_BOBYQA, len(box))
-    local.set_ftol_rel(1e-13)
-    local.set_xtol_abs(1e-9 * (box[:, 1] - box[:, 0]))
-    optimizer = nlopt.opt(nlopt.G_MLSL_LDS, len(box))
-    optimizer.set_local_optimizer(local)
-    optimizer.set_lower_bounds(box[:, 0].copy())
-    optimizer.set_upper_bounds(box[:, 1].copy())
+    optimizer = make_optimizer(box)
     optimizer.set_maxeval(budget)
     stopped = False
 

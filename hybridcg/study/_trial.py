@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hybridcg import minimize
+from hybridcg._processes import pickle_with_closures
 from hybridcg.study._problems import Problem
 from hybridcg.study._runs_file import Run
 from hybridcg.study._settings import EVALS_PER_VARIABLE, TOLERANCE
@@ -25,11 +26,7 @@ class Trial:
     def __reduce__(self) -> tuple[Any, ...]:
         # The standard process pool cannot send a lambda or a closure by itself.
         fields = (self.instance, self.problem, self.method, self.seed)
-        try:
-            from cloudpickle import dumps
-        except ImportError:
-            return Trial, fields
-        return _from_bytes, (dumps(fields),)
+        return _from_bytes, (pickle_with_closures(fields),)
 
 
 def _from_bytes(data: bytes) -> Trial:

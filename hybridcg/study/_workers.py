@@ -1,16 +1,16 @@
 """Spreads runs over threads, processes or the user's executor."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import as_completed
+from functools import partial
 from itertools import groupby
 from queue import Empty, SimpleQueue
 from threading import Event, Thread
 from typing import Any
 
 from hybridcg import _options
+from hybridcg._processes import call_in_worker, core_count, process_pool
 from hybridcg.study._problems import is_compiled
-from hybridcg.study._processes import on_processes
 from hybridcg.study._runs_file import Run
 from hybridcg.study._trial import Trial, perform, perform_all
 
@@ -28,7 +28,7 @@ def read_workers(workers: Any) -> Any:
         return workers
     if isinstance(workers, bool) or not hasattr(workers, "__index__"):
         raise TypeError(f"workers must be a count, an executor or a Dask client, not {workers!r}")
-    return _cores() if workers == -1 else _options.read_count(workers, "workers")
+    return core_count() if workers == -1 else _options.read_count(workers, "workers")
 
 
 def spread(trials: list[Trial], workers: Any, keep: Keep) -> None:
@@ -40,16 +40,21 @@ def spread(trials: list[Trial], workers: Any, keep: Keep) -> None:
     # Threads would not speed up a Python function, and it may not be safe to share.
     in_python = [trial for trial in trials if not is_compiled(trial.problem)]
     if in_python and workers not in (None, 1):
-        on_processes(in_python, workers, keep)
+        _on_processes(in_python, workers, keep)
     else:
         for trial in in_python:
             keep(perform(trial))
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def _on_processes(trials: list[Trial], count: int, keep: Keep) -> None:
+    with process_pool(min(count, len(trials)), partial(_perform_at, trials)) as pool:
+        futures = [pool.submit(call_in_worker, index) for index in range(len(trials))]
+        for future in as_completed(futures):
+            keep(future.result())
+
+
+def _perform_at(trials: list[Trial], index: int) -> Run:
+    return perform(trials[index])
 
 
 def _on_threads(trials: list[Trial], count: int | None, keep: Keep) -> None:
@@ -70,7 +75,7 @@ def _on_threads(trials: list[Trial], count: int | None, keep: Keep) -> None:
         waiting.put(trial)
     try:
         # Daemons and not a thread pool, whose exit waits for the runs under way after Ctrl-C.
-        for _ in range(min(count or _cores(), len(trials))):
+        for _ in range(min(count or core_count(), len(trials))):
             Thread(target=work, daemon=True).start()
         for _ in trials:
             outcome = _next_outcome(outcomes)

@@ -1,5 +1,7 @@
 cimport numpy as cnp
+from cpython.exc cimport PyErr_Fetch, PyErr_NormalizeException
 from cpython.object cimport PyObject, PyObject_Call, PyObject_CallFunctionObjArgs
+from cpython.ref cimport Py_XDECREF
 from libc.math cimport NAN
 from libc.string cimport memcpy
 
@@ -13,6 +15,9 @@ from hybridcg._returns import SKIPPED, as_gradient, as_pair, as_value
 
 cdef extern from "Python.h":
     Py_ssize_t reference_count "Py_REFCNT"(PyObject*)
+    void* type_of "Py_TYPE"(PyObject*)
+    PyObject* call_raw "PyObject_CallFunctionObjArgs"(PyObject*, ...)
+    int set_traceback "PyException_SetTraceback"(PyObject*, PyObject*)
     double PyFloat_AsDouble(object)
 
 cnp.import_array()
@@ -28,6 +33,12 @@ cdef inline bint is_plain_vector(object array, int64_t n) noexcept:
         and cnp.PyArray_TYPE(<cnp.ndarray> array) == cnp.NPY_DOUBLE
         and cnp.PyArray_ISCARRAY(<cnp.ndarray> array)
     )
+
+
+cdef inline bint is_reusable(PyObject* array, int64_t n) noexcept:
+    """The callee may keep, overwrite or reshape its array. It is used again only if nobody else
+    can see it and it is still what it was."""
+    return reference_count(array) == 1 and is_plain_vector(<object> array, n)
 
 
 cdef inline double read_value(object value) except? -1:
@@ -55,6 +66,8 @@ cdef class PythonObjective:
         cdef Objective objective = Objective(
             <Function> <void*> evaluate_one, NULL, <void*> self, self.jac is not None
         )
+        if self.jac is None and len(self.args) == 0:
+            objective.function = <Function> <void*> evaluate_plainly
         if self.batch is not None:
             objective.batch = <BatchFunction> <void*> evaluate_many
         return objective
@@ -67,10 +80,8 @@ cdef class PythonObjective:
             )
 
     cdef object array_of(self, int64_t n, const double* x):
-        # The callee may keep, overwrite or reshape its array. It is used again only if nobody else
-        # can see it and it is still what it was.
         cdef cnp.npy_intp length = n
-        if reference_count(<PyObject*> self.point) != 1 or not is_plain_vector(self.point, n):
+        if not is_reusable(<PyObject*> self.point, n):
             self.point = cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, False)
         memcpy(cnp.PyArray_DATA(<cnp.ndarray> self.point), x, n * sizeof(double))
         return self.point
@@ -99,6 +110,49 @@ cdef double evaluate_one(int64_t n, const double* x, double* gradient, void* dat
             self.evaluator.gradients -= 1  # `jac` is not asked where f is undefined
     except BaseException as error:
         self.fail(error)
+    return value
+
+
+cdef double settle_answer(PythonObjective self, PyObject* answer) noexcept:
+    """Read, and release, an answer that is not a float."""
+    try:
+        return read_value(<object> answer)
+    except BaseException as error:
+        self.fail(error)
+    finally:
+        Py_XDECREF(answer)
+    return NAN
+
+
+cdef double settle_error(PythonObjective self) noexcept:
+    cdef PyObject* kind
+    cdef PyObject* error
+    cdef PyObject* traceback
+    PyErr_Fetch(&kind, &error, &traceback)
+    PyErr_NormalizeException(&kind, &error, &traceback)
+    if traceback != NULL:
+        set_traceback(error, traceback)
+    self.fail(<object> error)
+    Py_XDECREF(kind)
+    Py_XDECREF(error)
+    Py_XDECREF(traceback)
+    return NAN
+
+
+cdef double evaluate_plainly(int64_t n, const double* x, double* gradient, void* data) noexcept:
+    # The common case, on borrowed references: under the stable ABI each count of a reference is
+    # a function call, and a `try` is several.
+    cdef PyObject* point = <PyObject*> (<PythonObjective> data).point
+    if not is_reusable(point, n):
+        return evaluate_one(n, x, gradient, data)
+    memcpy(cnp.PyArray_DATA(<cnp.ndarray> point), x, n * sizeof(double))
+    cdef PyObject* answer = call_raw(<PyObject*> (<PythonObjective> data).fun, point, NULL)
+    if answer == NULL:
+        return settle_error(<PythonObjective> data)
+    if type_of(answer) != <void*> NUMPY_FLOAT and type_of(answer) != <void*> float:
+        return settle_answer(<PythonObjective> data, answer)
+    cdef double value = PyFloat_AsDouble(<object> answer)
+    Py_XDECREF(answer)
     return value
 
 
