@@ -182,6 +182,18 @@ def test_a_wrong_gradient_never_gives_a_false_success(jac):
     assert result.status == Status.WRONG_GRADIENT or result.fun < 1e-10
 
 
+def test_a_peak_fitted_from_a_start_that_misses_it():
+    t = np.linspace(400, 500, 35)
+
+    def peak(b):
+        return b[0] / b[1] * np.exp(-0.5 * ((t - b[2]) / b[1]) ** 2)
+
+    result = hybridcg.minimize_local(
+        lambda b: np.sum((peak(b) - peak([1.5, 4, 451])) ** 2), [1, 10, 500]
+    )
+    assert result.fun < 1e-12
+
+
 def test_a_constant_is_a_minimum_everywhere():
     recorder = Recorder(lambda x: 7)
     assert hybridcg.minimize_local(recorder, [1, 2]).success

@@ -1,13 +1,13 @@
 from libc.math cimport fabs, pow
 
 from hybridcg._core.evaluator cimport gather, lower_bound, upper_bound
-from hybridcg._core.numeric cimport clamp, larger, smaller
+from hybridcg._core.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.random cimport uniform
 from hybridcg._core.workspace cimport reserve_vector
 
 cdef double WIDEST_RANGE = 1e150  # beyond it a bound stands for "no bound"
 cdef double GREATEST_REACH = 1e4
-cdef double REACH_GROWTH = 1.15
+cdef double REACH_GROWTH = 1.4
 
 
 cdef void centre_on(Region* region, int64_t i, double centre, double radius) noexcept nogil:
@@ -57,7 +57,7 @@ cdef void widen_region(Region* region, Random* random) noexcept nogil:
     cdef Evaluator* evaluator = region.evaluator
     # The factor is drawn afresh, so that the near neighbourhood is never given up.
     region.reach = smaller(region.reach * REACH_GROWTH, GREATEST_REACH)
-    cdef double factor = pow(region.reach, uniform(random) * uniform(random))
+    cdef double factor = pow(region.reach, square(uniform(random)))
     # A small start may mean small units or a lucky zero, so both readings get their turn.
     cdef double least = 1 if uniform(random) < 0.5 else 0
     cdef double centre

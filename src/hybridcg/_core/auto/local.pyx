@@ -1,4 +1,4 @@
-"""A descent; and where that ends on ground that is not smooth, the sampler."""
+"""A descent; and where that ends on a plateau or on ground that is not smooth, the sampler."""
 
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
@@ -7,7 +7,7 @@ from hybridcg._core.auto.descent cimport descend, open_descent
 from hybridcg._core.auto.descent_state cimport (
     AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, Descent, Outcome,
 )
-from hybridcg._core.auto.differences cimport noise_level, size_of
+from hybridcg._core.auto.differences cimport CENTRAL, Differences, noise_level, size_of
 from hybridcg._core.auto.sampler cimport (
     MOST_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
     start_sampler,
@@ -17,6 +17,18 @@ from hybridcg._core.evaluator cimport Evaluator, evaluate, lower_bound, running,
 from hybridcg._core.numeric cimport larger, smaller
 from hybridcg._core.random cimport uniform_between
 from hybridcg._core.status cimport CONVERGED, NO_FINITE_VALUE, STUCK, WRONG_GRADIENT
+
+
+cdef bint is_on_plateau(const Stepper* stepper) noexcept nogil:
+    """Whether f is so flat here that no difference of an ordinary length could show a slope."""
+    cdef const Differences* differences = &stepper.differences
+    if differences.scheme != CENTRAL:
+        return False
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if differences.step[i] < 1e-3 * size_of(differences, stepper.x, i):
+            return False
+    return True
 
 
 cdef bint sampler_improves(Sampler* sampler, Stepper* stepper) noexcept nogil:
@@ -79,6 +91,8 @@ cdef void run_auto_local(Run* run) noexcept nogil:
     while running(evaluator):
         before = evaluator.best_value
         outcome = descend(&descent, evaluator.best_x, evaluator.best_value, NULL, 0.1, NULL)
+        if outcome == AT_MINIMUM and can_sample and is_on_plateau(stepper):
+            outcome = AT_IRREGULARITY
         if outcome == GRADIENT_REFUTED:
             stop(evaluator, WRONG_GRADIENT)
         elif outcome == AT_IRREGULARITY:
