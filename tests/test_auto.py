@@ -68,6 +68,15 @@ def test_every_minimum_is_listed_once(seed):
     assert found == [(-1, -1), (-1, 1), (1, -1), (1, 1)]
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_higher_minima_are_listed_too(seed):
+    result = hybridcg.minimize(
+        lambda x: four_wells(x) + x @ [0.1, 0.2], bounds=[(-2, 2)] * 2, rng=seed
+    )
+    signs = [np.sign(minimum.x).tolist() for minimum in result.minima]
+    assert signs == [[-1, -1], [1, -1], [-1, 1], [1, 1]]
+
+
 @pytest.mark.parametrize("name", ["six_hump_camel", "shekel10", "hartmann6", "rastrigin18"])
 @pytest.mark.parametrize("jac", [None, True])
 def test_minima_are_distinct_true_minima_best_first(name, jac):
@@ -148,6 +157,15 @@ def test_gtol_is_met_at_the_returned_point(gtol):
     result = hybridcg.minimize_local(rosenbrock, START * 3, jac=rosenbrock_gradient, gtol=gtol)
     assert result.success
     assert np.abs(rosenbrock_gradient(result.x)).max() <= gtol
+
+
+@pytest.mark.parametrize("jac", [None, rosenbrock_gradient])
+def test_a_looser_gtol_costs_less(jac):
+    costs = [
+        hybridcg.minimize_local(rosenbrock, START, jac=jac, gtol=gtol).nfev
+        for gtol in (9, 0.1, None)
+    ]
+    assert costs[0] < costs[1] < costs[2]
 
 
 def test_a_large_problem():

@@ -31,6 +31,14 @@ cdef bint is_on_plateau(const Stepper* stepper) noexcept nogil:
     return True
 
 
+cdef bint ends_at_best(const Stepper* stepper) noexcept nogil:
+    """The result is the lowest point seen, so that is the one that must be a minimum."""
+    cdef double tolerance = larger(
+        1e4 * noise_level(&stepper.differences), 1e-9 * fabs(stepper.value)
+    )
+    return stepper.value <= stepper.evaluator.best_value + tolerance
+
+
 cdef bint sampler_improves(Sampler* sampler, Stepper* stepper) noexcept nogil:
     cdef Evaluator* evaluator = sampler.evaluator
     cdef double before = evaluator.best_value, noise = noise_level(&stepper.differences)
@@ -91,7 +99,7 @@ cdef void run_auto_local(Run* run) noexcept nogil:
     while running(evaluator):
         before = evaluator.best_value
         outcome = descend(&descent, evaluator.best_x, evaluator.best_value, NULL, 0.1, NULL)
-        if outcome == AT_MINIMUM and can_sample and is_on_plateau(stepper):
+        if outcome == AT_MINIMUM and can_sample and descent.gtol < 0 and is_on_plateau(stepper):
             outcome = AT_IRREGULARITY
         if outcome == GRADIENT_REFUTED:
             stop(evaluator, WRONG_GRADIENT)
@@ -103,8 +111,5 @@ cdef void run_auto_local(Run* run) noexcept nogil:
         elif outcome != AT_MINIMUM:
             if not finds_finite_value(run, stepper.x):
                 stop(evaluator, NO_FINITE_VALUE)
-        # The result is the lowest point seen, so that is the one that must be a minimum.
-        elif evaluator.best_value >= stepper.value - larger(
-            1e4 * noise_level(&stepper.differences), 1e-9 * fabs(stepper.value)
-        ) or evaluator.best_value == before:
+        elif descent.gtol >= 0 or evaluator.best_value == before or ends_at_best(stepper):
             stop(evaluator, CONVERGED)

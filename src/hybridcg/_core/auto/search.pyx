@@ -75,8 +75,8 @@ cdef double share_of(const Search* search, int escape) noexcept nogil:
         share = larger(1, 0.7 * evaluator.n * explorer.novelty)
     elif escape == SAMPLER:  # on rugged ground no two descents end alike
         share = 5 * (0.1 + square(explorer.novelty)) * worth_of_values(explorer)
-    elif escape == FINISHING:
-        share = 0.1
+    elif escape == FINISHING:  # it can wait while the best value is falling
+        share = 0.1 if evaluator.evaluations < 3 * search.last_gain else 0.7
     return share * (1 + GREATEST_BONUS * search.credits[escape])
 
 
