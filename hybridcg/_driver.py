@@ -15,6 +15,7 @@ from hybridcg._compiled import as_native
 from hybridcg._core.bridge import Solve
 from hybridcg._core.native import NativeFunction
 from hybridcg._result import Progress, Result, Vector
+from hybridcg._storage import load
 from hybridcg.problems import Problem
 
 _STATUSES = {int(status): status for status in _status.Status}
@@ -143,8 +144,6 @@ def _read_resume(resume: Any) -> Result:
         return resume
     if not isinstance(resume, str | os.PathLike):
         raise TypeError(f"resume must be a Result or the path of a saved one, not {resume!r:.80}")
-    from hybridcg._storage import load
-
     return load(resume)
 
 

@@ -2,7 +2,7 @@ cimport numpy as cnp
 from cpython.exc cimport PyErr_Fetch, PyErr_NormalizeException
 from cpython.object cimport PyObject, PyObject_Call, PyObject_CallFunctionObjArgs
 from cpython.ref cimport Py_XDECREF
-from libc.math cimport NAN
+from libc.math cimport NAN, isfinite
 from libc.string cimport memcpy
 
 from hybridcg._core.native cimport Function
@@ -102,9 +102,9 @@ cdef double evaluate_one(int64_t n, const double* x, double* gradient, void* dat
             answer, slopes = as_pair(answer)
         value = read_value(answer)
         if gradient != NULL and self.jac is True:
-            if value - value == 0:
+            if isfinite(value):
                 read_gradient(slopes, n, gradient)
-        elif gradient != NULL and value - value == 0:
+        elif gradient != NULL and isfinite(value):
             read_gradient(self.call(self.jac, n, x), n, gradient)
         elif gradient != NULL:
             self.evaluator.gradients -= 1  # `jac` is not asked where f is undefined

@@ -22,9 +22,6 @@ cdef const Family* find_family(const char* name) noexcept nogil
 
 cdef bint allows_size(const Family* family, int64_t n) noexcept nogil
 
-# The objective of that name, or NULL if there is none for n variables. Its `data` is NULL.
-cdef Function find_function(const char* name, int64_t n) noexcept nogil
-
 # The three below need an allowed n.
 
 # The global minimum, or NaN if it is not known.

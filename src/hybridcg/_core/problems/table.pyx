@@ -4,7 +4,7 @@ from libc.limits cimport INT_MAX
 from libc.math cimport M_PI, NAN, cbrt, isnan, pow
 from libc.stdint cimport int64_t
 
-from hybridcg._core.native cimport Function, NativeFunction
+from hybridcg._core.native cimport NativeFunction
 
 from hybridcg._core import simd
 from hybridcg._core.problems import fixed_size
@@ -154,13 +154,6 @@ cdef const Family* find_family(const char* name) noexcept nogil:
 
 cdef bint allows_size(const Family* family, int64_t n) noexcept nogil:
     return family.least_n <= n <= family.greatest_n and n % family.n_multiple == 0
-
-
-cdef Function find_function(const char* name, int64_t n) noexcept nogil:
-    cdef const Family* family = find_family(name)
-    if family == NULL or not allows_size(family, n):
-        return NULL
-    return family.function
 
 
 cdef double lowest_value(const Family* family, int64_t n) noexcept nogil:
