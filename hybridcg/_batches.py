@@ -2,19 +2,19 @@
 
 import numbers
 import pickle
-import traceback
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from hybridcg._executors import as_executor, run_on_executor
 from hybridcg._options import read_flag
-from hybridcg._processes import call_in_worker, core_count, pickle_with_closures, process_pool
+from hybridcg._processes import ProcessPool, core_count
 from hybridcg._result import Vector
 from hybridcg._returns import SKIPPED, as_pair
+from hybridcg._shares import Outcome, Runner, pickle_with_closures
 
 # Takes one point per row, and yields what the objective returned for each, in order.
 Batch = Callable[[Vector], Iterable[Any]]
@@ -59,13 +59,12 @@ def open_batches(
         count = core_count() if workers == -1 else int(workers)
         if count < 1:
             raise ValueError(f"workers must be at least 1, or -1 for every core, not {count}")
-        with process_pool(count, call) as pool:
-            # A task costs about a millisecond; two for each worker still even out the load.
-            yield _adapt(partial(_submit_all, pool, call_in_worker, 2 * count), has_pairs)
-    elif hasattr(workers, "get_executor"):  # a Dask client, which would merge equal calls
-        yield _adapt(partial(_submit_all, workers.get_executor(pure=False), call, None), has_pairs)
-    elif hasattr(workers, "submit"):
-        yield _adapt(partial(_submit_all, workers, call, None), has_pairs)
+        with closing(ProcessPool(count, call)) as pool:
+            # Each share costs a round trip; two for each worker still even out the load.
+            yield _adapt(partial(_evaluate_in_shares, pool.run, 2 * count), has_pairs)
+    elif (executor := as_executor(workers)) is not None:
+        run = partial(run_on_executor, executor, call)
+        yield _adapt(partial(_evaluate_in_shares, run, None), has_pairs)
     elif callable(mapper := getattr(workers, "map", workers)):
         yield _adapt(lambda points: mapper(call, list(points)), has_pairs)
     else:
@@ -102,59 +101,25 @@ def _call_vectorized(call: _Call, has_pairs: bool, points: Vector) -> Iterator[A
     yield from values.ravel()
 
 
-class _Outcome(NamedTuple):
-    """Of a share of the points. A call that raised counts, with the value NaN."""
-
-    answers: list[Any]
-    error: BaseException | None = None
-    trace: str = ""
-
-
-class _WorkerTraceback(Exception):
-    """Carries the text of a traceback, which does not survive pickling."""
-
-
-def _evaluate_share(call: Callable[[Vector], Any], points: Vector) -> _Outcome:
-    answers = []
-    try:
-        for point in points:
-            answers.append(call(point))
-    except BaseException as error:
-        return _Outcome([*answers, np.nan], error, traceback.format_exc())
-    return _Outcome(answers)
-
-
-def _outcome_of(future: Future[_Outcome]) -> _Outcome:
-    if future.cancelled():
-        return _Outcome([])
-    if (error := future.exception()) is not None:  # the worker died, or could not be reached
-        return _Outcome([np.nan], error)
-    return future.result()
-
-
-def _submit_all(
-    executor: Any, call: Callable[[Vector], Any], most_shares: int | None, points: Vector
-) -> Iterator[Any]:
+def _evaluate_in_shares(run: Runner, most_shares: int | None, points: Vector) -> Iterator[Any]:
     shares = np.array_split(points, min(len(points), most_shares or len(points)))
-    futures: list[Future[_Outcome]] = []
-    failure = None
+    outcomes: dict[int, Outcome] = {}
+    interruption = failure = None
     try:
-        futures.extend(executor.submit(_evaluate_share, call, share) for share in shares)
-        for share, future in zip(shares, futures, strict=True):
-            outcome = _outcome_of(future)
-            if failure is None and outcome.error is not None:
-                failure = outcome
-                # Calls that have begun are waited for, since one may find the best point.
-                for later in reversed(futures):
-                    later.cancel()
-            elif failure is not None and outcome.error is not None and not outcome.trace:
-                outcome = _Outcome([])  # the same broken pool again
-            yield from outcome.answers
-            yield from [SKIPPED] * (len(share) - len(outcome.answers))
-    finally:
-        for future in reversed(futures):
-            future.cancel()
-    if failure is not None and failure.error is not None:
-        if failure.trace and failure.error.__traceback__ is None:
-            raise failure.error from _WorkerTraceback(f"\n{failure.trace}")
-        raise failure.error
+        with closing(run(shares)) as ended:
+            outcomes.update(ended)
+    except BaseException as error:  # what has come in may hold the best point
+        interruption = error
+    for index, share in enumerate(shares):
+        outcome = outcomes.get(index, Outcome([]))
+        answers = outcome.answers
+        # A call that raised counts. A broken pool fails every share, but only one call broke it.
+        if outcome.error is not None and (failure is None or outcome.trace):
+            answers = [*answers, np.nan]
+            failure = failure or outcome
+        yield from answers
+        yield from [SKIPPED] * (len(share) - len(answers))
+    if interruption is not None:
+        raise interruption
+    if failure is not None:
+        failure.raise_any_error()

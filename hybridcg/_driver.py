@@ -1,7 +1,6 @@
 """Takes a call of `minimize` or `minimize_local` through the core to a result."""
 
 import os
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -74,7 +73,7 @@ def run(
     else:
         messages = _status.GLOBAL_MESSAGES if target == -inf else _status.MISSED_TARGET_MESSAGES
 
-    batches = None
+    batches = result = None
     try:
         if vectorized is False and workers is None:
             solve.open(fun, jac, args, None)
@@ -93,15 +92,20 @@ def run(
             snapshot = partial(_result_of, method=method, messages=messages)
             error = _execute_watched(solve, n, max_evals, progress, checkpoint, resumed, snapshot)
         result = _result_of(solve, method, messages)
+        if batches is not None:
+            batches.close()  # Ctrl-C may come while the workers leave
         if error is not None:
-            _attach(error, result)
             raise error
         return result
+    except BaseException as raised:
+        if result is not None:
+            _attach(raised, result)
+        raise
     finally:
         error = None  # or it and this frame would keep each other alive
         solve.close()
         if batches is not None:
-            batches.__exit__(*sys.exc_info())
+            batches.close()
 
 
 def _open_batched(

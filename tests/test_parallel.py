@@ -10,7 +10,14 @@ from contextlib import contextmanager, nullcontext
 
 import numpy as np
 import pytest
-from support import Recorder, assert_same_run, every_driver, rosenbrock, rosenbrock_gradient
+from support import (
+    Recorder,
+    assert_same_run,
+    every_driver,
+    rosenbrock,
+    rosenbrock_gradient,
+    run_python,
+)
 
 import hybridcg
 
@@ -129,8 +136,48 @@ def test_values_that_came_in_beside_a_failure_are_kept():
     assert caught.value.result.fun < -5
 
 
+def test_an_exception_that_cannot_be_pickled_is_described():
+    class ModelError(Exception):
+        pass
+
+    def objective(x):
+        if x[0] < 1:
+            raise ModelError("no steady state")
+        return x @ x
+
+    with pytest.raises(RuntimeError, match="ModelError: no steady state") as caught:
+        hybridcg.minimize_local(objective, [5, 5], workers=2)
+    assert caught.value.result.fun <= 50
+
+
+def test_a_value_that_cannot_be_pickled_is_refused():
+    with pytest.raises(TypeError, match=r"cannot be sent from a worker.*generator"):
+        hybridcg.minimize_local(lambda x: (item for item in x), [5, 5], workers=2)
+
+
+def test_an_objective_on_a_worker_may_start_processes():
+    def objective(x):
+        child = multiprocessing.Process(target=int)
+        child.start()
+        child.join()
+        return child.exitcode
+
+    assert hybridcg.minimize_local(objective, [5, 5], workers=2, max_evals=1).fun == 0
+
+
+def test_what_workers_print_is_not_lost_even_inside_an_except_block():
+    code = """
+        import hybridcg
+        try:
+            raise KeyError
+        except KeyError:
+            hybridcg.minimize_local(lambda x: print("called") or 0, [1, 2], workers=2, max_evals=3)
+    """
+    assert run_python(code).count("called") == 3
+
+
 def test_a_worker_that_dies():
-    with pytest.raises(BrokenExecutor) as caught:
+    with pytest.raises(BrokenExecutor, match="exit code 1") as caught:
         hybridcg.minimize_local(lambda x: x @ x if x[0] > 1 else os._exit(1), [5, 5], workers=2)
     assert caught.value.result.fun <= 50
     assert caught.value.result.status == hybridcg.Status.ERROR_RAISED

@@ -7,6 +7,8 @@ import sysconfig
 import traceback
 from pathlib import Path
 
+from hybridcg._shares import WorkerTraceback
+
 FAILED = 1
 MISTAKE = 2
 INTERRUPTED = 130
@@ -65,7 +67,7 @@ def report(error: BaseException) -> int:
 def user_line(error: BaseException) -> str | None:
     """The last place in the user's own code that the exception passed, if it passed one."""
     places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
-    if type(error.__cause__).__name__ == "_RemoteTraceback":  # from a worker, as text
+    if isinstance(error.__cause__, WorkerTraceback):
         places += re.findall(r'File "(.+)", line (\d+)', str(error.__cause__))
     if isinstance(error, SyntaxError) and error.filename:
         places.append((error.filename, error.lineno))

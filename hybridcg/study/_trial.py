@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hybridcg import minimize
-from hybridcg._processes import pickle_with_closures
+from hybridcg._shares import pickle_with_closures
 from hybridcg.study._problems import Problem
 from hybridcg.study._runs_file import Run
 from hybridcg.study._settings import EVALS_PER_VARIABLE, TOLERANCE
@@ -54,7 +54,3 @@ def perform(trial: Trial) -> Run:
         trial.instance, problem.name, problem.n, trial.method, trial.seed, result.nit,
         result.nfev, result.fun, seconds, result.fun <= target,
     )  # fmt: skip
-
-
-def perform_all(trials: list[Trial]) -> list[Run]:
-    return [perform(trial) for trial in trials]

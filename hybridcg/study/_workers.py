@@ -1,31 +1,33 @@
 """Spreads runs over threads, processes or the user's executor."""
 
-from collections.abc import Callable, Iterator
-from concurrent.futures import as_completed
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from functools import partial
 from itertools import groupby
 from queue import Empty, SimpleQueue
 from threading import Event, Thread
 from typing import Any
 
-from hybridcg import _options
-from hybridcg._processes import call_in_worker, core_count, process_pool
+from hybridcg import _interrupts, _options
+from hybridcg._executors import as_executor, run_on_executor
+from hybridcg._processes import ProcessPool, core_count
+from hybridcg._shares import Runner
 from hybridcg.study._problems import is_compiled
 from hybridcg.study._runs_file import Run
-from hybridcg.study._trial import Trial, perform, perform_all
+from hybridcg.study._trial import Trial, perform
 
 Keep = Callable[[Run], None]
 
 # A compiled run can be quicker than sending it to a process, so several go together.
-_COMPILED_RUNS_PER_TASK = 8
+_COMPILED_RUNS_PER_SHARE = 8
 
 
 def read_workers(workers: Any) -> Any:
     """Return None, a count, or something with the `submit` of an executor."""
-    if hasattr(workers, "get_executor"):  # a Dask client; a cached result would repeat its time
-        return workers.get_executor(pure=False)
-    if workers is None or hasattr(workers, "submit"):
-        return workers
+    if workers is None:
+        return None
+    if (executor := as_executor(workers)) is not None:
+        return executor
     if isinstance(workers, bool) or not hasattr(workers, "__index__"):
         raise TypeError(f"workers must be a count, an executor or a Dask client, not {workers!r}")
     return core_count() if workers == -1 else _options.read_count(workers, "workers")
@@ -34,7 +36,7 @@ def read_workers(workers: Any) -> Any:
 def spread(trials: list[Trial], workers: Any, keep: Keep) -> None:
     """Perform the trials in any order, calling `keep` in this thread as each one ends."""
     if hasattr(workers, "submit"):
-        _on_executor(trials, workers, keep)
+        _keep_all(partial(run_on_executor, workers, perform), _shares(trials), keep)
         return
     _on_threads([trial for trial in trials if is_compiled(trial.problem)], workers, keep)
     # Threads would not speed up a Python function, and it may not be safe to share.
@@ -47,10 +49,8 @@ def spread(trials: list[Trial], workers: Any, keep: Keep) -> None:
 
 
 def _on_processes(trials: list[Trial], count: int, keep: Keep) -> None:
-    with process_pool(min(count, len(trials)), partial(_perform_at, trials)) as pool:
-        futures = [pool.submit(call_in_worker, index) for index in range(len(trials))]
-        for future in as_completed(futures):
-            keep(future.result())
+    with closing(ProcessPool(count, partial(_perform_at, trials))) as pool:
+        _keep_all(pool.run, ([index] for index in range(len(trials))), keep)
 
 
 def _perform_at(trials: list[Trial], index: int) -> Run:
@@ -78,7 +78,7 @@ def _on_threads(trials: list[Trial], count: int | None, keep: Keep) -> None:
         for _ in range(min(count or core_count(), len(trials))):
             Thread(target=work, daemon=True).start()
         for _ in trials:
-            outcome = _next_outcome(outcomes)
+            outcome = _interrupts.next_from(outcomes)
             if isinstance(outcome, BaseException):
                 raise outcome
             keep(outcome)
@@ -86,30 +86,17 @@ def _on_threads(trials: list[Trial], count: int | None, keep: Keep) -> None:
         stop.set()
 
 
-def _next_outcome(outcomes: SimpleQueue[Run | BaseException]) -> Run | BaseException:
-    while True:
-        try:
-            return outcomes.get(timeout=0.1)  # on Windows an endless wait misses Ctrl-C
-        except Empty:
-            continue
+def _keep_all(run: Runner, shares: Iterable[Any], keep: Keep) -> None:
+    with closing(run(shares)) as ended:
+        for _, outcome in ended:
+            for answer in outcome.answers:
+                keep(answer)
+            outcome.raise_any_error()
 
 
-def _on_executor(trials: list[Trial], executor: Any, keep: Keep) -> None:
-    futures = []
-    try:
-        for task in _tasks(trials):
-            futures.append(executor.submit(perform_all, task))
-        for future in as_completed(futures):
-            for run in future.result():
-                keep(run)
-    finally:
-        for future in futures:
-            future.cancel()
-
-
-def _tasks(trials: list[Trial]) -> Iterator[list[Trial]]:
+def _shares(trials: list[Trial]) -> Iterator[list[Trial]]:
     for problem, grouped in groupby(trials, lambda trial: trial.problem):
         group = list(grouped)
-        size = _COMPILED_RUNS_PER_TASK if is_compiled(problem) else 1
+        size = _COMPILED_RUNS_PER_SHARE if is_compiled(problem) else 1
         for first in range(0, len(group), size):
             yield group[first : first + size]
