@@ -6,34 +6,10 @@ from libc.stdlib cimport free, malloc
 
 from hybridcg._core.problems.formula cimport Unaliased, export
 from hybridcg._core.problems.placement cimport Placement
+from hybridcg._core.vectors cimport kernels
 
 cdef enum:
     VARIABLES_ON_STACK = 1024
-
-
-cdef inline void multiply(
-    int64_t n, const double* matrix, const double* vector, Unaliased product
-) noexcept nogil:
-    # Four rows at a time, so that no addition waits for the one before it.
-    cdef double first, second, third, fourth
-    cdef const double* rows
-    cdef int64_t block, row, i
-    for block in range(n // 4):
-        row = 4 * block
-        rows = matrix + n * row
-        first = second = third = fourth = 0.0
-        for i in range(n):
-            first += rows[i] * vector[i]
-            second += rows[n + i] * vector[i]
-            third += rows[2 * n + i] * vector[i]
-            fourth += rows[3 * n + i] * vector[i]
-        product[row], product[row + 1] = first, second
-        product[row + 2], product[row + 3] = third, fourth
-    for row in range(n - n % 4, n):
-        first = 0.0
-        for i in range(n):
-            first += matrix[n * row + i] * vector[i]
-        product[row] = first
 
 
 cdef inline void multiply_transposed(
@@ -67,7 +43,7 @@ cdef inline double evaluate(
         add_home(n, placement, displacement)
         return placement.function(n, displacement, gradient, NULL)
 
-    multiply(n, placement.rotation, displacement, point)
+    kernels.multiply(n, point, placement.rotation, displacement)
     add_home(n, placement, point)
     cdef double* unturned_gradient = displacement if gradient != NULL else NULL
     cdef double value = placement.function(n, point, unturned_gradient, NULL)
