@@ -31,8 +31,8 @@ _SHARED = {
         "an x0 or bounds where it is defined."
     ),
     Status.UNBOUNDED: (
-        "The objective looks unbounded below: it returned -inf, or kept falling as x ran away. "
-        "Check its sign, or give bounds."
+        "The objective looks unbounded below: it returned -inf, or kept falling as x ran away or "
+        "neared a singularity. Check its sign, or give bounds."
     ),
     Status.WRONG_GRADIENT: (
         "The gradient contradicts the function's values. Check jac for a wrong sign or factor, "
@@ -56,8 +56,8 @@ LOCAL_MESSAGES = {
     },
     Status.CONVERGED: "Converged to a local minimum.",
     Status.STUCK: (
-        "Stuck at a point that could not be confirmed as a minimum. Try another x0, rescale the "
-        "problem, or use minimize() with method='auto'."
+        "Stuck where the objective is too flat or too rough to confirm a minimum. Check that it "
+        "depends on x, try another x0, rescale the problem, or use minimize() with method='auto'."
     ),
 }
 GLOBAL_MESSAGES = {

@@ -47,8 +47,8 @@ foreach folder, names : {
   '_core/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   '_core/auto': [
     'differences', 'aligned', 'noise', 'curvature', 'value_search', 'stepper', 'hessian', 'scaling',
-    'prospects', 'recovery', 'confirmation', 'descent', 'sampler', 'local', 'explorer', 'restarts',
-    'coordinates', 'jumps', 'hops', 'populations', 'search',
+    'prospects', 'recovery', 'confirmation', 'descent', 'sampler', 'plateau', 'pole', 'local',
+    'explorer', 'restarts', 'coordinates', 'jumps', 'hops', 'populations', 'search',
   ],
 }
   foreach name : names

@@ -47,7 +47,8 @@ cdef void estimate_gradient(
 
 
 cdef inline double noise_level(const Differences* differences) noexcept nogil:
-    return larger(differences.rounding, differences.measured_noise)
+    # Any nearer to underflow, and products of values and slopes lose their digits.
+    return larger(larger(differences.rounding, differences.measured_noise), 1e-290)
 
 
 cdef inline bint is_noisy(const Differences* differences) noexcept nogil:

@@ -5,30 +5,24 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.auto.descent cimport descend, open_descent
 from hybridcg._core.auto.descent_state cimport (
-    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, Descent, Outcome,
+    AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED, Descent, Outcome,
 )
-from hybridcg._core.auto.differences cimport CENTRAL, Differences, noise_level, size_of
+from hybridcg._core.auto.differences cimport noise_level, size_of
+from hybridcg._core.auto.plateau cimport (
+    FEATURELESS, LOWER_GROUND, NOTHING_LOWER, Surroundings, is_on_plateau, survey_plateau,
+)
+from hybridcg._core.auto.pole cimport is_at_pole
 from hybridcg._core.auto.sampler cimport (
     MOST_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
     start_sampler,
 )
-from hybridcg._core.auto.stepper cimport Stepper
+from hybridcg._core.auto.stepper cimport Stepper, gradient_is_within
 from hybridcg._core.evaluator cimport Evaluator, evaluate, lower_bound, running, stop, upper_bound
 from hybridcg._core.numeric cimport larger, smaller
 from hybridcg._core.random cimport uniform_between
-from hybridcg._core.status cimport CONVERGED, NO_FINITE_VALUE, STUCK, WRONG_GRADIENT
-
-
-cdef bint is_on_plateau(const Stepper* stepper) noexcept nogil:
-    """Whether f is so flat here that no difference of an ordinary length could show a slope."""
-    cdef const Differences* differences = &stepper.differences
-    if differences.scheme != CENTRAL:
-        return False
-    cdef int64_t i
-    for i in range(stepper.evaluator.n):
-        if differences.step[i] < 1e-3 * size_of(differences, stepper.x, i):
-            return False
-    return True
+from hybridcg._core.status cimport (
+    CONVERGED, NO_FINITE_VALUE, STUCK, UNBOUNDED, WRONG_GRADIENT, Status,
+)
 
 
 cdef bint ends_at_best(const Stepper* stepper) noexcept nogil:
@@ -79,6 +73,21 @@ cdef bint finds_finite_value(Run* run, double* point) noexcept nogil:
     return evaluator.best_value < INFINITY
 
 
+cdef Status verdict(
+    Run* run, Stepper* stepper, Outcome outcome, Surroundings surroundings
+) noexcept nogil:
+    if not gradient_is_within(stepper, run.settings.gtol) and is_at_pole(run, stepper):
+        return UNBOUNDED
+    if outcome == GRADIENT_REFUTED:
+        return WRONG_GRADIENT
+    if outcome == AT_IRREGULARITY and run.evaluator.n > MOST_SAMPLER_VARIABLES:
+        return STUCK
+    # A run that has seen nothing but one value knows nothing of where a minimum is.
+    if surroundings == FEATURELESS and run.evaluator.history.count == 1:
+        return STUCK
+    return CONVERGED
+
+
 cdef void run_auto_local(Run* run) noexcept nogil:
     cdef Evaluator* evaluator = &run.evaluator
     cdef bint can_sample = evaluator.n <= MOST_SAMPLER_VARIABLES
@@ -95,21 +104,25 @@ cdef void run_auto_local(Run* run) noexcept nogil:
 
     cdef Stepper* stepper = &descent.stepper
     cdef Outcome outcome
+    cdef Surroundings surroundings
     cdef double before
     while running(evaluator):
         before = evaluator.best_value
         outcome = descend(&descent, evaluator.best_x, evaluator.best_value, NULL, 0.1, NULL)
-        if outcome == AT_MINIMUM and can_sample and descent.gtol < 0 and is_on_plateau(stepper):
-            outcome = AT_IRREGULARITY
-        if outcome == GRADIENT_REFUTED:
-            stop(evaluator, WRONG_GRADIENT)
-        elif outcome == AT_IRREGULARITY:
-            if not can_sample:
-                stop(evaluator, STUCK)
-            elif not sampler_improves(&sampler, stepper):
-                stop(evaluator, CONVERGED)
-        elif outcome != AT_MINIMUM:
+        surroundings = NOTHING_LOWER
+        if outcome in (AT_MINIMUM, AT_IRREGULARITY) and descent.gtol < 0:
+            surroundings = survey_plateau(stepper, &run.random)
+            if can_sample and is_on_plateau(stepper):
+                outcome = AT_IRREGULARITY
+        if surroundings == LOWER_GROUND and evaluator.best_value < before:
+            continue
+        if outcome == AT_IRREGULARITY and can_sample and sampler_improves(&sampler, stepper):
+            continue
+        if outcome == CUT_SHORT:
             if not finds_finite_value(run, stepper.x):
                 stop(evaluator, NO_FINITE_VALUE)
-        elif descent.gtol >= 0 or evaluator.best_value == before or ends_at_best(stepper):
-            stop(evaluator, CONVERGED)
+        elif (
+            outcome != AT_MINIMUM or descent.gtol >= 0 or evaluator.best_value == before
+            or ends_at_best(stepper)
+        ):
+            stop(evaluator, verdict(run, stepper, outcome, surroundings))

@@ -55,6 +55,7 @@ cdef inline double evaluate(
 cdef double transformed(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
     # Scratch belongs to the call, so that threads can share a problem.
     cdef double on_stack[2 * VARIABLES_ON_STACK]
+    on_stack[0] = 0  # GCC cannot see that n is positive, and would warn
     cdef double* scratch = on_stack
     cdef const Placement* placement = <const Placement*>data
     if n > VARIABLES_ON_STACK:
