@@ -50,7 +50,8 @@ cdef double evidence_of_units(const Stepper* stepper) noexcept nogil:
     if not spread > 1e-6:
         return 1 if count < min(n, 2) else 0
     cdef double exponent = -(sum_products - sum_size * sum_slope / count) / spread
-    return clamp(2 * exponent - 0.5, 0, 1)
+    # Sizes within about tenfold of each other fall in line by chance as often as not.
+    return clamp(2 * exponent - 0.5, 0, 1) * clamp(spread / count - 1, 0, 1)
 
 
 cdef void scale_by_start(Stepper* stepper) noexcept nogil:
