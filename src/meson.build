@@ -48,7 +48,7 @@ foreach folder, names : {
   '_core/auto': [
     'differences', 'aligned', 'noise', 'curvature', 'value_search', 'stepper', 'hessian', 'scaling',
     'prospects', 'recovery', 'confirmation', 'descent', 'sampler', 'plateau', 'pole', 'local',
-    'explorer', 'restarts', 'coordinates', 'jumps', 'hops', 'populations', 'search',
+    'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops', 'populations', 'search',
   ],
 }
   foreach name : names

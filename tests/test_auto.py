@@ -48,6 +48,31 @@ def test_a_cluster():
     assert result.fun == pytest.approx(-44.326801, abs=1e-6)
 
 
+def test_a_misplaced_atom_is_soon_relocated():
+    cluster = problems.get("lennard_jones", 3 * 26)
+    for seed in range(5):
+        limits = {"target": cluster.f_min + 1e-5, "max_evals": 12_000}
+        assert hybridcg.minimize(cluster, jac=True, rng=seed, **limits).success
+
+
+@np.errstate(all="ignore")  # two atoms can meet in a corner of the box
+def flat_cluster(x):
+    offsets = x.reshape(-1, 1, 2) - x.reshape(1, -1, 2)
+    squares = np.sum(offsets**2, axis=2) + np.diag(np.full(len(offsets), np.inf))
+    sixths = squares**-3
+    pulls = 12 * (sixths - sixths**2) / squares
+    return np.sum(sixths**2 / 2 - sixths), np.einsum("ij,ijk->ik", pulls, offsets).ravel()
+
+
+def test_atoms_in_a_plane_are_relocated_too():
+    steps = range(-3, 4)
+    hexagon = [(i + j / 2, j * 0.75**0.5) for i in steps for j in steps if abs(i + j) <= 3]
+    lowest = hybridcg.minimize_local(flat_cluster, np.ravel(hexagon), jac=True).fun
+    limits = {"bounds": [(-4, 4)] * 74, "target": lowest + 1e-6, "max_evals": 6000}
+    runs = (hybridcg.minimize(flat_cluster, jac=True, rng=seed, **limits) for seed in range(6))
+    assert any(run.success for run in runs)
+
+
 @pytest.mark.parametrize("start", [0.0, 1e-9, 0.5])
 def test_without_bounds_the_region_widens(start):
     result = hybridcg.minimize(

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import START, Recorder, both_autos, four_wells, rosenbrock, rosenbrock_gradient
+from support import START, both_autos, four_wells, rosenbrock, rosenbrock_gradient
 
 import hybridcg
 from hybridcg import Status

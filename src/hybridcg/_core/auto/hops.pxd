@@ -4,6 +4,7 @@
 from libc.stdint cimport int64_t
 
 from hybridcg._core.auto.explorer cimport Explorer
+from hybridcg._core.auto.relocation cimport Relocation
 from hybridcg._core.workspace cimport Workspace
 
 # The kinds below LATTICE are random jumps, each half as long as the one before.
@@ -21,6 +22,7 @@ cdef struct Hops:
     double temperature  # 0 until a higher minimum has been seen
     double earnings[JUMP_KINDS]
     double trials[JUMP_KINDS]
+    Relocation relocation
 
 
 cdef void open_hops(Hops* hops, Workspace* workspace, int64_t n) noexcept nogil

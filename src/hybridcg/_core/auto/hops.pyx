@@ -4,6 +4,7 @@ from hybridcg._core.archive cimport Archive
 from hybridcg._core.auto.descent_state cimport CUT_SHORT
 from hybridcg._core.auto.explorer cimport explore, is_clearly_lower, worth_of_values
 from hybridcg._core.auto.jumps cimport jump_along_lattice, jump_at_random, jump_softly
+from hybridcg._core.auto.relocation cimport jump_by_relocation, wants_relocation
 from hybridcg._core.evaluator cimport Evaluator
 from hybridcg._core.numeric cimport smaller, square
 from hybridcg._core.random cimport uniform
@@ -24,6 +25,7 @@ cdef void open_hops(Hops* hops, Workspace* workspace, int64_t n) noexcept nogil:
     hops.temperature = 0
     fill(JUMP_KINDS, hops.earnings, 0)
     fill(JUMP_KINDS, hops.trials, 0)
+    hops.relocation = Relocation(dimension=-1, is_due=False, trials=0, successes=0)
 
 
 cdef int choose_kind(const Hops* hops, Explorer* explorer) noexcept nogil:
@@ -59,11 +61,24 @@ cdef void start_walk(Hops* hops, int64_t n, const double* x, double value) noexc
     copy(n, hops.x, x)
     hops.value = hops.walk_best = value
     hops.idle_hops = 0
+    hops.relocation.is_due = True
+
+
+cdef inline double margin_of(const Hops* hops, double value) noexcept nogil:
+    """Ends whose values are closer than this are taken for the same minimum."""
+    return 1e-7 * fabs(value) + 0.3 * RESOLUTION * hops.temperature
+
+
+cdef void move_walker(Hops* hops, const Explorer* explorer, double margin) noexcept nogil:
+    hops.relocation.is_due = fabs(explorer.end_value - hops.value) > margin
+    copy(explorer.evaluator.n, hops.x, explorer.end)
+    hops.value = explorer.end_value
+    if hops.value < hops.walk_best - margin:
+        hops.walk_best, hops.idle_hops = hops.value, 0
 
 
 cdef void judge_hop(Hops* hops, const Explorer* explorer, int kind, double limit) noexcept nogil:
-    cdef double value = explorer.end_value
-    cdef double margin = 1e-7 * fabs(value) + 0.3 * RESOLUTION * hops.temperature
+    cdef double value = explorer.end_value, margin = margin_of(hops, value)
     cdef bint is_lower = value < hops.value - margin, is_higher = value > hops.value + margin
     cdef int shorter
     if is_higher and hops.temperature == 0:
@@ -75,10 +90,7 @@ cdef void judge_hop(Hops* hops, const Explorer* explorer, int kind, double limit
             hops.trials[shorter] += 1
     if value <= limit:
         hops.earnings[kind] += is_lower + 0.2 * is_higher
-        copy(explorer.evaluator.n, hops.x, explorer.end)
-        hops.value = value
-    if value < hops.walk_best - margin:
-        hops.walk_best, hops.idle_hops = value, 0
+        move_walker(hops, explorer, margin)
 
 
 cdef void hop(Hops* hops, Explorer* explorer) noexcept nogil:
@@ -105,12 +117,27 @@ cdef void hop(Hops* hops, Explorer* explorer) noexcept nogil:
         judge_hop(hops, explorer, kind, limit)
 
 
+cdef void relocate(Hops* hops, Explorer* explorer) noexcept nogil:
+    # Only downhill, and without a say in the temperature: it tidies the minimum that a hop found.
+    cdef double value = jump_by_relocation(explorer, hops.x, hops.relocation.dimension)
+    hops.relocation.trials += 1
+    if value == INFINITY:
+        return
+    explore(explorer, explorer.point, value, 0.015, hops.value, RESOLUTION * hops.temperature)
+    cdef double margin = margin_of(hops, hops.value)
+    if explorer.outcome != CUT_SHORT and explorer.end_value < hops.value - margin:
+        hops.relocation.successes += 1
+        move_walker(hops, explorer, margin)
+
+
 cdef void run_hop(Hops* hops, Explorer* explorer) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     cdef int64_t n = evaluator.n
     if is_clearly_lower(evaluator.best_value, hops.record):
         start_walk(hops, n, evaluator.best_x, evaluator.best_value)
-    if hops.idle_hops <= 15 + 3 * n:
+    if wants_relocation(&hops.relocation, explorer, hops.x, hops.value):
+        relocate(hops, explorer)
+    elif hops.idle_hops <= 15 + 3 * n:
         hop(hops, explorer)
     else:  # this funnel is exhausted
         draw_from_region(explorer.region, explorer.random, explorer.point)
