@@ -42,6 +42,15 @@ def test_a_small_deep_basin_far_from_the_funnel():
         assert hybridcg.minimize(objective, bounds=[(-5, 5)] * 3, rng=seed, target=-0.99).success
 
 
+def test_the_search_does_not_creep_along_an_oblique_wall():
+    def objective(x):
+        return np.sum((x - 2) ** 2) if x.sum() <= 4 else 10
+
+    limits = {"bounds": [(-5, 5)] * 4, "target": 4 + 1e-6, "max_evals": 30_000}
+    costs = [hybridcg.minimize(objective, rng=seed, **limits).nfev for seed in range(9)]
+    assert np.median(costs) < 8000
+
+
 def test_a_cluster():
     cluster = problems.get("lennard_jones", 3 * 13)
     result = hybridcg.minimize(cluster, jac=True, max_evals=20_000, rng=0)

@@ -2,7 +2,7 @@ from libc.math cimport INFINITY
 
 from hybridcg._core.auto.confirmation cimport confirm
 from hybridcg._core.auto.descent_state cimport (
-    ABANDONED, AT_MINIMUM, CUT_SHORT, UNDECIDED, margin,
+    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, UNDECIDED, margin,
 )
 from hybridcg._core.auto.differences cimport ALIGNED, CENTRAL, FORWARD, is_noisy, turn_forward
 from hybridcg._core.auto.prospects cimport is_closing_in, judge_prospects
@@ -19,6 +19,9 @@ from hybridcg._core.workspace cimport reserve_vector
 # A search gains from long steps into directions that it has not tried yet. A local run does not
 # take them, so as to stay in the basin of its start.
 cdef double SEARCH_BOLDNESS = 30
+
+cdef enum:
+    MOST_WALL_STEPS = 6  # no gradient shows a wall, so a descent would creep along it for ever
 
 
 cdef void open_descent(
@@ -81,6 +84,9 @@ cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
     if outcome != UNDECIDED:
         return outcome
 
+    if stepper.wall_steps >= MOST_WALL_STEPS:
+        return AT_IRREGULARITY
+
     cdef bint is_last = goal != NULL and is_closing_in(stepper)
     cdef bint is_done = meets_gtol or model_is_done(descent)
     if not is_done and (stepper.exact or descent.quiet_steps < 2) and search_line(stepper):
@@ -105,6 +111,7 @@ cdef Outcome descend(
     stepper.first_length = first_length
     stepper.curvature.boldness = 1 if goal == NULL else SEARCH_BOLDNESS
     stepper.gain = stepper.length = 0
+    stepper.wall_steps = 0
     stepper.gradient_is_doubtful = False
     turn_forward(&stepper.differences)
     if width != NULL:

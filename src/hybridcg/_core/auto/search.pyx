@@ -7,6 +7,7 @@ is behind goes next. Improving the best value raises an escape's share, and fail
 from libc.math cimport INFINITY, exp, fabs, sqrt
 from libc.stdint cimport int64_t
 
+from hybridcg._core.archive cimport IRREGULAR, UNFINISHED, Archive
 from hybridcg._core.auto.coordinates cimport Coordinates, open_coordinates, run_coordinates
 from hybridcg._core.auto.explorer cimport (
     Explorer, finish_descent, is_clearly_lower, open_explorer, polish, worth_of_values,
@@ -63,6 +64,14 @@ cdef void open_search(Search* search, Run* run) noexcept nogil:
         search.clocks[SAMPLER] = 35 * n
 
 
+cdef bint lowest_end_is_irregular(const Archive* archive) noexcept nogil:
+    cdef int64_t k
+    for k in range(min(archive.count, 8)):
+        if archive.entries[k].standing != UNFINISHED:
+            return archive.entries[k].standing == IRREGULAR
+    return False
+
+
 cdef double share_of(const Search* search, int escape) noexcept nogil:
     cdef const Explorer* explorer = &search.explorer
     cdef const Evaluator* evaluator = explorer.evaluator
@@ -75,6 +84,8 @@ cdef double share_of(const Search* search, int escape) noexcept nogil:
         share = larger(1, 0.7 * evaluator.n * explorer.novelty)
     elif escape == SAMPLER:  # on rugged ground no two descents end alike
         share = 5 * (0.1 + square(explorer.novelty)) * worth_of_values(explorer)
+        if lowest_end_is_irregular(explorer.archive):  # only the sampler can go on from there
+            share = larger(share, 10 * worth_of_values(explorer))
     elif escape == FINISHING:  # it can wait while the best value is falling
         share = 0.1 if evaluator.evaluations < 3 * search.last_gain else 0.7
     return share * (1 + GREATEST_BONUS * search.credits[escape])

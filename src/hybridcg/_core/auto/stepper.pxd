@@ -27,6 +27,7 @@ cdef struct Stepper:
     double slope  # along the direction
     double gain  # the decrease of the last step
     double length  # of the last step, in scales; 0 where it is not worth finding
+    int wall_steps  # in a row that ended at a wall
     bint gradient_is_doubtful  # the last step that was long enough to tell disagreed with it
 
 

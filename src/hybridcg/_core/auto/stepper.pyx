@@ -160,6 +160,12 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
     settle_ray(&stepper.ray, found.step, found.value)
     stepper.gain = stepper.value - stepper.ray.value
     stepper.length = found.step * length
+    # Far short of the step tried, with f still falling as fast as at the start: a jump or NaN.
+    cdef bint met_wall = (
+        found.step < smaller(0.01 * step, stepper.ray.line.kink)
+        and stepper.gain > -0.9 * origin.slope * found.step
+    )
+    stepper.wall_steps = stepper.wall_steps + 1 if met_wall else 0
     return stepper.ray.value < INFINITY
 
 
