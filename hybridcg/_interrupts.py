@@ -11,6 +11,10 @@ from typing import TypeVar
 
 _Item = TypeVar("_Item")
 
+# An endless wait misses a Ctrl-C that comes just before it or goes to another thread, and on
+# Windows any at all.
+LONGEST_WAIT = 0.05
+
 
 @contextmanager
 def held_back() -> Iterator[None]:
@@ -46,6 +50,6 @@ def next_from(queue: SimpleQueue[_Item]) -> _Item:
     """Wait in a way that is safe to interrupt: this kind of queue is written in C."""
     while True:
         try:
-            return queue.get(timeout=0.1)  # on Windows an endless wait misses Ctrl-C
+            return queue.get(timeout=LONGEST_WAIT)
         except Empty:
             continue

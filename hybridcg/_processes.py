@@ -48,7 +48,7 @@ class ProcessPool:
                     pipe.send(task[1])
             if not busy:
                 return
-            for pipe in wait(busy):
+            for pipe in wait(busy, _interrupts.LONGEST_WAIT):
                 outcome = self._receive(pipe)
                 if outcome.error is not None:
                     waiting = enumerate(())

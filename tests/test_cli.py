@@ -37,15 +37,18 @@ def chatty(x):
     os.write(1, b"from below")
     atexit.register(print, "at exit")
     return bowl(x)
+def stall():
+    for _ in range(1200):  # one long sleep can miss a signal that comes just before it
+        time.sleep(0.05)
 def slow(x):
     if next(calls) == 5:
         pathlib.Path("stalled").touch()
-        time.sleep(60)
+        stall()
     return bowl(x)
 def stalls_once(x):
     if next(calls) == 120 and os.path.exists("stall"):
         os.rename("stall", "stalled")
-        time.sleep(60)
+        stall()
     return bowl(x)
 """
 OWN_STUDY = "study --problems lib/model.py:stalls_once -n 2 --region -5,5 --f-min 0 --runs 30"

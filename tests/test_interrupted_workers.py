@@ -12,7 +12,7 @@ from contextlib import nullcontext
 from itertools import count
 
 import pytest
-from support import rosenbrock
+from support import rosenbrock, start_python
 
 import hybridcg
 from hybridcg import study
@@ -98,6 +98,23 @@ def test_ctrl_c_at_any_step_leaves_no_worker_stuck(work, kind, tmp_path):
         assert process.exitcode == 0
     finally:
         process.kill()
+
+
+def test_ctrl_c_that_goes_to_another_thread_ends_the_wait():
+    code = """
+        import signal, threading, time, hybridcg
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
+        try:
+            hybridcg.minimize_local(lambda x: time.sleep(600), [0], workers=2)
+        except KeyboardInterrupt:
+            print("interrupted")
+    """
+    with start_python(code) as process:
+        try:
+            assert process.communicate(timeout=60)[0] == "interrupted\n"
+        finally:
+            process.kill()
 
 
 def test_ctrl_c_keeps_the_values_that_have_come_in():
