@@ -51,6 +51,17 @@ def test_the_search_does_not_creep_along_an_oblique_wall():
     assert np.median(costs) < 8000
 
 
+def test_gains_by_rounding_do_not_prolong_a_search():
+    # Every period has a zero, and rounding makes some of them lower than others.
+    t = np.linspace(0, 3, 40)
+
+    def objective(x):
+        height, rate = 4.5 * (1 + np.sin(x))
+        return np.sum((height * np.sin(rate * t) - 2 * np.sin(4 * t)) ** 2)
+
+    assert all(hybridcg.minimize(objective, [-1, -0.2], rng=seed).nfev < 2200 for seed in range(20))
+
+
 def test_a_cluster():
     cluster = problems.get("lennard_jones", 3 * 13)
     result = hybridcg.minimize(cluster, jac=True, max_evals=20_000, rng=0)

@@ -19,7 +19,9 @@ both = pytest.mark.parametrize("method", [hybridcg.scipy_method, hybridcg.scipy_
 @pytest.mark.parametrize("jac", [None, "2-point", rosenbrock_gradient])
 def test_minimize_with_bounds(method, bounds, jac):
     recorder = Recorder(rosenbrock)
-    result = optimize.minimize(recorder, [3, 1], method=method, bounds=bounds, jac=jac)
+    result = optimize.minimize(
+        recorder, [3, 1], method=method, bounds=bounds, jac=jac, options={"rng": 0}
+    )
     assert isinstance(result, optimize.OptimizeResult)
     assert result.success
     assert result.nfev == recorder.calls
@@ -32,7 +34,9 @@ def test_args_and_a_joint_gradient(method):
     def objective(x, centre):
         return np.sum((x - centre) ** 2), 2 * (x - centre)
 
-    result = optimize.minimize(objective, START, args=(3,), jac=True, method=method, tol=1e-9)
+    result = optimize.minimize(
+        objective, START, args=(3,), jac=True, method=method, tol=1e-9, options={"rng": 0}
+    )
     np.testing.assert_allclose(result.x, 3)
 
 
@@ -50,7 +54,7 @@ def test_tol_loosens_a_local_run():
 @both
 def test_options(method):
     def run(**options):
-        return optimize.minimize(rosenbrock, START, method=method, options=options)
+        return optimize.minimize(rosenbrock, START, method=method, options={"rng": 0, **options})
 
     assert run(maxiter=3).nit == 3
     assert run(maxfev=17).nfev == run(max_evals=17).nfev == 17
@@ -113,7 +117,7 @@ def sine_fit(method, **keywords):
 
 @both
 def test_through_lmfit(method):
-    fit = sine_fit(method)
+    fit = sine_fit(method, options={"rng": 0})
     assert fit.success
     assert fit.params.valuesdict() == pytest.approx({"height": 2, "rate": 4}, abs=1e-6)
     assert sine_fit(method, max_nfev=10).aborted

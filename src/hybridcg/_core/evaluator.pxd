@@ -48,6 +48,7 @@ cdef struct Evaluator:
     int64_t first_evaluation  # the count at which this call began
     int64_t stall_limit
     double progress_value
+    double least_gain  # that counts as progress, however small f is; a method may set it
 
     double last_reading
     double next_tick

@@ -182,7 +182,9 @@ cdef void improve(Evaluator* evaluator, const double* x, double value) noexcept 
         stop(evaluator, UNBOUNDED)
     elif value <= evaluator.target:
         stop(evaluator, TARGET_REACHED)
-    elif evaluator.patience and evaluator.progress_value - value > SIGNIFICANT_GAIN * fabs(value):
+    elif evaluator.patience and evaluator.progress_value - value > (
+        SIGNIFICANT_GAIN * fabs(value) + evaluator.least_gain
+    ):
         evaluator.progress_value = value
         evaluator.stall_limit = evaluator.evaluations + max(
             evaluator.patience, evaluator.evaluations - evaluator.first_evaluation

@@ -9,6 +9,7 @@ from hybridcg._core.auto.descent_state cimport (
     ABANDONED, AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN, Goal,
     margin,
 )
+from hybridcg._core.auto.differences cimport size_of
 from hybridcg._core.auto.stepper cimport Stepper
 from hybridcg._core.evaluator cimport evaluate, stop
 from hybridcg._core.numeric cimport larger, square
@@ -116,6 +117,18 @@ cdef bint region_dwarfs(const Region* region, const double* x) noexcept nogil:
     return True
 
 
+cdef void measure_least_gain(Explorer* explorer) noexcept nogil:
+    # Near f = 0 rounding alone changes f manyfold, which would put off the stall rule for nothing.
+    cdef Evaluator* evaluator = explorer.evaluator
+    cdef int64_t i
+    for i in range(evaluator.n):
+        explorer.point[i] = explorer.end[i] + 1e-10 * size_of(
+            &explorer.descent.stepper.differences, explorer.end, i
+        )
+    cdef double rise = evaluate(evaluator, explorer.point, NULL) - explorer.end_value
+    evaluator.least_gain = fabs(rise) if rise < INFINITY else 0
+
+
 cdef void polish(Explorer* explorer, const double* start, double value, bint is_far) noexcept nogil:
     # A guessed region, or bounds of ±1e12, say less about the scales than the point does.
     cdef const double* width = explorer.region.width
@@ -124,6 +137,9 @@ cdef void polish(Explorer* explorer, const double* start, double value, bint is_
     note_outcome(
         explorer, descend(&explorer.descent, start, value, width, 0.1 if is_far else 1e-5, NULL)
     )
+    explorer.evaluator.least_gain = 0
+    if explorer.outcome == AT_MINIMUM:
+        measure_least_gain(explorer)
 
 
 cdef void finish_descent(Explorer* explorer) noexcept nogil:
