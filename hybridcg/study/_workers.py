@@ -76,7 +76,8 @@ def _on_threads(trials: list[Trial], count: int | None, keep: Keep) -> None:
     try:
         # Daemons and not a thread pool, whose exit waits for the runs under way after Ctrl-C.
         for _ in range(min(count or core_count(), len(trials))):
-            Thread(target=work, daemon=True).start()
+            with _interrupts.held_back():
+                Thread(target=work, daemon=True).start()
         for _ in trials:
             outcome = _interrupts.next_from(outcomes)
             if isinstance(outcome, BaseException):
