@@ -1,5 +1,8 @@
 # Everything that one solve owns. Its parts point at each other, so it must not be moved.
 
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+
 from hybridcg._core.archive cimport Archive
 from hybridcg._core.evaluator cimport Evaluator
 from hybridcg._core.random cimport Random
@@ -16,3 +19,7 @@ cdef struct Run:
     double* start  # the free variables; NULL lets a global search choose
     Region region  # global runs only
     Archive archive  # global runs only
+
+
+cdef inline double size_at_start(const Run* run, int64_t i) noexcept nogil:
+    return fabs(run.start[i]) if run.start[i] != 0 else 1

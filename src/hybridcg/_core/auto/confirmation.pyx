@@ -9,9 +9,9 @@ from hybridcg._core.auto.descent_state cimport (
 )
 from hybridcg._core.auto.stepper cimport (
     Stepper, advance, choose_direction, forget_curvature, gradient_is_within, is_held,
-    refresh_gradient, search_line,
+    refresh_gradient, search_line, unblocked,
 )
-from hybridcg._core.evaluator cimport evaluate, is_blocked
+from hybridcg._core.evaluator cimport evaluate
 from hybridcg._core.random cimport uniform_between
 from hybridcg._core.vectors cimport add_scaled, copy
 
@@ -52,7 +52,7 @@ cdef void kick(Descent* descent, double level) noexcept nogil:
     for i in range(n):
         if not is_held(stepper, i):
             move = KICK_LENGTH * stepper.scale[i] * uniform_between(descent.random, -1, 1)
-            stepper.x[i] += -move if is_blocked(stepper.evaluator, i, stepper.x[i], move) else move
+            stepper.x[i] += unblocked(stepper, i, move)
     if descent.iterations == 0:  # an inflection falls away on one side only
         add_scaled(n, stepper.ray.x, descent.anchor, -1, stepper.x)
         add_scaled(n, stepper.ray.x, stepper.ray.x, 1, descent.anchor)

@@ -20,6 +20,7 @@ from hybridcg._core.auto.stepper cimport Stepper, gradient_is_within
 from hybridcg._core.evaluator cimport Evaluator, evaluate, lower_bound, running, stop, upper_bound
 from hybridcg._core.numeric cimport larger, smaller
 from hybridcg._core.random cimport uniform_between
+from hybridcg._core.run cimport size_at_start
 from hybridcg._core.status cimport (
     CONVERGED, NO_FINITE_VALUE, STUCK, UNBOUNDED, WRONG_GRADIENT, Status,
 )
@@ -62,7 +63,7 @@ cdef bint finds_finite_value(Run* run, double* point) noexcept nogil:
     cdef int64_t i
     while distance < 10 and evaluator.best_value == INFINITY and running(evaluator):
         for i in range(evaluator.n):
-            size = distance * (fabs(run.start[i]) if run.start[i] != 0 else 1)
+            size = distance * size_at_start(run, i)
             point[i] = uniform_between(
                 &run.random,
                 larger(run.start[i] - size, lower_bound(evaluator, i)),

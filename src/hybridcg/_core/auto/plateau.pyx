@@ -3,7 +3,8 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.auto.descent_state cimport margin
 from hybridcg._core.auto.differences cimport CENTRAL, Differences, size_of
-from hybridcg._core.evaluator cimport evaluate, is_blocked, project
+from hybridcg._core.auto.stepper cimport unblocked
+from hybridcg._core.evaluator cimport evaluate, is_blocked
 from hybridcg._core.numeric cimport larger
 from hybridcg._core.random cimport uniform_between
 from hybridcg._core.vectors cimport add_scaled, all_finite, fill
@@ -57,9 +58,7 @@ cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) no
     # A slope vanishes at any minimum, but comes back a little way off.
     for i in range(n):
         move = NEAR * sizes[i] * uniform_between(random, 0.5, 1)
-        probe[i] = stepper.x[i] + (
-            -move if is_blocked(stepper.evaluator, i, stepper.x[i], move) else move
-        )
+        probe[i] = stepper.x[i] + unblocked(stepper, i, move)
     fill(n, slopes, 0)
     evaluate(stepper.evaluator, probe, slopes)
     count = 0
@@ -82,7 +81,6 @@ cdef bint is_past_bounds(Stepper* stepper, double distance) noexcept nogil:
     cdef int64_t i, n = stepper.evaluator.n
     cdef double* point = stepper.ray.x
     add_scaled(n, point, stepper.x, distance, stepper.direction)
-    project(stepper.evaluator, point)
     for i in range(n):
         if stepper.direction[i] != 0 and not is_blocked(
             stepper.evaluator, i, point[i], stepper.direction[i]

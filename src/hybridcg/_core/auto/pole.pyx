@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.evaluator cimport Evaluator, evaluate
 from hybridcg._core.numeric cimport larger
 from hybridcg._core.random cimport uniform_between
+from hybridcg._core.run cimport size_at_start
 from hybridcg._core.vectors cimport add_scaled, dot
 
 cdef double NEAREST = 1e-9  # in sizes of the variables; a descent gets nearer than this
@@ -33,11 +34,9 @@ cdef bint rises_as_from_pole(Stepper* stepper, double distance, double value) no
 
 
 cdef void draw_direction(Run* run, double* direction) noexcept nogil:
-    cdef double size
     cdef int64_t i
     for i in range(run.evaluator.n):
-        size = fabs(run.start[i]) if run.start[i] != 0 else 1
-        direction[i] = larger(size, fabs(run.evaluator.best_x[i]))
+        direction[i] = larger(size_at_start(run, i), fabs(run.evaluator.best_x[i]))
         direction[i] *= uniform_between(&run.random, -1, 1)
 
 

@@ -58,5 +58,10 @@ cdef bint step_is_negligible(const Stepper* stepper) noexcept nogil
 cdef bint gradient_is_within(const Stepper* stepper, double tolerance) noexcept nogil
 
 
+cdef inline double unblocked(const Stepper* stepper, int64_t i, double move) noexcept nogil:
+    """The move of variable i, reversed if a bound forbids it."""
+    return -move if is_blocked(stepper.evaluator, i, stepper.x[i], move) else move
+
+
 cdef inline bint is_held(const Stepper* stepper, int64_t i) noexcept nogil:
     return is_blocked(stepper.evaluator, i, stepper.x[i], -stepper.gradient[i])
