@@ -220,6 +220,8 @@ cdef inline double call(Evaluator* evaluator, const double* x, double* gradient)
             gather(evaluator, gradient, evaluator.full_gradient)
     if gradient != NULL:
         evaluator.gradients += 1
+        if not isfinite(value):  # the objective need not have written one
+            fill(evaluator.n, gradient, NAN)
         # Where f can no longer tell points apart the gradient still can: the later one is better.
         if value == evaluator.best_value and value < INFINITY:
             copy(evaluator.n, evaluator.best_x, x)

@@ -7,7 +7,7 @@ from hybridcg._core.auto.descent cimport descend, open_descent
 from hybridcg._core.auto.descent_state cimport (
     AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED, Descent, Outcome,
 )
-from hybridcg._core.auto.differences cimport noise_level, size_of
+from hybridcg._core.auto.differences cimport FORWARD, noise_level, size_of
 from hybridcg._core.auto.plateau cimport (
     FEATURELESS, LOWER_GROUND, NOTHING_LOWER, Surroundings, is_on_plateau, survey_plateau,
 )
@@ -41,7 +41,8 @@ cdef bint sampler_improves(Sampler* sampler, Stepper* stepper) noexcept nogil:
     cdef int64_t i
     for i in range(evaluator.n):
         stepper.direction[i] = size_of(&stepper.differences, evaluator.best_x, i)
-        spread = larger(spread, stepper.differences.step[i] / stepper.direction[i])
+        if stepper.differences.scheme != FORWARD:  # which has no steps of its own
+            spread = larger(spread, stepper.differences.step[i] / stepper.direction[i])
     # A run can stall by chance on a ridge, so it takes two to show that nothing lower is near.
     cdef double level = before - larger(10 * noise, 1e-10 * fabs(before))
     for i in range(1, 3):
