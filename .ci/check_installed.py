@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import hybridcg
-from hybridcg._core import bridge
+from hybridcg._core.python import bridge
 
 distribution = metadata.distribution("hybridcg")
 root = Path(str(distribution.locate_file(""))).resolve()
@@ -20,7 +20,7 @@ shipped = {path.as_posix() for path in distribution.files or [] if path.hash}
 
 for module in (hybridcg, bridge):
     assert Path(module.__file__).resolve().is_relative_to(root), module.__file__
-for name in ("py.typed", "capi.pxd", "_core/bridge.pyi", "_core/foreign.pyi"):
+for name in ("py.typed", "capi.pxd", "_core/python/bridge.pyi"):
     assert f"hybridcg/{name}" in shipped, f"{name} is missing"
 assert not [name for name in shipped if "__pycache__" in name], "the wheel holds bytecode"
 assert Path(hybridcg.get_include()).resolve() == root

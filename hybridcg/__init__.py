@@ -5,13 +5,14 @@ from pkgutil import extend_path
 # In a checkout this folder shadows the installed package, which holds the compiled modules.
 __path__ = extend_path(__path__, __name__)
 
-from hybridcg import problems
+from hybridcg import _old_names, problems
 from hybridcg._include import get_include
-from hybridcg._minimize import minimize, minimize_local
-from hybridcg._result import Minimum, Progress, Result
-from hybridcg._scipy import scipy_local_method, scipy_method
-from hybridcg._status import Status
-from hybridcg._storage import load
+from hybridcg._results.result import Minimum, Progress, Result, load
+from hybridcg._results.status import Status
+from hybridcg._solving.minimize import minimize, minimize_local
+from hybridcg._solving.scipy_methods import scipy_local_method, scipy_method
+
+_old_names.register()
 
 __version__ = "0.1.0"
 

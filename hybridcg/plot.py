@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hybridcg import _domain, _options
-from hybridcg._result import Result, Vector
-from hybridcg._returns import as_value
+from hybridcg._inputs import domain
+from hybridcg._inputs.options import read_count, read_number
+from hybridcg._inputs.returns import as_value
+from hybridcg._results.result import Result, Vector
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +60,7 @@ def convergence(
     counts = np.append(history["nfev"], result.nfev)
     values = np.append(history["fun"], history["fun"][-1])
     if f_min is not None:
-        f_min = _options.read_number(f_min, "f_min")
+        f_min = read_number(f_min, "f_min")
         if not math.isfinite(f_min):
             raise ValueError(f"f_min must be finite, not {f_min}")
         values = _distance_above(values, f_min)
@@ -131,7 +132,7 @@ def minima(
     _check_result(result)
     if result.x.size != 2:
         raise ValueError(f"a contour map needs 2 variables, but the result has {result.x.size}")
-    resolution = _options.read_count(resolution, "resolution")
+    resolution = read_count(resolution, "resolution")
     if resolution < 2:
         raise ValueError("resolution must be at least 2")
     points = np.array([result.x, *(minimum.x for minimum in result.minima[1:])])
@@ -173,15 +174,15 @@ def _distance_above(values: Vector, f_min: float) -> Vector:
     return np.where(gaps > 0, gaps, gaps[gaps > 0].min(initial=rounding))
 
 
-def _area(points: Vector, fun: Any, region: Any) -> _domain.Box:
+def _area(points: Vector, fun: Any, region: Any) -> domain.Box:
     if region is not None:
-        box = _domain.read_box(region, "region", 2, "the result")
+        box = domain.read_box(region, "region", 2, "the result")
         if not (np.isfinite(box).all() and (box[0] < box[1]).all()):
             raise ValueError("region must be finite, with each lower end below the upper")
         return box
     low, high = points.min(axis=0), points.max(axis=0)
     if hasattr(fun, "region"):
-        own = _domain.read_box(fun.region, "region", 2, "the result")
+        own = domain.read_box(fun.region, "region", 2, "the result")
         margin = 0.03 * (own[1] - own[0])
         return np.array([np.minimum(own[0], low - margin), np.maximum(own[1], high + margin)])
     size = np.maximum(np.abs(low), np.abs(high))

@@ -5,6 +5,7 @@ libm = cc.find_library('m', required: false)
 # A debug build (-Dbuildtype=debug or debugoptimized) checks indices and gives every work array
 # its own allocation, so that AddressSanitizer sees overruns.
 checked = get_option('debug')
+# It also checks pre- and postconditions, and poisons fresh work arrays.
 directives = ','.join(
   'boundscheck=@0@,initializedcheck=@0@'.format(checked.to_string('True', 'False')),
   'wraparound=False,cdivision=True,cpow=True,auto_pickle=False',
@@ -14,7 +15,7 @@ directives = ','.join(
 c_args = ['-D_GNU_SOURCE', '-DHYBRIDCG_CHECKED=@0@'.format(checked.to_int())]
 c_args += cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off')
 
-# Vector loops are compiled once per instruction set, and _core/simd.pyx picks one at import.
+# Vector loops are compiled once per instruction set, and base/simd.pyx picks one at import.
 # Only these modules may reorder sums.
 reorder_args = cc.get_supported_arguments('-fassociative-math', '-fno-signed-zeros')
 instruction_sets = {'baseline': reorder_args}
@@ -32,33 +33,47 @@ numpy_args = ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_23_API_VERSIO
 # 'simd': true for one module per instruction set, named <path>_<set>.
 modules = [
   {'path': 'capi'},
-  {'path': '_core/simd'},
-  {'path': '_core/native'},
-  {'path': '_core/foreign'},
-  {'path': '_core/kernels', 'simd': true},
-  {'path': '_core/python_objective', 'c_args': numpy_args},
-  {'path': '_core/bridge', 'c_args': numpy_args},
+  {'path': '_core/base/kernels', 'simd': true},
+  {'path': '_core/python/objective', 'c_args': numpy_args},
+  {'path': '_core/python/bridge', 'c_args': numpy_args},
 ]
 foreach folder, names : {
-  '_core': [
-    'workspace', 'random', 'vectors', 'evaluator', 'region', 'archive', 'line_search', 'ray',
-    'gradient_check', 'inspection', 'solver',
+  'base': ['simd', 'native', 'workspace', 'random', 'vectors'],
+  'evaluation': ['space', 'ledger', 'broker', 'evaluator', 'region'],
+  'descent': ['stepper', 'scaling', 'loop'],
+  'descent/differences': ['axes', 'noise', 'gradient_check'],
+  'descent/lines': ['wolfe', 'ray', 'value_search'],
+  'descent/models': ['curvature', 'aligned', 'hessian', 'quasi_newton'],
+  'descent/verdicts': ['recovery', 'confirmation', 'plateau', 'pole'],
+  'escapes': [
+    'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
+    'sampler', 'populations', 'finishing',
   ],
-  '_core/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
-  '_core/auto': [
-    'differences', 'aligned', 'noise', 'curvature', 'value_search', 'stepper', 'hessian', 'scaling',
-    'prospects', 'recovery', 'confirmation', 'descent', 'sampler', 'plateau', 'pole', 'local',
-    'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops', 'populations', 'search',
-  ],
+  'search': ['local', 'schedule', 'solver'],
+  'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
+  'python': ['foreign', 'inspection', 'parts'],
 }
   foreach name : names
-    modules += {'path': folder / name}
+    modules += {'path': '_core' / folder / name}
   endforeach
 endforeach
 
 subdir('hybridcg/_core/problems')
 
 py.install_sources('hybridcg/__init__.pxd', 'hybridcg/capi.pxd', subdir: 'hybridcg')
+
+statuses = {}
+foreach language, name : {'pxi': 'status.pxi', 'py': 'statuses.py'}
+  statuses += {
+    language: configure_file(
+      input: 'hybridcg/capi.pxd',
+      output: name,
+      command: [py, files('copy_statuses.py'), '@INPUT@', language],
+      capture: true,
+    ),
+  }
+endforeach
+py.install_sources(statuses['py'], subdir: 'hybridcg/_core')
 
 # One Cython process translates a whole folder; see translate.py.
 folders = {}
@@ -92,7 +107,7 @@ foreach folder, extensions : folders
     depfile: folder.underscorify() + '.d',
     command: [
       py, files('translate.py'), '--directives', directives, '--depfile', '@DEPFILE@',
-      '--sources', '@INPUT@', '--outputs', '@OUTPUT@',
+      '--generated', statuses['pxi'], '--sources', '@INPUT@', '--outputs', '@OUTPUT@',
     ],
   )
   index = 0

@@ -27,7 +27,7 @@ def recorded_inputs(output: Path, settings: list[str]) -> list[str] | None:
     return record["inputs"] if is_current else None
 
 
-def translate(source: Path, output: Path, directives: str, settings: list[str]) -> list[str]:
+def translate(source: Path, output: Path, flags: list[str], settings: list[str]) -> list[str]:
     """Write `output`, which is named after its module, and return the files that were read."""
     from Cython.Build.Dependencies import create_dependency_tree
     from Cython.Compiler import CmdLine, Main
@@ -36,7 +36,7 @@ def translate(source: Path, output: Path, directives: str, settings: list[str]) 
     record.unlink(missing_ok=True)
     started = time.time_ns()
     # Cython bakes the module's name into the signatures that it exports.
-    arguments = ["-3", "--fast-fail", "-I", str(SOURCE_ROOT), "-X", directives]
+    arguments = ["-3", "--fast-fail", "-I", str(SOURCE_ROOT), *flags]
     arguments += ["--module-name", output.stem, "-o", str(output), str(source)]
     options, sources = CmdLine.parse_command_line(arguments)
     if Main.compile(sources, options).num_errors:
@@ -55,16 +55,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--directives", required=True)
     parser.add_argument("--depfile", type=Path, required=True)
+    parser.add_argument("--generated", type=Path, required=True, help="a file to `include`")
     parser.add_argument("--sources", type=Path, nargs="+", required=True)
     parser.add_argument("--outputs", type=Path, nargs="+", required=True)
     request = parser.parse_args()
 
-    settings = [Cython.__version__, request.directives]
+    flags = ["-X", request.directives, "-I", str(request.generated.resolve().parent)]
+    settings = [Cython.__version__, *flags]
     inputs: set[str] = set()
     for source, output in zip(request.sources, request.outputs, strict=True):
         inputs.update(
             recorded_inputs(output, settings)
-            or translate(source.resolve(), output, request.directives, settings)
+            or translate(source.resolve(), output, flags, settings)
         )
     rule = f"{escape(request.outputs[0])}: {' '.join(map(escape, sorted(inputs)))}\n"
     request.depfile.write_text(rule, encoding="utf-8")

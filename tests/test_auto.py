@@ -90,7 +90,7 @@ def test_atoms_in_a_plane_are_relocated_too():
     lowest = hybridcg.minimize_local(flat_cluster, np.ravel(hexagon), jac=True).fun
     limits = {"bounds": [(-4, 4)] * 74, "target": lowest + 1e-6, "max_evals": 6000}
     runs = (hybridcg.minimize(flat_cluster, jac=True, rng=seed, **limits) for seed in range(6))
-    assert any(run.success for run in runs)
+    assert sum(run.success for run in runs) >= 3
 
 
 @pytest.mark.parametrize("start", [0.0, 1e-9, 0.5])

@@ -24,7 +24,7 @@ from numba import types
 from scipy import LowLevelCallable
 
 import hybridcg
-from hybridcg._compiled import as_native
+from hybridcg._inputs.compiled import as_native
 
 DOUBLES = POINTER(c_double)
 NUMBA_DOUBLES = types.CPointer(types.float64)

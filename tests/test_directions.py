@@ -8,8 +8,8 @@ from numpy.linalg import norm
 from support import RULES, Recorder
 
 import hybridcg
-from hybridcg._core import inspection
-from hybridcg._options import LOCAL_METHODS
+from hybridcg._core.python import inspection
+from hybridcg._inputs.options import LOCAL_METHODS
 
 
 def expected_beta(rule, g, old, d, damping):

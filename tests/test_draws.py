@@ -6,7 +6,7 @@ import scipy.stats
 from support import START, assert_same_run, every_method, rosenbrock
 
 import hybridcg
-from hybridcg._core.inspection import Draws
+from hybridcg._core.python.inspection import Draws
 
 
 @pytest.mark.parametrize(

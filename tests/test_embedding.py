@@ -19,7 +19,7 @@ import pytest
 
 import hybridcg
 from hybridcg import Status, problems
-from hybridcg._options import GLOBAL_METHODS, LOCAL_METHODS
+from hybridcg._inputs.options import GLOBAL_METHODS, LOCAL_METHODS
 
 DOWNSTREAM = Path(__file__).parent / "downstream"
 MANUAL = Path(__file__).parents[1] / "docs" / "embedding.md"
@@ -64,7 +64,8 @@ def consumers(tmp_path_factory: pytest.TempPathFactory) -> dict[str, ModuleType]
     older = replace_once(r"    int64_t njev\n.*?\n\n", "\n", older)
     newer = replace_once(r"(    uint64_t seed[^\n]*\n)", r"\1    double added\n", DECLARATIONS)
     newer = replace_once(r"(    int64_t nit\n)", r"\1    double added\n", newer)
-    releases = {"present": DECLARATIONS, "older": older, "newer": newer}
+    first = (Path(__file__).parent / "data" / "capi-0.1.0.pxd.txt").read_text(encoding="utf-8")
+    releases = {"present": DECLARATIONS, "older": older, "newer": newer, "first": first}
 
     project = shutil.copytree(DOWNSTREAM / "probe", tmp_path_factory.mktemp("probe") / "project")
     for release, text in releases.items():
@@ -122,7 +123,10 @@ def test_the_manual_quotes_the_example_exactly() -> None:
 
 def test_status_numbers_are_pythons() -> None:
     numbers = {name: int(n) for name, n in re.findall(r"\n    ([A-Z_]+) = (-?\d+)", DECLARATIONS)}
-    python = {status.name: status.value for status in Status if status.name != "ERROR_RAISED"}
+    python = {status.name: status.value for status in Status}
+    released = "CONVERGED TARGET_REACHED NO_IMPROVEMENT MAX_EVALS MAX_TIME MAX_ITER CALLBACK_STOP "
+    released += "NO_FINITE_VALUE UNBOUNDED STUCK WRONG_GRADIENT INTERRUPTED ERROR_RAISED"
+    assert [python[name] for name in ["RUNNING", *released.split()]] == list(range(-1, 13))
     assert numbers == {**python, "OUT_OF_MEMORY": 13, "INVALID_INPUT": INVALID_INPUT}
 
 
@@ -276,3 +280,9 @@ def test_consumer_with_longer_structs_is_refused(consumers: dict[str, ModuleType
     assert guards_are_intact
     assert result["status"] == INVALID_INPUT
     assert b"newer hybridcg" in result["message"]
+
+
+def test_a_module_compiled_against_the_first_release_keeps_working(consumers) -> None:
+    ours = consumers["first"].solve(name=b"shubert", **BOX, seed=3)
+    python = hybridcg.minimize(problems.get("shubert"), bounds=(-1, 1), rng=3)
+    assert_same_run(ours, python)

@@ -99,7 +99,7 @@ def test_a_fall_to_underflow_ends():
 @pytest.mark.parametrize("name", POLES)
 def test_a_pole_is_neither_a_minimum_nor_the_fault_of_the_gradient(name, exact):
     result = solve(*POLES[name], exact)
-    assert result.status in (Status.UNBOUNDED, Status.MAX_EVALS)
+    assert result.status == Status.UNBOUNDED
     assert not result.success
 
 

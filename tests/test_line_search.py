@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from hybridcg._core.inspection import search_line
+from hybridcg._core.python.inspection import search_line
 
 
 def settings(strong, curvature=0.1, value_tolerance=0.0):

@@ -78,7 +78,12 @@ def test_the_map_stays_in_the_region_and_is_the_right_way_round(result):
 
 
 def test_a_flat_function_is_drawn(result):
-    render(plot.minima(result, lambda x: 3.0, resolution=5))
+    ax = plot.minima(result, lambda x: 3.0, resolution=5)
+    render(ax)
+    (bands,) = ax.collections
+    assert bands.levels[0] < 3 < bands.levels[-1]
+    area = np.concatenate([path.vertices for path in bands.get_paths()])
+    np.testing.assert_allclose(np.ptp(area, axis=0), np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1))
 
 
 def test_what_cannot_be_drawn_is_refused():

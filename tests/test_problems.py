@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from hybridcg import problems
-from hybridcg._core.native import NativeFunction
+from hybridcg._core.base.native import NativeFunction
 from hybridcg.problems import Problem, get
 
 

@@ -320,7 +320,7 @@ def test_coincident_atoms_have_infinite_energy(atoms):
 
 EVALUATE_ELSEWHERE = """
 import pickle, sys
-from hybridcg._core import simd
+from hybridcg._core.base import simd
 cases = pickle.load(sys.stdin.buffer)
 results = [(problem(x), *problem.value_and_gradient(x)) for problem, x in cases]
 with open(sys.argv[1], "wb") as file:

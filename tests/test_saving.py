@@ -16,6 +16,7 @@ from support import (
     every_driver,
     four_wells,
     rosenbrock,
+    run_python,
     start_python,
 )
 
@@ -211,3 +212,12 @@ def test_a_file_of_another_dimension_is_refused_and_left_alone(result, path, rol
     with pytest.raises(ValueError, match="2 variables, but this problem has 3"):
         hybridcg.minimize(rosenbrock, [1, 2, 3], **{role: path})
     assert_same_result(hybridcg.load(path), result)
+
+
+def test_pickles_that_name_the_first_releases_modules_load():
+    code = """
+        import pickle
+        print(repr(pickle.loads(b"chybridcg._status\\\\nStatus\\\\n(I3\\\\ntR.")))
+        print(pickle.loads(b"chybridcg._result\\\\nMinimum\\\\n.").__name__)
+    """
+    assert run_python(code).splitlines() == ["<Status.MAX_EVALS: 3>", "Minimum"]

@@ -5,7 +5,7 @@ from functools import partial
 import hybridcg
 from bench.speed.timing import in_fresh_process, least_seconds, seconds_per_call
 from bench.tables import markdown_table
-from hybridcg._core.simd import instruction_set
+from hybridcg._core.base.simd import instruction_set
 
 
 def measure() -> dict[str, float]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridcg._core.inspection import call_repeatedly
+from hybridcg._core.python.inspection import call_repeatedly
 from hybridcg.problems import Problem
 
 

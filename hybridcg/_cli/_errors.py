@@ -7,7 +7,7 @@ import sysconfig
 import traceback
 from pathlib import Path
 
-from hybridcg._shares import WorkerTraceback
+from hybridcg._workers.shares import WorkerTraceback
 
 FAILED = 1
 MISTAKE = 2

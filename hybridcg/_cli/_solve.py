@@ -1,12 +1,13 @@
 """``hybridcg solve``"""
 
+import logging
 import random
 import sys
 from argparse import Namespace
 from importlib.util import find_spec
 from typing import Any
 
-from hybridcg import Result, _options, load, minimize, minimize_local, problems
+from hybridcg import Result, load, minimize, minimize_local, problems
 from hybridcg._cli import _errors, _output, _user_files
 from hybridcg._cli._arguments import (
     for_each_variable,
@@ -16,6 +17,7 @@ from hybridcg._cli._arguments import (
     variable_count,
     whole_number,
 )
+from hybridcg._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_method
 
 
 def add_to(commands: Any) -> None:
@@ -39,8 +41,7 @@ def add_to(commands: Any) -> None:
     add(
         "--method",
         default="auto",
-        help=f"{', '.join(_options.GLOBAL_METHODS)}; "
-        f"with --local: {', '.join(_options.LOCAL_METHODS)}",
+        help=f"{', '.join(GLOBAL_METHODS)}; with --local: {', '.join(LOCAL_METHODS)}",
     )
     add(
         "--gradient",
@@ -56,6 +57,13 @@ def add_to(commands: Any) -> None:
     add("--seed", type=whole_number, metavar="N", help="the same seed gives the same run")
     add("--checkpoint", metavar="FILE", help="keep the result so far in this file")
     add("--resume", metavar="FILE", help="continue the run saved in this file")
+    add(
+        "-v",
+        "--verbose",
+        action="count",
+        default=0,
+        help="tell on standard error what the method does; twice for every descent",
+    )
     add("--json", action="store_true", help="print only JSON on standard output")
 
 
@@ -66,6 +74,8 @@ def run(options: Namespace) -> int:
         options.objective, options.gradient = options.gradient, True  # --gradient took it
     _check(options)
     stream = _output.reserve_stdout() if options.json else sys.stdout
+    if options.verbose:
+        _show_trace(logging.INFO if options.verbose == 1 else logging.DEBUG)
     seed = _seed(options)
     failure = None
     try:
@@ -87,13 +97,20 @@ def run(options: Namespace) -> int:
 
 def _check(options: Namespace) -> None:
     """Find what mistakes we can before the user's file runs, which may take long."""
-    _options.read_method(options.method, is_global=not options.local)
+    read_method(options.method, is_global=not options.local)
     if options.seed is not None and options.seed < 0:
         raise ValueError(f"--seed must be 0 or more, not {options.seed}")
     if options.local and options.region:
         raise ValueError("--region is for a global search; with --local use --x0 and --bounds")
     if options.local and not (options.x0 or options.resume):
         raise ValueError("--local needs a start: give --x0")
+
+
+def _show_trace(level: int) -> None:
+    logger = logging.getLogger("hybridcg")
+    logger.addHandler(logging.StreamHandler())
+    logger.setLevel(level)
+    logger.propagate = False  # the user's file may set up a log of its own
 
 
 def _seed(options: Namespace) -> int | None:
@@ -117,7 +134,7 @@ def _solve(options: Namespace, seed: int | None) -> Result:
         "max_time": options.max_time,
         "target": options.target,
         "rng": seed,
-        "progress": sys.stderr.isatty() and find_spec("tqdm") is not None,
+        "progress": sys.stderr.isatty() and not options.verbose and find_spec("tqdm") is not None,
         "checkpoint": options.checkpoint,
         "resume": resumed,
     }

@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from hybridcg._options import suggest
+from hybridcg._inputs.options import suggest
 
 
 def names_a_file(reference: str) -> bool:

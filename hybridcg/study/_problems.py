@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hybridcg import _domain, _options, problems
-from hybridcg._core.native import NativeFunction
-from hybridcg._result import Vector
+from hybridcg import problems
+from hybridcg._core.base.native import NativeFunction
+from hybridcg._inputs import domain
+from hybridcg._inputs.options import read_number
+from hybridcg._results.result import Vector
 
 
 class Problem:
@@ -42,13 +44,13 @@ class Problem:
         if f_min is None:
             raise ValueError(f"{name!r} has no known f_min, which a study needs to judge a run")
         built_in_n = fun.n if isinstance(fun, problems.Problem) else None
-        box = _domain.read_box(region, "region", built_in_n, name)
-        _domain.check_region(box, None)
+        box = domain.read_box(region, "region", built_in_n, name)
+        domain.check_region(box, None)
         self.fun = fun
         self.name = name
         self.region: Vector = box.T.copy()
         self.n = len(self.region)
-        self.f_min = _options.read_number(f_min, "f_min")
+        self.f_min = read_number(f_min, "f_min")
         if not (math.isfinite(self.f_min) and np.isfinite(box).all()):
             raise ValueError(f"the region and f_min of {name!r} must be finite")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import hybridcg
-from hybridcg import _options
+from hybridcg._inputs.options import read_count, read_flag, read_method
 from hybridcg.problems import paper_suite
 from hybridcg.study import _folder, _measures, _progress, _workers
 from hybridcg.study._problems import read_problems
@@ -76,9 +76,9 @@ def run(
     >>> len(report.runs), report.summary[0]["problem"]
     (24, 'bowl')
     """
-    settings = _read_settings(problems, methods, runs, _options.read_flag(quick, "quick"))
+    settings = _read_settings(problems, methods, runs, read_flag(quick, "quick"))
     workers = _workers.read_workers(workers)
-    progress = _options.read_flag(progress, "progress")
+    progress = read_flag(progress, "progress")
     if not os.fspath(folder):
         raise ValueError("the folder's name is empty")
     path = Path(folder).expanduser().absolute()  # an objective may change the working directory
@@ -107,12 +107,12 @@ def _read_settings(problems: Any, methods: Any, runs: Any, quick: bool) -> Setti
         methods = _METHODS
     elif isinstance(methods, str):
         methods = [methods]
-    names = list(dict.fromkeys(_options.read_method(method, True)[0] for method in methods))
+    names = list(dict.fromkeys(read_method(method, True)[0] for method in methods))
     if not names:
         raise ValueError("methods is empty")
     if runs is None:
         runs = _QUICK_RUNS if quick else _PAPER_RUNS
-    settings = Settings(names, _options.read_count(runs, "runs"), read_problems(problems))
+    settings = Settings(names, read_count(runs, "runs"), read_problems(problems))
     if (total := len(names) * settings.runs * len(settings.problems)) > _MOST_RUNS_IN_ALL:
         raise ValueError(f"this study has {total:,} runs; the limit is {_MOST_RUNS_IN_ALL:,}")
     return settings

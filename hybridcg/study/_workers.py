@@ -8,10 +8,11 @@ from queue import Empty, SimpleQueue
 from threading import Event, Thread
 from typing import Any
 
-from hybridcg import _interrupts, _options
-from hybridcg._executors import as_executor, run_on_executor
-from hybridcg._processes import ProcessPool, core_count
-from hybridcg._shares import Runner
+from hybridcg._inputs.options import read_count
+from hybridcg._workers import interrupts
+from hybridcg._workers.executors import as_executor, run_on_executor
+from hybridcg._workers.processes import ProcessPool, core_count
+from hybridcg._workers.shares import Runner
 from hybridcg.study._problems import is_compiled
 from hybridcg.study._runs_file import Run
 from hybridcg.study._trial import Trial, perform
@@ -30,7 +31,7 @@ def read_workers(workers: Any) -> Any:
         return executor
     if isinstance(workers, bool) or not hasattr(workers, "__index__"):
         raise TypeError(f"workers must be a count, an executor or a Dask client, not {workers!r}")
-    return core_count() if workers == -1 else _options.read_count(workers, "workers")
+    return core_count() if workers == -1 else read_count(workers, "workers")
 
 
 def spread(trials: list[Trial], workers: Any, keep: Keep) -> None:
@@ -76,10 +77,10 @@ def _on_threads(trials: list[Trial], count: int | None, keep: Keep) -> None:
     try:
         # Daemons and not a thread pool, whose exit waits for the runs under way after Ctrl-C.
         for _ in range(min(count or core_count(), len(trials))):
-            with _interrupts.held_back():
+            with interrupts.held_back():
                 Thread(target=work, daemon=True).start()
         for _ in trials:
-            outcome = _interrupts.next_from(outcomes)
+            outcome = interrupts.next_from(outcomes)
             if isinstance(outcome, BaseException):
                 raise outcome
             keep(outcome)

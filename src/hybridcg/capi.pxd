@@ -8,7 +8,7 @@
 from libc.stdint cimport int64_t, uint64_t
 
 
-# Why a solve ended: the numbers of `hybridcg.Status`, and two more. Later releases may add some.
+# Why a solve ended. `hybridcg.Status` takes its numbers from here. Later releases may add some.
 cdef enum Status:
     RUNNING = -1
     CONVERGED = 0
@@ -23,6 +23,7 @@ cdef enum Status:
     STUCK = 9
     WRONG_GRADIENT = 10
     INTERRUPTED = 11
+    ERROR_RAISED = 12  # only in Python
     OUT_OF_MEMORY = 13
     INVALID_INPUT = 14
 

@@ -1,20 +1,21 @@
 """The solver for other Cython modules; capi.pxd is the interface. Nothing here is for Python."""
 
 from libc.math cimport INFINITY, NAN, isfinite, isnan
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
-cimport hybridcg._core.status as core_status
-cimport hybridcg._core.task as core_task
-from hybridcg._core.evaluator cimport Evaluator, stop
+cimport hybridcg._core.base.status as core_status
+cimport hybridcg._core.evaluation.task as core_task
+from hybridcg._core.base.random cimport seed_random
+from hybridcg._core.evaluation.evaluator cimport Evaluator, stop
+from hybridcg._core.evaluation.task cimport Objective, Observer, Rule, Settings, Task
 from hybridcg._core.problems.table cimport (
     Family, allows_size, fill_region, find_family, lowest_value,
 )
-from hybridcg._core.random cimport seed_random
-from hybridcg._core.run cimport Run
-from hybridcg._core.solver cimport (
+from hybridcg._core.search.run cimport Run
+from hybridcg._core.search.solver cimport (
     MOST_VARIABLES, best_point, close_run, default_settings, execute, is_success, open_run,
 )
-from hybridcg._core.task cimport Objective, Observer, Rule, Settings, Task
 
 
 # One call of `_solve`.
@@ -197,15 +198,15 @@ cdef Result without_a_run(Status status, const char* message) noexcept nogil:
 cdef Result read_run(Call* call) noexcept nogil:
     """The result so far. The best point goes to the caller's x."""
     cdef Evaluator* evaluator = &call.run.evaluator
-    cdef Status status = <Status> <int> evaluator.status
+    cdef Status status = <Status> <int> evaluator.ledger.status
     return Result(
         status=status,
         success=is_success(&call.run),
         message=message_of(status, call.is_global),
         fun=best_point(&call.run, call.x),
-        nfev=evaluator.evaluations,
-        njev=evaluator.gradients,
-        nit=evaluator.iterations,
+        nfev=evaluator.ledger.evaluations,
+        njev=evaluator.ledger.gradients,
+        nit=evaluator.ledger.iterations,
     )
 
 
@@ -231,7 +232,7 @@ cdef Task task_of(Call* call) noexcept nogil:
     cdef Objective objective = Objective(call.function, NULL, call.data, options.has_gradient != 0)
     if options.stop != NULL:
         objective.function, objective.data = evaluate_and_look_for_stop, call
-    cdef Observer observer = Observer(NULL, NULL, call)
+    cdef Observer observer = Observer(NULL, NULL, NULL, call)
     if options.callback != NULL:
         observer.on_iteration = report_iteration
     return Task(

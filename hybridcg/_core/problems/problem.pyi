@@ -4,7 +4,7 @@ from typing import TypeAlias, final
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from hybridcg._core.native import NativeFunction
+from hybridcg._core.base.native import NativeFunction
 
 _Seed: TypeAlias = (
     int

@@ -3,7 +3,12 @@ project('probe', 'c', 'cython', default_options: ['buildtype=plain'])
 py = import('python').find_installation(pure: false)
 
 # The test writes a capi.pxd into each of these folders.
-foreach release, source : {'present': 'probe.pyx', 'older': 'sizes.pyx', 'newer': 'sizes.pyx'}
+foreach release, source : {
+  'present': 'probe.pyx',
+  'first': 'probe.pyx',
+  'older': 'sizes.pyx',
+  'newer': 'sizes.pyx',
+}
   py.extension_module(
     release,
     source,

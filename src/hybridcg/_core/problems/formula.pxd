@@ -4,7 +4,7 @@
 # the gradient apart from that. Otherwise the compiler could round the two values differently,
 # and a line search that compares them would see noise.
 
-from hybridcg._core.native cimport Function, NativeFunction
+from hybridcg._core.base.native cimport Function, NativeFunction
 
 cdef extern from *:
     # An output that overlaps no other argument. The promise lets loops over it vectorise.

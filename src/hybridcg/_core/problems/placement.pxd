@@ -4,7 +4,7 @@
 #
 # Shifts move the pivot and rotations turn about it, so any sequence of them has this form.
 
-from hybridcg._core.native cimport Function
+from hybridcg._core.base.native cimport Function
 
 
 cdef struct Placement:

@@ -5,7 +5,7 @@ from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport isnan
 from libc.stdint cimport int64_t
 
-from hybridcg._core.native cimport NativeFunction
+from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.problems.placement cimport Placement
 from hybridcg._core.problems.table cimport (
     Family,
@@ -18,7 +18,7 @@ from hybridcg._core.problems.table cimport (
 
 import numpy as np
 
-from hybridcg._core import simd
+from hybridcg._core.base import simd
 
 # Releasing the GIL costs as much as a small evaluation, so only larger ones do it.
 cdef int64_t LEAST_N_WITHOUT_GIL = 256

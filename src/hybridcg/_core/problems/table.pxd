@@ -3,7 +3,7 @@
 
 from libc.stdint cimport int64_t
 
-from hybridcg._core.native cimport Function
+from hybridcg._core.base.native cimport Function
 
 
 # A formula with everything that is known about it, for every size that it allows.

@@ -4,9 +4,9 @@ from libc.limits cimport INT_MAX
 from libc.math cimport M_PI, NAN, cbrt, isnan, pow
 from libc.stdint cimport int64_t
 
-from hybridcg._core.native cimport NativeFunction
+from hybridcg._core.base.native cimport NativeFunction
 
-from hybridcg._core import simd
+from hybridcg._core.base import simd
 from hybridcg._core.problems import fixed_size
 
 cdef enum:

@@ -6,7 +6,7 @@ from libc.stdlib cimport free, malloc
 
 from hybridcg._core.problems.formula cimport Unaliased, export
 from hybridcg._core.problems.placement cimport Placement
-from hybridcg._core.vectors cimport kernels
+from hybridcg._core.base.vectors cimport kernels
 
 cdef enum:
     VARIABLES_ON_STACK = 1024

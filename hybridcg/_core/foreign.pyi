@@ -1,9 +1,0 @@
-from numpy.typing import ArrayLike
-
-from hybridcg._core.native import NativeFunction
-
-class ForeignFunction(NativeFunction):
-    def __init__(self, address: int, data: int, argument_count: int, owner: object) -> None: ...
-    def __call__(self, x: ArrayLike) -> float: ...
-
-def open_capsule(capsule: object) -> tuple[int, int]: ...

@@ -1,0 +1,1 @@
+"""Checks what the user gives and what the objective returns."""

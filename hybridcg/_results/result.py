@@ -1,0 +1,175 @@
+"""What a run returns, and what its callback sees."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hybridcg._results import files
+from hybridcg._results.status import Status
+
+Vector = NDArray[np.float64]
+
+HISTORY_TYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Minimum:
+    """A local minimum. Only the best point, in a run cut short, can have `converged` false."""
+
+    x: Vector
+    fun: float
+    converged: bool
+
+
+@dataclass(eq=False, slots=True)
+class Progress:
+    """The best point so far and the counts, as given to a callback. `x` is the callback's own."""
+
+    x: Vector
+    fun: float
+    nfev: int
+    njev: int
+    nit: int
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Result:
+    """The outcome of `minimize` or `minimize_local`.
+
+    Attributes
+    ----------
+    x, fun
+        The lowest point that was evaluated, and its value.
+    nfev, njev, nit
+        Calls of the objective (difference probes too), gradients given, and iterations.
+    status, success, message
+        Why the run ended, whether that is a normal end, and the same in words.
+    method
+        The method that ran.
+    history
+        The improvements: a structured array with the fields ``"nfev"`` and ``"fun"``.
+    minima
+        The distinct local minima found, best first.
+    """
+
+    x: Vector
+    fun: float
+    nfev: int
+    njev: int
+    nit: int
+    status: Status
+    success: bool
+    message: str
+    method: str
+    history: NDArray[np.void]
+    _minima_table: Vector  # rows of x, the value, and 1 if converged
+    _random_state: tuple[int, ...]
+    _minima: list[Minimum] | None = field(default=None, init=False)
+
+    @property
+    def minima(self) -> list[Minimum]:
+        if self._minima is None:
+            self._minima = [
+                Minimum(row[:-2].copy(), float(row[-2]), bool(row[-1]))
+                for row in self._minima_table
+            ]
+        return self._minima
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result atomically, for `hybridcg.load` or ``resume=``.
+
+        An existing file is replaced only if it is a saved result with as many variables.
+        """
+        load_if_present(path, self.x.size)
+        files.write(path, *to_fields(self))
+
+    def __getitem__(self, name: str) -> Any:
+        """Read a field as SciPy's results allow: ``result["x"]``."""
+        if isinstance(name, str) and not name.startswith("_") and hasattr(self, name):
+            return getattr(self, name)
+        raise KeyError(name)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the file format's fields, so that old pickles share its migrations.
+        return from_fields, to_fields(self)
+
+    def __repr__(self) -> str:
+        rows = {
+            "message": self.message,
+            "success": self.success,
+            "status": self.status.name,
+            "fun": self.fun,
+            "x": np.array2string(self.x, threshold=20, max_line_width=88, prefix=" " * 9),
+            "nfev": self.nfev,
+            "njev": self.njev,
+            "nit": self.nit,
+            "minima": f"{len(self._minima_table)} found",
+            "method": self.method,
+        }
+        return "\n".join(f"{name:>7}: {value}" for name, value in rows.items())
+
+
+def to_fields(result: Result) -> tuple[dict[str, Any], files.Arrays]:
+    header = {name: kind(getattr(result, name)) for name, kind in files.HEADER_TYPES.items()}
+    values = {
+        "x": result.x,
+        "fun": result.fun,
+        "minima": result._minima_table,
+        "history_nfev": result.history["nfev"],
+        "history_fun": result.history["fun"],
+        "random_state": result._random_state,
+    }
+    arrays = {name: np.asarray(values[name], kind) for name, kind in files.ARRAY_TYPES.items()}
+    return {"format": files.FORMAT, "version": files.VERSION, **header}, arrays
+
+
+def from_fields(header: dict[str, Any], arrays: files.Arrays) -> Result:
+    """Pickles name this function, so a move must leave an alias."""
+    files.check(header, arrays)
+    history = np.empty(len(arrays["history_nfev"]), HISTORY_TYPE)
+    history["nfev"], history["fun"] = arrays["history_nfev"], arrays["history_fun"]
+    fields = {name: header[name] for name in files.HEADER_TYPES}
+    return Result(
+        x=np.array(arrays["x"], np.float64),
+        fun=float(arrays["fun"]),
+        history=history,
+        _minima_table=np.array(arrays["minima"], np.float64, order="C"),
+        _random_state=tuple(arrays["random_state"].tolist()),
+        **{**fields, "status": Status(header["status"])},
+    )
+
+
+def load(path: files.PathLike) -> Result:
+    """Read a result written by `Result.save` or ``checkpoint=``.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, of another kind, or from a newer hybridcg.
+
+    Examples
+    --------
+    >>> import hybridcg, tempfile
+    >>> result = hybridcg.minimize_local(lambda x: (x[0] - 2) ** 2, [0.0])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     result.save(f"{folder}/fit.hcg")
+    ...     hybridcg.load(f"{folder}/fit.hcg").nfev == result.nfev
+    True
+    """
+    return from_fields(*files.read(path))
+
+
+def load_if_present(path: files.PathLike, n: int) -> Result | None:
+    """Return what writing to `path` would replace; raise if that is not ours to replace."""
+    if not os.path.exists(path):
+        return None
+    saved = load(path)
+    if saved.x.size != n:
+        raise ValueError(
+            f"{os.fspath(path)!r} holds a result with {saved.x.size} variables, but this problem "
+            f"has {n}; choose another file"
+        )
+    return saved

@@ -1,0 +1,1 @@
+"""The entry points, and the way from them through the core."""

@@ -1,0 +1,197 @@
+"""The two entry points."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hybridcg._inputs.options import refuse_keywords
+from hybridcg._results.result import Progress, Result
+from hybridcg._solving.driver import run
+from hybridcg._solving.request import Path, Request, Seed
+
+
+def minimize(
+    fun: Any,
+    x0: ArrayLike | None = None,
+    *,
+    bounds: Any = None,
+    region: Any = None,
+    args: Any = (),
+    jac: Callable[..., ArrayLike] | bool | None = None,
+    method: str = "auto",
+    max_evals: float | None = None,
+    max_iter: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    rng: Seed = None,
+    callback: Callable[[Progress], object] | None = None,
+    options: Mapping[str, float] | None = None,
+    vectorized: bool = False,
+    workers: Any = None,
+    progress: bool = False,
+    checkpoint: Path | None = None,
+    resume: Result | Path | None = None,
+    **unknown: Any,
+) -> Result:
+    """Search for the global minimum of a function.
+
+    Parameters
+    ----------
+    fun : callable, built-in problem or compiled function
+        ``fun(x, *args)`` returns a real number. NaN and +inf mean "undefined here".
+    x0 : array_like, optional
+        A start. At least one of `x0`, `bounds` and `region` is needed, except for a built-in.
+    bounds : sequence of (low, high), or scipy.optimize.Bounds, optional
+        A box that no evaluation leaves. None or inf leaves a side open; equal ends fix a
+        variable. One bare pair applies to every variable.
+    region : like `bounds`, optional
+        Where to look; the search may leave it. By default the bounds, the built-in's own
+        region, or a neighbourhood of `x0` that widens.
+    args : tuple, optional
+        Further arguments of `fun` and `jac`.
+    jac : callable or bool, optional
+        The gradient; or True if `fun` returns (value, gradient) or has a compiled gradient.
+        By default it is estimated from differences.
+    method : str
+        "auto", or a published hybrid: "hstmxhz", "hstmhz", "hsthz", "hsths", "hstfr".
+    max_evals, max_time : optional
+        Hard limits on calls of `fun` and on seconds. The search uses what it is given. With
+        neither, it stops when it no longer improves, after 10,000·n calls at the latest.
+    max_iter : int, optional
+        A limit on iterations.
+    target : float, optional
+        Stop at the first value at or below it. It does not steer the search.
+    rng : int or numpy.random.Generator, optional
+        Anything that `numpy.random.default_rng` takes. The same seed gives the same run.
+    callback : callable, optional
+        Called with a `Progress` after each iteration. Return True or raise StopIteration to stop.
+    options : dict, optional
+        Constants of the published methods; see the manual.
+    vectorized : bool
+        `fun` takes an array of shape (n, S), one point per column, and returns S values.
+    workers : int, executor or map-like callable, optional
+        Evaluate `fun` in parallel: on that many processes (-1 for every core), through a
+        `concurrent.futures` executor or Dask client, or as ``workers(fun, points)``.
+    progress : bool
+        Show evaluations, best value and time. Needs tqdm.
+    checkpoint : path, optional
+        Keep the result so far in this file.
+    resume : Result or path, optional
+        Continue that run. `max_evals` and `max_iter` include what it has used.
+
+    Returns
+    -------
+    Result
+        If the objective raises, or on Ctrl-C, the exception carries it as ``.result``.
+
+    Examples
+    --------
+    >>> import hybridcg
+    >>> def wells(x):
+    ...     return (x[0] ** 2 - 1) ** 2 + 0.1 * x[0] + x[1] ** 2
+    >>> result = hybridcg.minimize(wells, bounds=[(-2, 2), (-2, 2)], rng=0)
+    >>> [round(float(minimum.x[0]), 3) for minimum in result.minima]
+    [-1.012, 0.987]
+    """
+    if unknown:
+        refuse_keywords(unknown, minimize)
+    request = Request(
+        is_global=True,
+        fun=fun,
+        x0=x0,
+        bounds=bounds,
+        region=region,
+        args=args,
+        jac=jac,
+        method=method,
+        max_evals=max_evals,
+        max_iter=max_iter,
+        max_time=max_time,
+        target=target,
+        rng=rng,
+        callback=callback,
+        options=options,
+        vectorized=vectorized,
+        workers=workers,
+        progress=progress,
+        checkpoint=checkpoint,
+        resume=resume,
+    )
+    return run(request)
+
+
+def minimize_local(
+    fun: Any,
+    x0: ArrayLike,
+    *,
+    bounds: Any = None,
+    args: Any = (),
+    jac: Callable[..., ArrayLike] | bool | None = None,
+    method: str = "auto",
+    gtol: float | None = None,
+    max_evals: float | None = None,
+    max_iter: float | None = None,
+    max_time: float | None = None,
+    target: float | None = None,
+    rng: Seed = 0,
+    callback: Callable[[Progress], object] | None = None,
+    options: Mapping[str, float] | None = None,
+    vectorized: bool = False,
+    workers: Any = None,
+    progress: bool = False,
+    checkpoint: Path | None = None,
+    resume: Result | Path | None = None,
+    **unknown: Any,
+) -> Result:
+    """Descend from `x0` to a local minimum.
+
+    The arguments are those of `minimize`, except for these.
+
+    Parameters
+    ----------
+    method : str
+        "auto", or a conjugate gradient rule: "mxhz", "mhz", "hz", "hz+", "hs", "fr", "prp",
+        "ls", "dy".
+    gtol : float, optional
+        Stop once no entry of the projected gradient exceeds it in size. Without it "auto" goes
+        on to the precision of `fun`, whatever the units, and the other methods use 1e-6.
+    max_evals : int, optional
+        By default 10,000·n, unless `max_time` is given.
+    rng : int or numpy.random.Generator, optional
+        Fixed by default, so that a descent is repeatable.
+
+    Examples
+    --------
+    >>> import hybridcg
+    >>> def rosenbrock(x):
+    ...     return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+    >>> result = hybridcg.minimize_local(rosenbrock, [-1.2, 1])
+    >>> result.success, result.x.round(6)
+    (True, array([1., 1.]))
+    """
+    if unknown:
+        refuse_keywords(unknown, minimize_local)
+    request = Request(
+        is_global=False,
+        fun=fun,
+        x0=x0,
+        bounds=bounds,
+        args=args,
+        jac=jac,
+        method=method,
+        gtol=gtol,
+        max_evals=max_evals,
+        max_iter=max_iter,
+        max_time=max_time,
+        target=target,
+        rng=rng,
+        callback=callback,
+        options=options,
+        vectorized=vectorized,
+        workers=workers,
+        progress=progress,
+        checkpoint=checkpoint,
+        resume=resume,
+    )
+    return run(request)

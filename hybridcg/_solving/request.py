@@ -1,0 +1,41 @@
+"""One call of an entry point, as the user made it."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybridcg._results.result import Progress, Result
+
+Seed = int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | ArrayLike | None
+Path = str | os.PathLike[str]
+
+
+@dataclass(slots=True, kw_only=True)
+class Request:
+    """The arguments of `minimize`, not yet checked."""
+
+    is_global: bool
+    fun: Any  # a callable, or a compiled function of one of several libraries
+    x0: ArrayLike | None
+    bounds: object
+    args: object
+    jac: Callable[..., ArrayLike] | bool | None
+    method: str
+    max_evals: float | None
+    max_iter: float | None
+    max_time: float | None
+    target: float | None
+    rng: Seed
+    callback: Callable[[Progress], object] | None
+    options: Mapping[str, float] | None
+    vectorized: bool
+    workers: object
+    progress: bool
+    checkpoint: Path | None
+    resume: Result | Path | None
+    region: object = None
+    gtol: float | None = None

@@ -1,0 +1,1 @@
+"""Gets points evaluated on other threads, processes and machines."""

@@ -1,8 +1,0 @@
-# H from a measured Hessian. BFGS learns nothing of a direction along which it has not moved, so
-# in a narrow valley it can come to rest far from the minimum; this looks in every direction.
-
-from hybridcg._core.auto.stepper cimport Stepper
-
-# Needs a dense H just reset, and central differences at x or an exact gradient.
-# Costs n(n − 1)/2 evaluations, or n gradients.
-cdef void measure_hessian(Stepper* stepper) noexcept nogil

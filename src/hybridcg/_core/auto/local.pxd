@@ -1,4 +1,0 @@
-from hybridcg._core.run cimport Run
-
-# The default local method, run to its end from `run.start`.
-cdef void run_auto_local(Run* run) noexcept nogil

@@ -1,9 +1,0 @@
-from hybridcg._core.auto.differences cimport Differences
-from hybridcg._core.random cimport Random
-
-# The standard deviation of what is not smooth in f near x: noise, rounding, a step or a kink.
-# Overwrites two vectors.
-cdef double measure_noise(
-    const Differences* differences, Random* random, const double* x, double value,
-    double* direction, double* point,
-) noexcept nogil

@@ -1,9 +1,0 @@
-# The scale of each variable (how far it may move) and its typical size (for differences).
-
-from hybridcg._core.auto.stepper cimport Stepper
-
-cdef void scale_by_widths(Stepper* stepper, const double* width) noexcept nogil
-
-# Sizes first, since differences need them; scales once the gradient is known.
-cdef void size_by_start(Stepper* stepper) noexcept nogil
-cdef void scale_by_start(Stepper* stepper) noexcept nogil

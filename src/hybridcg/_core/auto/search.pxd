@@ -1,4 +1,0 @@
-from hybridcg._core.run cimport Run
-
-# The default global method, until the evaluator stops it.
-cdef void run_auto_global(Run* run) noexcept nogil

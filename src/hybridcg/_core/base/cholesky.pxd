@@ -1,0 +1,39 @@
+# Cholesky factors of row-major symmetric matrices.
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport sqrt
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.checks cimport CHECKED, require
+from hybridcg._core.base.vectors cimport dot
+
+
+cdef inline bint factorize(
+    int64_t n, double* factor, const double* matrix, double shift
+) noexcept nogil:
+    """L·Lᵀ = matrix + shift·I, if that is positive definite. Only lower triangles are touched.
+
+    An empty row, which is a variable that is held still, stays empty.
+    """
+    cdef int64_t i, j
+    cdef double rest
+    for i in range(n):
+        for j in range(i):
+            rest = matrix[i * n + j] - dot(j, factor + i * n, factor + j * n)
+            factor[i * n + j] = rest / factor[j * n + j] if rest != 0 else 0
+        rest = matrix[i * n + i] + shift - dot(i, factor + i * n, factor + i * n)
+        if not rest >= DBL_EPSILON * matrix[i * n + i]:
+            return False
+        factor[i * n + i] = sqrt(rest)
+        if CHECKED:
+            require(factor[i * n + i] >= 0, "a Cholesky factor has no negative or NaN pivot")
+    return True
+
+
+cdef inline void solve_lower(
+    int64_t n, double* out, const double* factor, const double* vector
+) noexcept nogil:
+    """L·out = vector; `out` may be `vector`."""
+    cdef int64_t i
+    for i in range(n):
+        out[i] = (vector[i] - dot(i, factor + i * n, out)) / factor[i * n + i]

@@ -1,0 +1,223 @@
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, cbrt, fabs, isfinite, sqrt
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+from hybridcg._core.evaluation.evaluator cimport (
+    Evaluator, Probe, evaluate_probe, evaluate_probes, running,
+)
+from hybridcg._core.evaluation.space cimport forward_coordinate, lower_bound, upper_bound
+
+cdef double FORWARD_STEP = 1.5e-8  # √ε
+cdef double CENTRAL_STEP = 6e-6  # ∛ε
+cdef double CLEAR_SIGNAL = 100  # in units of the noise
+
+cdef enum:
+    MOST_ADJUSTMENTS = 12
+
+
+# The parabola through x and two probes on one axis.
+cdef struct Parabola:
+    double slope
+    double curvature
+    double signal  # the greater change in f
+
+
+cdef void open_differences(
+    Differences* differences, Workspace* workspace, Evaluator* evaluator, double* typical
+) noexcept nogil:
+    differences.evaluator = evaluator
+    differences.typical = typical
+    differences.probes = <Probe*> reserve(workspace, 2 * evaluator.n, sizeof(Probe))
+    differences.values = reserve_vector(workspace, 2 * evaluator.n)
+    differences.step = reserve_vector(workspace, evaluator.n)
+    differences.curvature = reserve_vector(workspace, evaluator.n)
+
+
+cdef void turn_forward(Differences* differences) noexcept nogil:
+    differences.scheme = FORWARD
+    differences.rounding = differences.measured_noise = 0
+
+
+cdef double LONGEST_FIRST_STEP = 0.01  # in sizes, however great the noise
+
+
+cdef void turn_central(Differences* differences, const double* x, double value) noexcept nogil:
+    cdef double relative = CENTRAL_STEP
+    cdef int64_t i
+    if differences.measured_noise > 0:
+        relative = clamp(
+            cbrt(differences.measured_noise / fabs(value)), CENTRAL_STEP, LONGEST_FIRST_STEP
+        )
+    differences.scheme = CENTRAL
+    for i in range(differences.evaluator.n):
+        differences.step[i] = relative * size_of(differences, x, i)
+        differences.curvature[i] = 0
+
+
+cdef void forward_gradient(
+    Differences* differences, double* x, double value, double* gradient
+) noexcept nogil:
+    cdef Evaluator* evaluator = differences.evaluator
+    cdef Probe* probes = differences.probes
+    cdef double moved
+    cdef int64_t i
+    for i in range(evaluator.n):
+        moved = forward_coordinate(
+            evaluator.space, i, x[i], FORWARD_STEP * size_of(differences, x, i)
+        )
+        probes[i] = Probe(i, moved)
+    evaluate_probes(evaluator, x, evaluator.n, probes, gradient)
+    for i in range(evaluator.n):
+        moved = probes[i].coordinate
+        if gradient[i] == INFINITY:
+            moved = clamp(
+                2 * x[i] - moved, lower_bound(evaluator.space, i), upper_bound(evaluator.space, i)
+            )
+            gradient[i] = evaluate_probe(evaluator, x, i, moved)
+        gradient[i] = (gradient[i] - value) / (moved - x[i])
+        if not isfinite(gradient[i]):
+            gradient[i] = 0
+
+
+cdef void place_pair(
+    const Evaluator* evaluator, int64_t i, double centre, double step, Probe* pair
+) noexcept nogil:
+    """On both sides if the bounds allow it, else both on the roomier side."""
+    cdef double below = centre - lower_bound(evaluator.space, i)
+    cdef double above = upper_bound(evaluator.space, i) - centre
+    if smaller(below, above) >= step:
+        pair[0], pair[1] = Probe(i, centre + step), Probe(i, centre - step)
+    else:
+        step = smaller(step, 0.5 * above) if above > below else -smaller(step, 0.5 * below)
+        pair[0], pair[1] = Probe(i, centre + step), Probe(i, centre + 2 * step)
+
+
+cdef Parabola fit_pair(
+    Differences* differences, double* x, double value, Probe* pair, double* values
+) noexcept nogil:
+    cdef int64_t i = pair[0].index
+    cdef int k
+    for k in range(2):
+        # Next to ground where f is undefined, both probes go on the side where it is not.
+        if values[k] == INFINITY and values[1 - k] < INFINITY:
+            pair[k].coordinate = 0.5 * (x[i] + pair[1 - k].coordinate)
+            evaluate_probes(differences.evaluator, x, 1, pair + k, values + k)
+            break
+    differences.lowest_value = smaller(differences.lowest_value, smaller(values[0], values[1]))
+    cdef double a = pair[0].coordinate - x[i], b = pair[1].coordinate - x[i]
+    cdef double slope_a = (values[0] - value) / a, slope_b = (values[1] - value) / b
+    cdef double half_curvature = (slope_a - slope_b) / (a - b)
+    return Parabola(
+        slope=slope_a - half_curvature * a,
+        curvature=2 * half_curvature,
+        signal=larger(fabs(values[0] - value), fabs(values[1] - value)),
+    )
+
+
+cdef double BALANCE = 0.3  # three times the part of the size over which curvature changes
+
+
+cdef inline double balanced_step(double noise, double curvature, double size) noexcept nogil:
+    # The third derivative is unknown; curvature is taken to change over a tenth of the size.
+    cdef double ratio = noise / curvature
+    return larger(cbrt(BALANCE * ratio * size), sqrt(CLEAR_SIGNAL * ratio))
+
+
+cdef double SHORTEST_STEP = 1e-10  # relative to x, so that the step keeps six digits
+cdef double LEAST_SIZE = 1e-4  # of the typical one, for a variable at zero
+cdef double FIRST_GROWTH = 10  # of a step that shows nothing; squared at each attempt
+cdef double VISIBLE_BEND = 10  # in noise; a second difference below it is not believed
+cdef double STRAIGHT_GROWTH = 3  # of the next step where f looks straight
+cdef double AMPLE_SIGNAL = 1e6  # in noise: six digits of the slope, so no need to grow
+cdef double FAINT = 0.3  # of a clear signal; the slack keeps a balanced step from being redone
+cdef double RETREAT = 0.01  # of a step that lands where f is undefined
+cdef double OVERSHOOT = 100  # in wanted steps; a lesser one is not worth two more probes
+cdef double NOISY_SIZE = 10  # in steps: the size of a variable whose step noise has widened
+cdef double FARTHEST_MINIMUM = 10  # in sizes, for the model of an axis along which f is straight
+
+
+cdef double central_slope(
+    Differences* differences, double* x, double value, int64_t i
+) noexcept nogil:
+    """Fit the probes of variable i, and repeat them while their step is far from right."""
+    cdef Evaluator* evaluator = differences.evaluator
+    cdef Probe* pair = differences.probes + 2 * i
+    cdef double* values = differences.values + 2 * i
+    cdef double size = size_of(differences, x, i), noise = noise_level(differences)
+    cdef double shortest = SHORTEST_STEP * larger(fabs(x[i]), LEAST_SIZE * size)
+    cdef double longest = smaller(
+        larger(size, 1), 0.5 * (upper_bound(evaluator.space, i) - lower_bound(evaluator.space, i))
+    )
+    cdef double step = differences.step[i], too_short = 0, too_long = INFINITY, wanted
+    cdef double floor, growth = FIRST_GROWTH
+    cdef Parabola fit
+    cdef int attempt
+    for attempt in range(MOST_ADJUSTMENTS + 1):
+        fit = fit_pair(differences, x, value, pair, values)
+        floor = larger(VISIBLE_BEND * noise / square(step), DBL_MIN)
+        wanted = STRAIGHT_GROWTH * step if fit.signal < AMPLE_SIGNAL * noise else step
+        if fabs(fit.curvature) > floor:
+            wanted = balanced_step(noise, fabs(fit.curvature), larger(size, step))
+            wanted = larger(wanted, shortest)
+        if attempt == MOST_ADJUSTMENTS or not running(evaluator):
+            break
+        if fit.signal <= FAINT * CLEAR_SIGNAL * noise and step < longest:
+            too_short = step
+            step = smaller(step * growth, longest)
+            growth *= growth
+        elif fit.signal == INFINITY and step > shortest:
+            too_long, step = step, RETREAT * step
+        elif step > OVERSHOOT * wanted:
+            too_long, step = step, wanted
+            differences.met_a_step |= too_short > 0
+        else:
+            break
+        if not too_short < step < too_long:
+            step = sqrt(too_short) * sqrt(too_long)
+        place_pair(evaluator, i, x[i], step, pair)
+        evaluate_probes(evaluator, x, 2, pair, values)
+    differences.step[i] = smaller(larger(wanted, 2 * too_short), longest)
+    if not (isfinite(fit.slope) and isfinite(fit.curvature)):
+        fit.slope = fit.curvature = 0
+    if fit.signal > FAINT * CLEAR_SIGNAL * noise and size < step:
+        # The variable was only small, not in small units.
+        size = smaller(step * (NOISY_SIZE if is_noisy(differences) else 1 / CENTRAL_STEP), longest)
+        differences.typical[i] = size
+    # Where f is straight, the model must still put its minimum at a sane distance.
+    floor = larger(floor, fabs(fit.slope) / (FARTHEST_MINIMUM * size))
+    differences.curvature[i] = larger(fabs(fit.curvature), floor)
+    return fit.slope
+
+
+cdef void expect_rounding(Differences* differences, const double* x, double value) noexcept nogil:
+    # Rounding in f itself, and in x: near a minimum with f ≈ 0 the terms of f cancel.
+    cdef double stiffness = 0
+    cdef int64_t i
+    for i in range(differences.evaluator.n):
+        stiffness += differences.curvature[i] * square(x[i])
+    cdef double from_x = sqrt(fabs(value)) * sqrt(stiffness) + DBL_EPSILON * stiffness
+    differences.rounding = DBL_EPSILON * (fabs(value) + (from_x if isfinite(from_x) else 0))
+
+
+cdef void estimate_gradient(
+    Differences* differences, double* x, double value, double* gradient
+) noexcept nogil:
+    cdef Evaluator* evaluator = differences.evaluator
+    cdef int64_t i
+    if differences.scheme == FORWARD:
+        differences.rounding = DBL_EPSILON * fabs(value)
+        forward_gradient(differences, x, value, gradient)
+        return
+    expect_rounding(differences, x, value)
+    differences.scheme = CENTRAL
+    differences.lowest_value = INFINITY
+    differences.met_a_step = False
+    for i in range(evaluator.n):
+        differences.step[i] = larger(differences.step[i], SHORTEST_STEP * fabs(x[i]))
+        place_pair(evaluator, i, x[i], differences.step[i], differences.probes + 2 * i)
+    evaluate_probes(evaluator, x, 2 * evaluator.n, differences.probes, differences.values)
+    for i in range(evaluator.n):
+        gradient[i] = central_slope(differences, x, value, i)
+    expect_rounding(differences, x, value)

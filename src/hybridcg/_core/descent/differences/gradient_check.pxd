@@ -1,0 +1,11 @@
+# Tells a wrong gradient from the rounding, noise and kinks that also stop a descent.
+
+from hybridcg._core.base.random cimport Random
+from hybridcg._core.evaluation.evaluator cimport Evaluator
+
+# Whether the values of f near x clearly contradict `gradient`; one to six evaluations.
+# `typical` has a least size for each variable, or is NULL for 1. Overwrites the last two vectors.
+cdef bint contradicts_gradient(
+    Evaluator* evaluator, Random* random, const double* x, double value, const double* gradient,
+    const double* typical, double* direction, double* point,
+) noexcept nogil

@@ -1,0 +1,191 @@
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.checks cimport CHECKED, require
+from hybridcg._core.base.random cimport Random
+from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.descent.differences.axes cimport (
+    ALIGNED, CENTRAL, FORWARD, is_noisy, turn_forward,
+)
+from hybridcg._core.descent.models.quasi_newton cimport install_quasi_newton
+from hybridcg._core.descent.scaling cimport scale_by_start, scale_by_widths, size_by_start
+from hybridcg._core.descent.state cimport (
+    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN, UNDECIDED,
+    Descent, Goal, Outcome, margin,
+)
+from hybridcg._core.descent.stepper cimport (
+    GUESSED, LEARNT, Stepper, direction_length, gradient_is_within, knowledge_of, open_stepper,
+    step_is_negligible,
+)
+from hybridcg._core.descent.verdicts.confirmation cimport confirm
+from hybridcg._core.descent.verdicts.recovery cimport recover
+from hybridcg._core.evaluation.evaluator cimport Evaluator, finish_iteration, running
+from hybridcg._core.evaluation.space cimport contains
+from hybridcg._core.evaluation.task cimport OUTLINE, STEPS, Detail
+from hybridcg._core.evaluation.trace cimport trace
+
+cdef enum:
+    BLIND_QUIET_STEPS = 2  # that gain nothing, before differences are taken to be at fault
+    MOST_WALL_STEPS = 6  # no gradient shows a wall, so a descent would creep along it for ever
+
+cdef const char* REASONS[CUT_SHORT + 1]
+REASONS[<int> AT_MINIMUM] = "ended at a minimum"
+REASONS[<int> AT_IRREGULARITY] = "ended at a kink, at a wall or in noise"
+REASONS[<int> IN_KNOWN_BASIN] = "fell into a known basin"
+REASONS[<int> ABANDONED] = "was too slow to reach the value sought"
+REASONS[<int> GRADIENT_REFUTED] = "found that the gradient contradicts the values"
+REASONS[<int> CUT_SHORT] = "was cut short by the end of the run"
+
+
+cdef void open_descent(
+    Descent* descent, Workspace* workspace, Evaluator* evaluator, Random* random
+) noexcept nogil:
+    open_stepper(&descent.stepper, workspace, evaluator)
+    install_quasi_newton(&descent.stepper, workspace)
+    descent.random = random
+    descent.gtol = -1
+    descent.start = reserve_vector(workspace, evaluator.n)
+    descent.anchor = reserve_vector(workspace, evaluator.n)
+
+
+# Plus n; the gradient may shrink that long after f has stopped.
+cdef int MOST_QUIET_STEPS_TO_GTOL = 50
+cdef int QUIET_STEPS_AT_REST = 2  # before a negligible step ends the quest for gtol
+cdef int MOST_QUIET_STEPS = 3  # one or two may come before a turn in a valley
+
+
+cdef bint model_is_done(const Descent* descent) noexcept nogil:
+    """Whether the model promises nothing that f, or x, has the precision to show."""
+    cdef const Stepper* stepper = &descent.stepper
+    if stepper.slope == 0:
+        return True
+    if knowledge_of(stepper) == GUESSED:
+        return False
+    if stepper.exact and descent.gtol >= 0:
+        # Slopes still guide the search when values no longer can.
+        return descent.quiet_steps > MOST_QUIET_STEPS_TO_GTOL + stepper.evaluator.n or (
+            descent.quiet_steps > QUIET_STEPS_AT_REST and step_is_negligible(stepper)
+        )
+    return (
+        -stepper.slope <= margin(stepper) or descent.quiet_steps > MOST_QUIET_STEPS
+        or step_is_negligible(stepper)
+    )
+
+
+cdef double CLOSING_GAIN = 0.03  # of the last gain, still promised: convergence is superlinear
+cdef double CLOSING_STEP = 1e-3  # in scales; the last step
+cdef double FINAL_STEP = 1e-5  # in scales; the next one, which leaves an error near its square
+
+
+cdef bint is_closing_in(const Stepper* stepper) noexcept nogil:
+    """Whether convergence is so fast and so far on that one more step will do."""
+    return (
+        knowledge_of(stepper) == LEARNT
+        and -stepper.slope < CLOSING_GAIN * stepper.gain
+        and stepper.length < CLOSING_STEP
+        and direction_length(stepper) < FINAL_STEP
+    )
+
+
+cdef double GOOD_GAIN = 1e3  # in margins; cheaper differences could have found it
+cdef double BLIND_STEP = 1e-8  # in scales: no longer than the steps of forward differences
+
+
+cdef void accept_step(Descent* descent, bint is_last) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
+    if stepper.differences.scheme == CENTRAL and stepper.gain > GOOD_GAIN * margin(stepper):
+        descent.central_steps -= 1
+        if (
+            descent.central_steps <= 0 and stepper.differences.can_align
+            and knowledge_of(stepper) != GUESSED and not is_noisy(&stepper.differences)
+        ):
+            stepper.differences.scheme = ALIGNED
+    stepper.model.advance(stepper, is_last)
+    descent.iterations += 1
+    descent.quiet_steps += 1
+    cdef bint is_blind = not stepper.exact and stepper.differences.scheme != CENTRAL
+    if stepper.value < descent.lowest_value - margin(stepper) and not (
+        is_blind and stepper.gradient_is_doubtful
+    ):
+        descent.quiet_steps, descent.lowest_value = 0, stepper.value
+    if is_blind and stepper.differences.scheme == FORWARD and stepper.length < BLIND_STEP:
+        descent.quiet_steps = BLIND_QUIET_STEPS
+    finish_iteration(stepper.evaluator)
+
+
+cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
+    cdef bint meets_gtol = gradient_is_within(stepper, descent.gtol)
+    # Forward differences that rounding has cancelled must not pass for a small gradient.
+    if meets_gtol and (stepper.exact or stepper.differences.scheme == CENTRAL):
+        return AT_MINIMUM
+    stepper.model.propose(stepper)
+    if CHECKED:
+        require(-INFINITY < stepper.slope <= 0, "a model proposes a way down, or none")
+    cdef Outcome outcome = UNDECIDED if goal == NULL else goal.judge(descent, goal.data)
+    if outcome != UNDECIDED:
+        return outcome
+
+    if stepper.wall_steps >= MOST_WALL_STEPS:
+        return AT_IRREGULARITY
+
+    cdef bint is_last = goal != NULL and is_closing_in(stepper)
+    cdef bint is_done = meets_gtol or model_is_done(descent)
+    cdef bint may_step = not is_done and (stepper.exact or descent.quiet_steps < BLIND_QUIET_STEPS)
+    if may_step and stepper.model.search(stepper):
+        accept_step(descent, is_last)
+    elif not is_last:
+        if goal != NULL and stepper.value > goal.threshold and knowledge_of(stepper) == LEARNT:
+            return ABANDONED
+        return recover(descent, not is_done)
+    descent.is_checked = not is_last
+    return AT_MINIMUM if is_last else UNDECIDED
+
+
+cdef Outcome descend(
+    Descent* descent, const double* start, double value, const double* width, double first_length,
+    const Goal* goal,
+) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
+    cdef Evaluator* evaluator = stepper.evaluator
+    cdef int64_t began = evaluator.ledger.evaluations
+    copy(evaluator.n, stepper.x, start)
+    stepper.value = value
+    stepper.exact = evaluator.has_gradient
+    stepper.first_length = first_length
+    stepper.is_bold = goal != NULL
+    stepper.gain = stepper.length = 0
+    stepper.wall_steps = 0
+    stepper.gradient_is_doubtful = False
+    turn_forward(&stepper.differences)
+    if width != NULL:
+        scale_by_widths(stepper, width)
+    else:
+        size_by_start(stepper)
+    stepper.model.differentiate(stepper)
+    if stepper.value == INFINITY or not running(evaluator):
+        return CUT_SHORT
+    if width == NULL:
+        scale_by_start(stepper)
+    stepper.model.forget(stepper)
+
+    copy(evaluator.n, descent.start, stepper.x)
+    descent.first_evaluation = evaluator.ledger.evaluations
+    descent.iterations = descent.quiet_steps = descent.central_steps = 0
+    descent.lowest_value = stepper.value
+    descent.value_at_reset = descent.value_at_measure = INFINITY
+    cdef Outcome outcome = UNDECIDED
+    while outcome == UNDECIDED and running(evaluator):
+        descent.is_checked = True
+        outcome = iterate(descent, goal)
+        if outcome == AT_MINIMUM and descent.is_checked:
+            outcome = confirm(descent)
+    if not running(evaluator):
+        outcome = CUT_SHORT
+    if CHECKED and outcome != CUT_SHORT:
+        require(contains(evaluator.space, stepper.x), "a descent ends within the bounds")
+        require(stepper.value >= evaluator.ledger.best_value, "its end is in the ledger")
+    cdef Detail detail = OUTLINE if goal == NULL else STEPS
+    trace(evaluator, detail, "descent", REASONS[<int> outcome], began, stepper.value)
+    return outcome

@@ -1,0 +1,237 @@
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from hybridcg._core.base.checks cimport CHECKED, require
+from hybridcg._core.base.kernel_table cimport PairSums
+from hybridcg._core.base.numeric cimport clamp
+from hybridcg._core.base.vectors cimport copy, dot, fill, kernels, swap
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+
+cdef enum:
+    # Differences cost n evaluations, which pays for n² work on a larger matrix.
+    DENSE_WITH_GRADIENT = 32
+    DENSE_WITH_DIFFERENCES = 256
+    LONG_MEMORY_VARIABLES = 1000
+    SHORT_MEMORY_VARIABLES = 50000
+
+
+cdef int SHORT_MEMORY = 8  # pairs; more cost more time than they save in calls
+
+
+cdef void open_curvature(
+    Curvature* curvature, Workspace* workspace, int64_t n, bint cheap_gradient
+) noexcept nogil:
+    curvature.n = n
+    curvature.diagonal = reserve_vector(workspace, n)
+    curvature.held = <unsigned char*> reserve(workspace, n, 1)
+    curvature.matrix = NULL
+    curvature.capacity = 0
+    if n <= (DENSE_WITH_GRADIENT if cheap_gradient else DENSE_WITH_DIFFERENCES):
+        curvature.matrix = reserve_vector(workspace, n * n)
+        curvature.product = reserve_vector(workspace, n)
+        curvature.factor = reserve_vector(workspace, n * n)
+        curvature.square = reserve_vector(workspace, n * n)
+    elif n <= LONG_MEMORY_VARIABLES:
+        curvature.capacity = MOST_PAIRS
+    else:
+        curvature.capacity = SHORT_MEMORY if n <= SHORT_MEMORY_VARIABLES else 1
+    cdef int k
+    for k in range(curvature.capacity):
+        curvature.pairs[k] = Pair(reserve_vector(workspace, n), reserve_vector(workspace, n), 0)
+
+
+cdef void reset_curvature(Curvature* curvature, bint is_sized) noexcept nogil:
+    cdef int64_t i, n = curvature.n
+    curvature.is_sized = is_sized
+    curvature.size = 1
+    curvature.updates = curvature.count = curvature.held_count = 0
+    memset(curvature.held, 0, n)
+    if curvature.matrix != NULL:
+        fill(n * n, curvature.matrix, 0)
+        for i in range(n):
+            curvature.matrix[i * n + i] = curvature.diagonal[i]
+    curvature.is_uniform = curvature.matrix == NULL
+    for i in range(n if curvature.is_uniform else 0):
+        if curvature.diagonal[i] != curvature.diagonal[0]:
+            curvature.is_uniform = False
+            break
+
+
+cdef void set_held(Curvature* curvature, int64_t i, bint held) noexcept nogil:
+    cdef int64_t k, n = curvature.n
+    cdef double* matrix = curvature.matrix
+    if CHECKED:
+        require(curvature.held[i] != held, "a variable is held or released only once")
+    curvature.held[i] = held
+    curvature.held_count += 1 if held else -1
+    if matrix == NULL:
+        return
+    if not held:
+        matrix[i * n + i] = curvature.size * curvature.diagonal[i]
+        return
+    # The Schur complement is the inverse Hessian of the remaining variables.
+    cdef double* column = curvature.product
+    cdef double* scaled = curvature.square
+    cdef double pivot = matrix[i * n + i]
+    if pivot > 0:
+        for k in range(n):
+            column[k] = matrix[i * n + k]
+            scaled[k] = -0.5 * column[k] / pivot
+        kernels.add_outer(n, matrix, 1, column, scaled)
+    for k in range(n):
+        matrix[i * n + k] = matrix[k * n + i] = 0
+
+
+cdef inline void clear_held(const Curvature* curvature, double* vector) noexcept nogil:
+    cdef int64_t i
+    if curvature.held_count > 0:
+        for i in range(curvature.n):
+            if curvature.held[i]:
+                vector[i] = 0
+
+
+cdef double diagonal_square(const Curvature* curvature, const double* vector) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t i
+    for i in range(curvature.n):
+        total += curvature.diagonal[i] * vector[i] * vector[i]
+    return total
+
+
+cdef double MOST_GROWTH = 100  # of H in one update, since one pair may mislead
+
+
+cdef void update_matrix(
+    Curvature* curvature, const double* step, const double* change, double along, double stretch
+) noexcept nogil:
+    """The BFGS update for the pair (step, stretch·change)."""
+    cdef int64_t i, n = curvature.n
+    cdef double* product = curvature.product
+    kernels.multiply(n, product, curvature.matrix, change)
+    cdef double expected = dot(n, change, product)
+    # BFGS soon corrects an H that is too large but not one that is too small, so after the first
+    # pair has sized it, H is only ever scaled up.
+    cdef double keep = along / (stretch * expected)
+    keep = clamp(keep, 1, MOST_GROWTH) if curvature.is_sized else keep * curvature.boldness
+    if not keep < INFINITY:
+        return
+    cdef double weight = 0.5 * (1 / stretch + keep * expected / along)
+    for i in range(n):
+        product[i] = (weight * step[i] - keep * product[i]) / along
+    kernels.add_outer(n, curvature.matrix, keep, step, product)
+
+
+cdef void remember_pair(
+    Curvature* curvature, double** step, double** change, double weight
+) noexcept nogil:
+    curvature.count = min(curvature.count + 1, curvature.capacity)
+    cdef Pair pair = curvature.pairs[curvature.count - 1]
+    cdef int k
+    for k in range(curvature.count - 1, 0, -1):
+        curvature.pairs[k] = curvature.pairs[k - 1]
+    swap(&pair.step, step)
+    swap(&pair.change, change)
+    pair.weight = weight
+    curvature.pairs[0] = pair
+
+
+cdef double LEAST_SIZE = 1e-200  # beyond it or its inverse, the quick sums may have left the range
+cdef double LEAST_STRETCH = 0.2  # of the mean curvature; the cubic is trusted no further either way
+cdef double QUADRATIC_STRETCH = 1e-3  # a smaller one is rounding, and would spoil conjugacy
+cdef double POWELL_OVERLAP = 0.5  # of successive gradients; his 0.2 suits exact searches
+
+
+cdef void learn_step(
+    Curvature* curvature, double** old_x, double** old_gradient, const double* x,
+    const double* gradient, double gain,
+) noexcept nogil:
+    cdef double* step = old_x[0]
+    cdef double* change = old_gradient[0]
+    cdef PairSums sums = kernels.form_pair(curvature.n, step, change, x, gradient)
+    cdef double along = sums.step_change, stretch = 1
+    cdef double size = along / (curvature.diagonal[0] * sums.change_change)
+    if (
+        curvature.held_count > 0 or not curvature.is_uniform
+        or not LEAST_SIZE < size < 1 / LEAST_SIZE
+    ):
+        clear_held(curvature, change)
+        size = along / diagonal_square(curvature, change)
+    if not (0 < size < INFINITY and 1 / along < INFINITY):
+        return
+    if curvature.matrix != NULL:
+        if gain > 0:
+            # sᵀy is the mean curvature over the step; the cubic through both ends gives it at the
+            # end, where it is needed (Biggs).
+            stretch = clamp(
+                1 + 3 * (2 * gain + 2 * sums.step_gradient - along) / along, LEAST_STRETCH,
+                1 / LEAST_STRETCH,
+            )
+            if fabs(stretch - 1) < QUADRATIC_STRETCH:
+                stretch = 1
+        update_matrix(curvature, step, change, along, stretch)
+    elif is_memoryless(curvature) and curvature.held_count == 0 and (
+        fabs(sums.gradient_gradient - sums.change_gradient)
+        > POWELL_OVERLAP * sums.gradient_gradient
+    ):
+        curvature.count = 0  # Powell's restart: successive gradients are far from orthogonal
+    else:
+        remember_pair(curvature, old_x, old_gradient, 1 / along)
+    curvature.size = size
+    curvature.is_sized = True
+    curvature.updates += 1
+
+
+cdef double two_loops(Curvature* curvature, const double* gradient, double* out) noexcept nogil:
+    # Nocedal's recursion. Each pass over memory also forms the product that the next one needs.
+    cdef int64_t i, n = curvature.n
+    cdef int k, count = curvature.count
+    cdef const Pair* pairs = curvature.pairs
+    cdef const double* source = gradient
+    cdef double[MOST_PAIRS] shares
+    cdef double product = dot(n, pairs[0].step, gradient) if count > 0 else 0
+    cdef double share = 0, size = -curvature.size
+    for k in range(count):
+        share = shares[k] = pairs[k].weight * product
+        if k + 1 < count:
+            product = kernels.blend_dot(
+                n, out, 1, source, -share, pairs[k].change, pairs[k + 1].step
+            )
+            source = out
+
+    cdef const double* oldest = gradient
+    if count > 0:
+        oldest = pairs[count - 1].change
+    if curvature.is_uniform:
+        size *= curvature.diagonal[0]
+        product = kernels.blend_dot(n, out, size, source, -size * share, oldest, oldest)
+    else:
+        product = 0
+        for i in range(n):
+            out[i] = size * curvature.diagonal[i] * (source[i] - share * oldest[i])
+            product += out[i] * oldest[i]
+
+    for k in range(count - 1, -1, -1):
+        product = kernels.blend_dot(
+            n, out, 1, out, -shares[k] - pairs[k].weight * product, pairs[k].step,
+            pairs[k - 1].change if k > 0 else <double*> gradient,
+        )
+    return product
+
+
+cdef double find_direction(
+    Curvature* curvature, const double* gradient, double* direction
+) noexcept nogil:
+    cdef int64_t i, n = curvature.n
+    if curvature.matrix != NULL:
+        kernels.multiply(n, direction, curvature.matrix, gradient)
+        for i in range(n):
+            direction[i] = -direction[i]
+    elif curvature.held_count == 0:
+        return two_loops(curvature, gradient, direction)
+    else:
+        copy(n, direction, gradient)
+        clear_held(curvature, direction)
+        two_loops(curvature, direction, direction)
+        clear_held(curvature, direction)
+    return dot(n, gradient, direction)

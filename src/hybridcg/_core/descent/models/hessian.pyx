@@ -1,0 +1,100 @@
+from libc.math cimport fabs, isfinite, sqrt
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.checks cimport CHECKED, require
+from hybridcg._core.base.cholesky cimport factorize, solve_lower
+from hybridcg._core.base.numeric cimport clamp
+from hybridcg._core.base.vectors cimport copy, dot, fill
+from hybridcg._core.descent.differences.axes cimport CENTRAL, Differences, size_of
+from hybridcg._core.descent.models.curvature cimport Curvature
+from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_probes
+from hybridcg._core.evaluation.space cimport forward_coordinate
+
+
+cdef void measure_from_values(Stepper* stepper, double* hessian) noexcept nogil:
+    # Each entry needs one new corner: the last central gradient has probed the axes.
+    cdef Differences* differences = &stepper.differences
+    cdef int64_t i, j, n = stepper.evaluator.n
+    cdef double* x = stepper.x
+    cdef double* row
+    cdef double original
+    for i in range(n):
+        differences.probes[i] = differences.probes[2 * i]
+        differences.values[i] = differences.values[2 * i]
+    for i in range(n):
+        row, original = hessian + i * n, x[i]
+        x[i] = differences.probes[i].coordinate
+        evaluate_probes(stepper.evaluator, x, i, differences.probes, row)
+        x[i] = original
+        for j in range(i):
+            row[j] = (row[j] - differences.values[i]) - (differences.values[j] - stepper.value)
+            row[j] /= differences.probes[i].coordinate - x[i]
+            row[j] /= differences.probes[j].coordinate - x[j]
+        row[i] = differences.curvature[i]
+
+
+cdef double GRADIENT_STEP = 1e-8  # in sizes, about √ε
+
+
+cdef void measure_from_gradients(Stepper* stepper, double* hessian) noexcept nogil:
+    cdef int64_t i, j, n = stepper.evaluator.n
+    cdef double* point = stepper.ray.x
+    cdef double* row
+    cdef double step
+    for i in range(n):
+        copy(n, point, stepper.x)
+        step = GRADIENT_STEP * size_of(&stepper.differences, point, i)
+        point[i] = forward_coordinate(stepper.evaluator.space, i, point[i], step)
+        row = hessian + i * n
+        evaluate(stepper.evaluator, point, row)
+        for j in range(i + 1):
+            row[j] = (row[j] - stepper.gradient[j]) / (point[i] - stepper.x[i])
+        row[i] = fabs(row[i])
+
+
+cdef double GREATEST_UNIT = 1e300  # beyond it the diagonal entry was as good as zero
+cdef double MOST_COUPLING = 2  # on a unit diagonal; more is an error of measurement
+cdef double FIRST_SHIFT = 1e-12  # on a unit diagonal; it grows tenfold until there is a factor
+cdef double SHIFT_MARGIN = 3  # so that the factor is not on the edge of singular
+
+
+cdef void measure_hessian(Stepper* stepper, Curvature* curvature) noexcept nogil:
+    if CHECKED:
+        require(curvature.matrix != NULL, "a measured Hessian needs a dense H")
+        require(stepper.exact or stepper.differences.scheme == CENTRAL, "the axes were probed")
+    cdef int64_t i, j, n = curvature.n
+    cdef double* hessian = curvature.square
+    cdef double* unit = curvature.product
+    if stepper.exact:
+        measure_from_gradients(stepper, hessian)
+    else:
+        measure_from_values(stepper, hessian)
+
+    # With a unit diagonal, the shift that makes it positive definite has a scale of its own.
+    cdef double entry
+    for i in range(n):
+        unit[i] = 1 / sqrt(hessian[i * n + i])
+        if not 0 < unit[i] < GREATEST_UNIT:
+            unit[i] = sqrt(curvature.diagonal[i])
+        for j in range(i):
+            entry = hessian[i * n + j] * unit[i] * unit[j]
+            hessian[i * n + j] = (
+                clamp(entry, -MOST_COUPLING, MOST_COUPLING) if isfinite(entry) else 0
+            )
+        hessian[i * n + i] = 1
+    cdef double shift = FIRST_SHIFT
+    while not factorize(n, curvature.factor, hessian, shift):
+        shift *= 10
+    factorize(n, curvature.factor, hessian, SHIFT_MARGIN * shift)
+
+    cdef double* inverse = hessian  # row i becomes L⁻¹·eᵢ
+    for i in range(n):
+        fill(n, inverse + i * n, 0)
+        inverse[i * n + i] = unit[i]
+        solve_lower(n, inverse + i * n, curvature.factor, inverse + i * n)
+        curvature.diagonal[i] = unit[i] * unit[i]
+        for j in range(i + 1):
+            entry = dot(n, inverse + i * n, inverse + j * n)
+            curvature.matrix[i * n + j] = curvature.matrix[j * n + i] = entry
+    curvature.is_sized = True

@@ -1,0 +1,254 @@
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.checks cimport CHECKED, require
+from hybridcg._core.base.numeric cimport larger, smaller
+from hybridcg._core.base.vectors cimport all_finite, dot, swap
+from hybridcg._core.base.workspace cimport Workspace, reserve
+from hybridcg._core.descent.differences.axes cimport (
+    ALIGNED, CENTRAL, FORWARD, Differences, estimate_gradient, noise_level,
+)
+from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, settle_ray
+from hybridcg._core.descent.lines.value_search cimport value_search
+from hybridcg._core.descent.lines.wolfe cimport LinePoint, WolfeSettings, wolfe_search
+from hybridcg._core.descent.models.aligned cimport estimate_aligned_gradient
+from hybridcg._core.descent.models.curvature cimport (
+    Curvature, find_direction, is_memoryless, learn_step, open_curvature, reset_curvature, set_held,
+)
+from hybridcg._core.descent.models.hessian cimport measure_hessian
+from hybridcg._core.descent.stepper cimport (
+    GUESSED, LEARNT, MEASURED, Knowledge, Model, Stepper, direction_length, is_held,
+)
+from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, running
+
+# A search gains from long steps into directions that it has not tried yet, so its H starts this
+# many times too large. A local run does not take them, so as to stay in the basin of its start.
+cdef double BOLDNESS = 30
+
+
+cdef inline Curvature* curvature_of(const Stepper* stepper) noexcept nogil:
+    return <Curvature*> stepper.model_state
+
+
+cdef void refresh_gradient(Stepper* stepper) noexcept nogil:
+    if stepper.exact:
+        stepper.value = evaluate(stepper.evaluator, stepper.x, stepper.gradient)
+        stepper.differences.rounding = DBL_EPSILON * fabs(stepper.value)
+        if all_finite(stepper.evaluator.n, stepper.gradient):
+            return
+    elif stepper.value == INFINITY:
+        stepper.value = evaluate(stepper.evaluator, stepper.x, NULL)
+    if stepper.value < INFINITY:
+        estimate_gradient(&stepper.differences, stepper.x, stepper.value, stepper.gradient)
+
+
+cdef void forget_curvature(Stepper* stepper) noexcept nogil:
+    cdef Curvature* curvature = curvature_of(stepper)
+    cdef double* diagonal = curvature.diagonal
+    cdef bint measured = stepper.differences.scheme != FORWARD
+    cdef double steepest = 0
+    cdef int64_t i, n = stepper.evaluator.n
+    if measured:
+        for i in range(n):
+            diagonal[i] = 1 / stepper.differences.curvature[i]
+            stepper.scale[i] = larger(stepper.scale[i], stepper.differences.typical[i])
+    else:
+        # Dividing by the steepest change keeps the products in range whatever the units of f.
+        for i in range(n):
+            steepest = larger(steepest, fabs(stepper.gradient[i]) * stepper.scale[i])
+        for i in range(n):
+            diagonal[i] = stepper.scale[i] * (stepper.scale[i] / (steepest if steepest > 0 else 1))
+    curvature.boldness = BOLDNESS if stepper.is_bold else 1
+    reset_curvature(curvature, measured)
+
+
+cdef int FREE_HESSIAN = 150  # the n² up to which even a quick descent measures it
+
+
+cdef void measure_curvature(Stepper* stepper, int64_t spent) noexcept nogil:
+    cdef Curvature* curvature = curvature_of(stepper)
+    cdef int64_t n = curvature.n
+    # A descent that was quick for its size has met no narrow valley, and is spared the cost.
+    if curvature.matrix != NULL and n > 1 and (stepper.exact or n * n <= FREE_HESSIAN + spent):
+        measure_hessian(stepper, curvature)
+
+
+cdef void choose_direction(Stepper* stepper) noexcept nogil:
+    cdef Curvature* curvature = curvature_of(stepper)
+    cdef Evaluator* evaluator = stepper.evaluator
+    cdef bint held
+    cdef int64_t i
+    if evaluator.space.lower != NULL:
+        for i in range(evaluator.n):
+            held = is_held(stepper, i)
+            if held != curvature.held[i]:
+                set_held(curvature, i, held)
+    stepper.slope = find_direction(curvature, stepper.gradient, stepper.direction)
+    if aim_ray(&stepper.ray, stepper.x, stepper.direction, stepper.exact):
+        stepper.slope = dot(evaluator.n, stepper.gradient, stepper.direction)
+    if not -INFINITY < stepper.slope < 0:
+        stepper.slope = 0
+
+
+cdef double SUFFICIENT_DECREASE = 1e-4  # Wolfe's first constant, as usual
+cdef double CAREFUL_CURVATURE = 0.3  # his second, for conjugate gradients
+cdef double LOOSE_CURVATURE = 0.9  # and for quasi-Newton directions
+cdef double UNSURE_CHANGE = 1e3  # in noise; below it slopes judge a step, not values
+cdef int MOST_TRIALS = 20  # enough to shorten a step by the whole precision of x
+cdef double TELLING_GAIN = 1e6  # in noise; enough to test the gradient by
+cdef double DOUBTFUL_ERROR = 0.1  # relative, in the gain that the slopes predict
+
+
+cdef LinePoint search_with_slopes(
+    Stepper* stepper, LinePoint origin, double first_step
+) noexcept nogil:
+    # Conjugate gradients need a fairly exact step; a quasi-Newton direction is good as it is.
+    cdef bint careful = is_memoryless(curvature_of(stepper))
+    cdef double noise = noise_level(&stepper.differences), gain
+    cdef WolfeSettings wolfe = WolfeSettings(
+        sufficient_decrease=SUFFICIENT_DECREASE,
+        curvature=CAREFUL_CURVATURE if careful else LOOSE_CURVATURE,
+        strong=careful,
+        value_tolerance=UNSURE_CHANGE * noise,
+        most_trials=MOST_TRIALS,
+    )
+    cdef LinePoint found
+    cdef bint met = wolfe_search(&stepper.ray.line, &wolfe, origin, first_step, &found)
+    gain = origin.value - found.value
+    if gain > TELLING_GAIN * noise and found.step < stepper.ray.line.kink:
+        # The trapezoid rule is exact for a quadratic, which f soon is.
+        stepper.gradient_is_doubtful = (
+            fabs(0.5 * (origin.slope + found.slope) * found.step + gain) > DOUBTFUL_ERROR * gain
+        )
+    return found if met or gain > wolfe.value_tolerance else origin
+
+
+cdef double MOST_LENGTHENING = 4  # over the last step, for steps longer than the scales
+cdef double LINE_PRECISION = 0.1  # over n: the part of the gain that is not worth one more value
+cdef double DOUBTFUL_GAIN = 0.05  # of what the slope promised, for a step that was shortened
+cdef double WALL_STEP = 0.01  # of the step tried
+cdef double WALL_SLOPE = 0.9  # of the first slope, still kept at the end of the step
+
+
+cdef bint search_line(Stepper* stepper) noexcept nogil:
+    if stepper.slope == 0:
+        return False
+    cdef Curvature* curvature = curvature_of(stepper)
+    cdef double length = 0, step = 1
+    if not (curvature.is_sized and stepper.exact and is_memoryless(curvature)):
+        length = direction_length(stepper)
+    if not curvature.is_sized:
+        step = stepper.first_length / length
+    elif curvature.matrix != NULL:
+        step = smaller(1, larger(1, MOST_LENGTHENING * stepper.length) / length)
+
+    cdef LinePoint origin = LinePoint(0, stepper.value, stepper.slope), found
+    if stepper.exact:
+        found = search_with_slopes(stepper, origin, step)
+    else:
+        found = value_search(
+            &stepper.ray.line, origin, step, LINE_PRECISION / stepper.evaluator.n,
+            noise_level(&stepper.differences), stepper.differences.scheme == CENTRAL,
+        )
+        # At the minimum of a parabola the gain is half of what the slope alone promises.
+        stepper.gradient_is_doubtful = found.step < step and (
+            origin.value - found.value < -DOUBTFUL_GAIN * origin.slope * found.step
+        )
+    if CHECKED:
+        require(found.step >= 0 and found.value < INFINITY, "a line search ends where f is defined")
+    if found.step == 0:
+        return False
+    settle_ray(&stepper.ray, found.step, found.value)
+    stepper.gain = stepper.value - stepper.ray.value
+    stepper.length = found.step * length
+    # Far short of the step tried, with f still falling as fast as at the start: a jump or NaN.
+    cdef bint met_wall = (
+        found.step < smaller(WALL_STEP * step, stepper.ray.line.kink)
+        and stepper.gain > -WALL_SLOPE * origin.slope * found.step
+    )
+    stepper.wall_steps = stepper.wall_steps + 1 if met_wall else 0
+    return stepper.ray.value < INFINITY
+
+
+cdef inline double secant_ratio(const Stepper* stepper, int64_t i) noexcept nogil:
+    return (stepper.x[i] - stepper.ray.x[i]) / (stepper.gradient[i] - stepper.ray.gradient[i])
+
+
+cdef double UNEVEN = 1.1  # the least ratio of curvatures that is worth an evaluation
+cdef double SEPARABLE_ERROR = 0.02  # relative, in the gain; coupled variables miss by more
+
+
+cdef bint learn_separable(Stepper* stepper) noexcept nogil:
+    """If f is a sum of parabolas, one step gives the whole Hessian. One evaluation tells."""
+    cdef Curvature* curvature = curvature_of(stepper)
+    cdef double* diagonal = curvature.diagonal
+    cdef double* point = stepper.direction
+    cdef double least = INFINITY, greatest = 0, ratio, promised = 0
+    cdef int64_t i, n = stepper.evaluator.n
+    for i in range(n):
+        ratio = secant_ratio(stepper, i)
+        if not 0 < ratio < INFINITY:
+            return False
+        least = smaller(least, ratio / diagonal[i])
+        greatest = larger(greatest, ratio / diagonal[i])
+        point[i] = stepper.x[i] - ratio * stepper.gradient[i]
+        promised += 0.5 * ratio * stepper.gradient[i] * stepper.gradient[i]
+    if n < 3 or greatest < UNEVEN * least:  # BFGS is as quick
+        return False
+    cdef double gain = stepper.value - evaluate(stepper.evaluator, point, NULL)
+    if not fabs(gain - promised) < SEPARABLE_ERROR * promised:
+        return False
+    for i in range(n):
+        diagonal[i] = secant_ratio(stepper, i)
+    reset_curvature(curvature, True)
+    return True
+
+
+cdef double SHAPE_GAIN = 1e4  # in roundings; enough digits to fit a cubic to
+
+
+cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
+    cdef Curvature* curvature = curvature_of(stepper)
+    cdef Differences* differences = &stepper.differences
+    cdef Ray* ray = &stepper.ray
+    swap(&stepper.x, &ray.x)
+    swap(&stepper.gradient, &ray.gradient)
+    stepper.value = ray.value
+    if is_last or not running(stepper.evaluator):
+        return
+    if stepper.exact:
+        differences.rounding = DBL_EPSILON * fabs(stepper.value)
+    elif differences.scheme != ALIGNED or not estimate_aligned_gradient(
+        differences, curvature, stepper.x, stepper.value, stepper.gradient
+    ):
+        estimate_gradient(differences, stepper.x, stepper.value, stepper.gradient)
+    if curvature.is_sized or not learn_separable(stepper):
+        learn_step(
+            curvature, &ray.x, &ray.gradient, stepper.x, stepper.gradient,
+            stepper.gain if stepper.exact and stepper.gain > SHAPE_GAIN * differences.rounding
+            else 0,
+        )
+
+
+cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
+    cdef const Curvature* curvature = curvature_of(stepper)
+    return LEARNT if curvature.updates > 0 else MEASURED if curvature.is_sized else GUESSED
+
+
+cdef void install_quasi_newton(Stepper* stepper, Workspace* workspace) noexcept nogil:
+    cdef Curvature* curvature = <Curvature*> reserve(workspace, 1, sizeof(Curvature))
+    if curvature == NULL:
+        return
+    open_curvature(curvature, workspace, stepper.evaluator.n, stepper.evaluator.has_gradient)
+    stepper.differences.can_align = curvature.matrix != NULL
+    stepper.model_state = curvature
+    stepper.model = Model(
+        differentiate=refresh_gradient,
+        forget=forget_curvature,
+        measure=measure_curvature,
+        propose=choose_direction,
+        search=search_line,
+        advance=advance,
+        knowledge=knowledge,
+    )

@@ -1,0 +1,77 @@
+from libc.math cimport fabs, log, pow
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport clamp, larger, smaller
+from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
+
+cdef enum:
+    MOST_SAMPLED_VARIABLES = 1000
+
+
+cdef inline double box_width(const Stepper* stepper, int64_t i) noexcept nogil:
+    return upper_bound(stepper.evaluator.space, i) - lower_bound(stepper.evaluator.space, i)
+
+
+cdef double TYPICAL_PART = 0.01  # of its scale: the size of a variable that happens to be near zero
+
+
+cdef void scale_by_widths(Stepper* stepper, const double* width) noexcept nogil:
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        stepper.scale[i] = width[i]
+        stepper.differences.typical[i] = TYPICAL_PART * width[i]
+
+
+cdef double LEAST_SIZE = 1e-150  # a smaller start is taken for zero, since its square underflows
+
+
+cdef void size_by_start(Stepper* stepper) noexcept nogil:
+    cdef double size
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        size = fabs(stepper.x[i])
+        size = size if size > LEAST_SIZE else 1
+        stepper.differences.typical[i] = smaller(size, box_width(stepper, i))
+
+
+cdef double LEAST_SPREAD = 1e-6  # of the logarithms of the sizes; below it they are all equal
+cdef double CHANCE_EXPONENT = 0.5  # twice the exponent that counts for nothing; 0.75 counts in full
+
+
+cdef double evidence_of_units(const Stepper* stepper) noexcept nogil:
+    """From 0 to 1: how far the sizes of the start are the units of the variables.
+
+    If they are, large variables have small derivatives, in inverse proportion. If a variable is
+    small by chance, its derivative is no larger for it.
+    """
+    cdef double count = 0, sum_size = 0, sum_slope = 0, sum_squares = 0, sum_products = 0
+    cdef double size, slope
+    cdef int64_t i = 0, n = stepper.evaluator.n
+    while i < n:
+        if stepper.gradient[i] != 0:
+            size, slope = log(stepper.differences.typical[i]), log(fabs(stepper.gradient[i]))
+            count += 1
+            sum_size += size
+            sum_slope += slope
+            sum_squares += size * size
+            sum_products += size * slope
+        i += 1 + n // MOST_SAMPLED_VARIABLES
+    cdef double spread = sum_squares - sum_size * sum_size / count
+    if not spread > LEAST_SPREAD:
+        return 1 if count < min(n, 2) else 0
+    cdef double exponent = -(sum_products - sum_size * sum_slope / count) / spread
+    # Sizes within about tenfold of each other fall in line by chance as often as not.
+    return clamp(2 * exponent - CHANCE_EXPONENT, 0, 1) * clamp(spread / count - 1, 0, 1)
+
+
+cdef void scale_by_start(Stepper* stepper) noexcept nogil:
+    cdef double* typical = stepper.differences.typical
+    cdef double largest = 0, exponent = evidence_of_units(stepper)
+    cdef int64_t i, n = stepper.evaluator.n
+    for i in range(n):
+        largest = larger(largest, typical[i])
+    for i in range(n):
+        stepper.scale[i] = largest * pow(typical[i] / largest, exponent) if exponent else largest
+        stepper.scale[i] = smaller(stepper.scale[i], box_width(stepper, i))
+        typical[i] = larger(typical[i], TYPICAL_PART * stepper.scale[i])

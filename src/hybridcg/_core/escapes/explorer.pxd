@@ -1,0 +1,62 @@
+# What the escapes of a global search share: the descent, and the bookkeeping of where it ends.
+
+from libc.math cimport fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.random cimport Random
+from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.descent.state cimport Descent, Outcome
+from hybridcg._core.escapes.archive cimport Archive
+from hybridcg._core.escapes.prospects cimport Prospects
+from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.region cimport Region
+
+
+cdef struct Explorer:
+    Evaluator* evaluator
+    Random* random
+    Region* region
+    Archive* archive
+    Descent descent
+    Prospects prospects  # of the last descent
+    double* point  # scratch for the escapes; a descent overwrites it
+
+    # Where the last descent ended; in a known basin, that basin's minimum.
+    double* end
+    double end_value
+    Outcome outcome
+
+    double checked_value  # of the lowest fully checked minimum
+    int64_t last_gain  # the count at which the best value last fell
+    double novelty  # the recent share of descents that ended somewhere new
+
+
+cdef void open_explorer(
+    Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random, Archive* archive
+) noexcept nogil
+
+# A descent that is given up once `threshold` looks out of reach; see Prospects for `resolution`.
+cdef void explore(
+    Explorer* explorer, const double* start, double value, double first_length, double threshold,
+    double resolution,
+) noexcept nogil
+
+# A descent to a fully checked minimum. `is_far` says that it may have a long way to go.
+cdef void polish(Explorer* explorer, const double* start, double value, bint is_far) noexcept nogil
+
+
+cdef inline bint is_clearly_lower(double value, double other) noexcept nogil:
+    """By more than two descents to one minimum may differ."""
+    cdef double AGREEMENT = 1e-9  # relative
+    return other - value > AGREEMENT * fabs(value)
+
+
+cdef inline double worth_of_values(const Explorer* explorer) noexcept nogil:
+    """Of a call that ignores the gradient: one with it says n times as much."""
+    return gradient_cost(explorer) / explorer.evaluator.n
+
+
+cdef inline double gradient_cost(const Explorer* explorer) noexcept nogil:
+    """In evaluations. A given one counts as two, for its share of the line search."""
+    cdef const Evaluator* evaluator = explorer.evaluator
+    return min(evaluator.n, 2) if evaluator.has_gradient else evaluator.n

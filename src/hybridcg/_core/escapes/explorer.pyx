@@ -1,0 +1,185 @@
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport larger, smaller, square
+from hybridcg._core.base.random cimport Random, uniform
+from hybridcg._core.base.status cimport WRONG_GRADIENT
+from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.descent.differences.axes cimport size_of
+from hybridcg._core.descent.loop cimport descend, open_descent
+from hybridcg._core.descent.state cimport (
+    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN, Goal,
+    Outcome, margin,
+)
+from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.escapes.archive cimport (
+    IRREGULAR, MINIMUM, UNFINISHED, Archive, Entry, Standing, add_entry, nearest_entry,
+    remove_entry,
+)
+from hybridcg._core.escapes.prospects cimport Prospects, judge_prospects
+from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, stop
+from hybridcg._core.evaluation.region cimport Region
+
+cdef double FIRST_NOVELTY = 0.5  # neither smooth nor rugged
+
+
+cdef void open_explorer(
+    Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random, Archive* archive
+) noexcept nogil:
+    explorer.evaluator, explorer.random = evaluator, random
+    explorer.region, explorer.archive = archive.region, archive
+    open_descent(&explorer.descent, workspace, evaluator, random)
+    explorer.point = reserve_vector(workspace, evaluator.n)
+    explorer.end = reserve_vector(workspace, evaluator.n)
+    explorer.checked_value = INFINITY
+    explorer.novelty = FIRST_NOVELTY
+
+
+cdef double SAME_POINT = 1e-24  # squared, in widths; equal but for rounding
+cdef double SAME_TRACK = 1e-3  # in widths; an unfinished end this near an entry adds nothing
+cdef double FAR = 1e-2  # in widths; further apart, only a flat valley makes two ends one minimum
+cdef double SAME_LEVEL = 1e-6  # relative; how closely quick descents into one valley agree
+cdef double GOLDEN_SECTION = 0.382  # the point least likely to lie on a regular pattern
+
+
+cdef int64_t find_twin(Explorer* explorer, Standing standing) noexcept nogil:
+    """The archive's entry for the place where the descent ended, or −1."""
+    cdef double gap, value = explorer.end_value
+    cdef int64_t i, k = nearest_entry(explorer.archive, explorer.end, &gap)
+    if k < 0 or gap < SAME_POINT:
+        return k
+    if standing == UNFINISHED:
+        return k if gap < square(SAME_TRACK) else -1
+    cdef Entry* entry = explorer.archive.entries + k
+    cdef double tolerance = margin(&explorer.descent.stepper)
+    cdef bint is_far = gap > square(FAR)
+    if is_far and fabs(entry.value - value) > SAME_LEVEL * fabs(value) + tolerance:
+        return -1
+    # Two ends are one minimum if no hill lies between them. The test is not at the midpoint,
+    # where a regular pattern of minima has another.
+    for i in range(explorer.evaluator.n):
+        explorer.point[i] = entry.x[i] + GOLDEN_SECTION * (explorer.end[i] - entry.x[i])
+    cdef double between = evaluate(explorer.evaluator, explorer.point, NULL)
+    if is_far and between < value - tolerance - 2 * fabs(value - entry.value):
+        return -1
+    return k if between <= larger(value, entry.value) + tolerance else -1
+
+
+cdef bint archive_end(Explorer* explorer, Standing standing) noexcept nogil:
+    """Returns whether the place is new."""
+    cdef Archive* archive = explorer.archive
+    cdef int64_t twin = find_twin(explorer, standing)
+    if twin >= 0:
+        standing = max(standing, archive.entries[twin].standing)
+        if archive.entries[twin].value <= explorer.end_value:
+            archive.entries[twin].standing = standing
+            return False
+        remove_entry(archive, twin)
+    add_entry(archive, explorer.end, explorer.end_value, standing)
+    return twin < 0
+
+
+cdef double NOVELTY_RATE = 0.1  # it remembers about ten descents
+
+
+cdef void note_outcome(Explorer* explorer, Outcome outcome) noexcept nogil:
+    cdef Stepper* stepper = &explorer.descent.stepper
+    cdef Entry end = Entry(stepper.x, stepper.value, UNFINISHED)
+    if outcome == IN_KNOWN_BASIN:
+        end = explorer.archive.entries[explorer.prospects.basin]
+    elif outcome == AT_MINIMUM:
+        end.standing = MINIMUM
+    elif outcome == AT_IRREGULARITY:
+        end.standing = IRREGULAR
+    elif outcome == GRADIENT_REFUTED:
+        stop(explorer.evaluator, WRONG_GRADIENT)
+    copy(explorer.evaluator.n, explorer.end, end.x)
+    explorer.end_value, explorer.outcome = end.value, outcome
+    if outcome in (GRADIENT_REFUTED, CUT_SHORT):
+        return
+    if outcome not in (ABANDONED, IN_KNOWN_BASIN) and explorer.descent.is_checked:
+        explorer.checked_value = smaller(explorer.checked_value, end.value)
+    cdef bint is_new = outcome != IN_KNOWN_BASIN and archive_end(explorer, end.standing)
+    explorer.novelty += NOVELTY_RATE * (is_new - explorer.novelty)
+
+
+cdef int ALLOWED_STEPS = 300  # for one descent, early in a run
+cdef int ALLOWED_STEPS_PER_VARIABLE = 10  # and these more
+cdef double PATIENCE_WITH_GRADIENT = 200  # in recent gains, at the least
+cdef double PATIENCE_WITH_DIFFERENCES = 4  # likewise, with a longer tail
+
+
+cdef void explore(
+    Explorer* explorer, const double* start, double value, double first_length, double threshold,
+    double resolution,
+) noexcept nogil:
+    cdef Evaluator* evaluator = explorer.evaluator
+    # Most descents are judged quickly; a few are given time to cross a plateau or a long valley.
+    # With a gradient, steps are cheap and short, so many more are allowed.
+    cdef bint exact = evaluator.has_gradient
+    cdef double draw = uniform(explorer.random)
+    cdef int64_t allowance = (
+        (ALLOWED_STEPS + ALLOWED_STEPS_PER_VARIABLE * evaluator.n)
+        * (1 if exact else evaluator.n + 2)
+    )
+    cdef int64_t spent = evaluator.ledger.evaluations
+    explorer.prospects = Prospects(
+        archive=explorer.archive,
+        threshold=threshold,
+        patience=PATIENCE_WITH_GRADIENT / draw if exact
+        else PATIENCE_WITH_DIFFERENCES / square(draw),
+        record=evaluator.ledger.best_value,
+        resolution=resolution,
+        last_evaluation=spent + max(allowance, spent // 2),
+        basin=-1,
+    )
+    cdef Goal goal = Goal(judge_prospects, &explorer.prospects, threshold)
+    cdef const double* width = explorer.region.width
+    note_outcome(explorer, descend(&explorer.descent, start, value, width, first_length, &goal))
+
+
+cdef double DWARFED = 1e-4  # in widths; a point so near the origin has units of its own
+
+
+cdef bint region_dwarfs(const Region* region, const double* x) noexcept nogil:
+    cdef int64_t i
+    for i in range(region.evaluator.n):
+        if fabs(x[i]) > DWARFED * region.width[i]:
+            return False
+    return True
+
+
+cdef double TENTH_DIGIT = 1e-10  # in sizes; a gain from so short a move is no news
+
+
+cdef void measure_least_gain(Explorer* explorer) noexcept nogil:
+    # Near f = 0 rounding alone changes f manyfold, which would put off the stall rule for nothing.
+    cdef Evaluator* evaluator = explorer.evaluator
+    cdef int64_t i
+    for i in range(evaluator.n):
+        explorer.point[i] = explorer.end[i] + TENTH_DIGIT * size_of(
+            &explorer.descent.stepper.differences, explorer.end, i
+        )
+    cdef double rise = evaluate(evaluator, explorer.point, NULL) - explorer.end_value
+    evaluator.ledger.least_gain = fabs(rise) if rise < INFINITY else 0
+
+
+cdef double FAR_LENGTH = 0.1  # in scales, of the first step from a start
+cdef double NEAR_LENGTH = 1e-5  # and from the end of a quick descent, which is about that close
+
+
+cdef void polish(Explorer* explorer, const double* start, double value, bint is_far) noexcept nogil:
+    # A guessed region, or bounds of ±1e12, say less about the scales than the point does.
+    cdef const double* width = explorer.region.width
+    if (is_far and explorer.region.is_open) or region_dwarfs(explorer.region, start):
+        width = NULL
+    note_outcome(
+        explorer,
+        descend(
+            &explorer.descent, start, value, width, FAR_LENGTH if is_far else NEAR_LENGTH, NULL
+        ),
+    )
+    explorer.evaluator.ledger.least_gain = 0
+    if explorer.outcome == AT_MINIMUM:
+        measure_least_gain(explorer)

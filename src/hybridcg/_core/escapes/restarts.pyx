@@ -1,0 +1,188 @@
+from libc.math cimport INFINITY, pow
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport larger, smaller, square
+from hybridcg._core.base.random cimport uniform
+from hybridcg._core.base.vectors cimport fill
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+from hybridcg._core.escapes.archive cimport Entry
+from hybridcg._core.escapes.escape cimport Escape
+from hybridcg._core.escapes.explorer cimport Explorer, explore
+from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration, running
+from hybridcg._core.evaluation.region cimport Region, squared_distance
+
+cdef enum:
+    MOST_SAMPLES = 120  # not a power of two, at which the columns would collide in the cache
+    MOST_SEQUENCE_VARIABLES = 6
+    MOST_AVOIDED_ENTRIES = 32
+    MOST_POOL_NUMBERS = 1048576
+
+
+# The roots of φ^(n+1) = φ + 1, for n from 1.
+cdef double[MOST_SEQUENCE_VARIABLES] ROOTS = [
+    1.6180339887499, 1.3247179572447, 1.2207440846058, 1.1673039782614, 1.1347241384015,
+    1.1127756842787,
+]
+
+
+cdef struct Restarts:
+    double* points  # the pool of samples
+    double* columns  # the same in widths of the region, one row for each variable
+    double* distances  # scratch
+    double* values
+    double* isolation  # the squared distance to the nearest lower point; negative once used
+    int64_t count
+    int64_t capacity
+    double* position  # of the low-discrepancy sequence, in the unit cube
+    double* stride
+    int64_t episodes
+
+
+cdef void* open_restarts(Workspace* workspace, Explorer* explorer) noexcept nogil:
+    cdef Restarts* restarts = <Restarts*> reserve(workspace, 1, sizeof(Restarts))
+    if restarts == NULL:
+        return NULL
+    cdef int64_t n = explorer.evaluator.n
+    restarts.capacity = max(2, min(MOST_SAMPLES, MOST_POOL_NUMBERS // n))
+    restarts.points = reserve_vector(workspace, restarts.capacity * n)
+    restarts.columns = reserve_vector(workspace, restarts.capacity * n)
+    restarts.distances = reserve_vector(workspace, restarts.capacity)
+    restarts.values = reserve_vector(workspace, restarts.capacity)
+    restarts.isolation = reserve_vector(workspace, restarts.capacity)
+    restarts.position = reserve_vector(workspace, n)
+    restarts.stride = reserve_vector(workspace, n)
+    restarts.count = restarts.episodes = 0
+    return restarts
+
+
+cdef void start_sequence(Restarts* restarts, Explorer* explorer) noexcept nogil:
+    # Roberts's additive sequence, from a random origin. Its strides, the powers of 1/φ, crowd
+    # together as n grows, so beyond a few variables the samples are plain random.
+    cdef int64_t i, n = explorer.evaluator.n
+    cdef double stride = 1, root = ROOTS[min(n, MOST_SEQUENCE_VARIABLES) - 1]
+    for i in range(n):
+        stride /= root
+        restarts.stride[i] = stride
+        restarts.position[i] = uniform(explorer.random)
+
+
+cdef void draw_samples(Restarts* restarts, Explorer* explorer, int64_t count) noexcept nogil:
+    cdef Region* region = explorer.region
+    cdef int64_t k, i, n = explorer.evaluator.n, first = restarts.count
+    cdef bint is_sequence = n <= MOST_SEQUENCE_VARIABLES
+    cdef double* position = restarts.position
+    for k in range(first, first + count):
+        for i in range(n):
+            position[i] += restarts.stride[i] if is_sequence else uniform(explorer.random)
+            position[i] -= position[i] >= 1
+            restarts.points[k * n + i] = region.lower[i] + position[i] * region.width[i]
+            restarts.columns[i * restarts.capacity + k] = position[i]
+    evaluate_points(explorer.evaluator, count, restarts.points + first * n, restarts.values + first)
+    restarts.count += count
+
+
+cdef double shade_samples(
+    Restarts* restarts, const Region* region, const double* x, double value, int64_t count
+) noexcept nogil:
+    """Make the samples above `value` no more isolated than they are from x.
+
+    Returns the squared distance from x to the nearest of the others.
+    """
+    cdef double* distances = restarts.distances
+    cdef const double* column
+    cdef double position, nearest = region.evaluator.n
+    cdef int64_t i, k
+    fill(count, distances, 0)
+    for i in range(region.evaluator.n):
+        position = (x[i] - region.lower[i]) * region.inverse_width[i]
+        column = restarts.columns + i * restarts.capacity
+        for k in range(count):
+            distances[k] += square(column[k] - position)
+    for k in range(count):
+        if restarts.values[k] > value:
+            restarts.isolation[k] = smaller(restarts.isolation[k], distances[k])
+        else:
+            nearest = smaller(nearest, distances[k])
+    return nearest
+
+
+cdef void measure_isolation(Restarts* restarts, Explorer* explorer, int64_t k) noexcept nogil:
+    cdef const double* x = restarts.points + k * explorer.evaluator.n
+    cdef double value = restarts.values[k]
+    cdef double isolation = shade_samples(restarts, explorer.region, x, value, k)
+    cdef Entry* entries = explorer.archive.entries
+    cdef int64_t j
+    for j in range(min(explorer.archive.count, MOST_AVOIDED_ENTRIES)):
+        if entries[j].value <= value:
+            isolation = smaller(
+                isolation, squared_distance(explorer.region, x, entries[j].x, isolation)
+            )
+    restarts.isolation[k] = isolation if value < INFINITY else -1
+
+
+cdef double ISOLATION_BIAS = 0.6  # an exponent below 1, to prefer isolated samples to low ones
+
+
+cdef int64_t choose_start(const Restarts* restarts, Explorer* explorer) noexcept nogil:
+    """A low sample with no lower point near it: likely the first one seen in its basin."""
+    cdef int64_t k, chosen = -1
+    cdef double widest = 0
+    for k in range(restarts.count):
+        widest = larger(widest, restarts.isolation[k])
+    cdef double enough = widest * pow(uniform(explorer.random), ISOLATION_BIAS)
+    for k in range(restarts.count):
+        if restarts.isolation[k] >= enough and (
+            chosen < 0 or restarts.values[k] < restarts.values[chosen]
+        ):
+            chosen = k
+    return chosen
+
+
+cdef int SAMPLES = 4  # in a turn: together about the cost of two gradients
+cdef int SAMPLES_PER_VARIABLE = 2  # and these more
+cdef int MOST_TURN_SAMPLES = 24  # in many variables more would not cover the region either
+cdef int MOST_FIRST_SAMPLES = 16  # fewer at first, as one descent may be enough
+cdef double FIRST_LENGTH = 0.15  # in widths; about the spacing of the samples
+
+
+cdef void run_restart(void* state, Explorer* explorer) noexcept nogil:
+    cdef Restarts* restarts = <Restarts*> state
+    cdef int64_t k, n = explorer.evaluator.n
+    cdef int64_t count = min(SAMPLES + SAMPLES_PER_VARIABLE * n, MOST_TURN_SAMPLES)
+    if restarts.episodes == 0:
+        start_sequence(restarts, explorer)
+        count = min(count, MOST_FIRST_SAMPLES)
+    count = min(count, restarts.capacity)
+    restarts.episodes += 1
+    if restarts.count + count > restarts.capacity or explorer.region.is_open:
+        restarts.count = 0
+    draw_samples(restarts, explorer, count)
+    if not running(explorer.evaluator):
+        return
+    for k in range(restarts.count - count, restarts.count):
+        measure_isolation(restarts, explorer, k)
+    k = choose_start(restarts, explorer)
+    if k < 0:
+        finish_iteration(explorer.evaluator)
+        return
+    restarts.isolation[k] = -1
+    cdef double threshold = INFINITY
+    if explorer.archive.count > 0:
+        threshold = explorer.archive.entries[0].value
+    explore(explorer, restarts.points + k * n, restarts.values[k], FIRST_LENGTH, threshold, 0)
+    shade_samples(restarts, explorer.region, explorer.end, explorer.end_value, restarts.count)
+
+
+cdef double SHARE = 2  # never less, so that no basin is given up
+
+
+cdef double entry(const Explorer* explorer) noexcept nogil:
+    return 0
+
+
+cdef double share(const Explorer* explorer) noexcept nogil:
+    return SHARE
+
+
+cdef Escape restarts_escape() noexcept nogil:
+    return Escape("restarts", open_restarts, entry, share, run_restart)

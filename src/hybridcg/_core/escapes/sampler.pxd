@@ -1,0 +1,72 @@
+# A Gaussian sampler that adapts its covariance (CMA-ES with negative weights), for ground that
+# is rugged, kinked or noisy. It works in units of `scale`.
+
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.random cimport Random
+from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.evaluation.evaluator cimport Evaluator
+
+cdef enum:
+    MOST_SAMPLER_VARIABLES = 200
+
+
+cdef struct Ranked:
+    double value
+    int64_t index
+
+
+cdef struct Rates:
+    double effective_count  # μ_eff
+    double spread_path  # c_σ
+    double damping  # d_σ
+    double shape_path  # c_c
+    double rank_one  # c_1
+    double rank_many  # c_μ
+    double weight_sum
+
+
+cdef struct Sampler:
+    Evaluator* evaluator
+    Random* random
+    int64_t population
+    int64_t most_population
+    Rates rates
+    double* weights
+
+    double* scale
+    double* mean
+    double spread  # σ
+    double* covariance
+    double* factor  # its lower Cholesky factor
+    double* spread_path
+    double* shape_path
+
+    double* normals  # one row for each point, as are the next two
+    double* offsets
+    double* points
+    double* values
+    Ranked* ranking
+    double* work
+
+    int64_t generation
+    int64_t last_gain  # the generation at which the best or the median last fell
+    int flat_generations
+    double* best_x
+    double best_value
+    double best_median
+    double value_range  # from the lowest value of a generation to its median, smoothed
+    double extent  # the greatest standard deviation of any variable
+
+
+cdef int64_t default_population(int64_t n) noexcept nogil
+cdef void open_sampler(
+    Sampler* sampler, Workspace* workspace, Evaluator* evaluator, Random* random,
+    int64_t most_population,
+) noexcept nogil
+cdef void start_sampler(
+    Sampler* sampler, const double* mean, const double* scale, double spread, int64_t population
+) noexcept nogil
+
+# Returns False once the sampler has converged or stagnated.
+cdef bint sample_generation(Sampler* sampler) noexcept nogil

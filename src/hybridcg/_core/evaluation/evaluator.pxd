@@ -1,0 +1,62 @@
+# The one gate to the objective: it fits each point to the space, asks the ledger's leave, has the
+# broker evaluate it, and enters the sample in the ledger.
+#
+# Methods see only the free variables, and only values that are finite or +infinity. Once the run
+# has stopped every request returns +infinity without a call, so a method needs to test `running`
+# only in loops that would not end by themselves.
+
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.status cimport RUNNING, Status
+from hybridcg._core.evaluation.broker cimport Broker
+from hybridcg._core.evaluation.ledger cimport Ledger, count_iteration, end_run
+from hybridcg._core.evaluation.space cimport Space
+
+
+cdef struct Evaluator:
+    Space* space
+    Ledger* ledger
+    Broker* broker
+    int64_t n  # free variables
+    bint has_gradient
+    int64_t refusals  # requests in a row with a non-finite coordinate
+
+
+# The point x with one coordinate replaced.
+cdef struct Probe:
+    int64_t index
+    double coordinate
+
+
+# These move a point that lies outside the bounds onto them, in place. `gradient` may be NULL; where
+# the value is not finite it is NaN.
+cdef double evaluate(Evaluator* evaluator, double* x, double* gradient) noexcept nogil
+cdef void evaluate_points(
+    Evaluator* evaluator, int64_t count, double* points, double* values
+) noexcept nogil
+
+# x must be finite and within the bounds; it is unchanged on return.
+cdef void evaluate_probes(
+    Evaluator* evaluator, double* x, int64_t count, Probe* probes, double* values
+) noexcept nogil
+
+
+cdef inline bint running(const Evaluator* evaluator) noexcept nogil:
+    return evaluator.ledger.status == RUNNING
+
+
+cdef inline void stop(Evaluator* evaluator, Status status) noexcept nogil:
+    end_run(evaluator.ledger, status)
+
+
+cdef inline void finish_iteration(Evaluator* evaluator) noexcept nogil:
+    count_iteration(evaluator.ledger)
+
+
+cdef inline double evaluate_probe(
+    Evaluator* evaluator, double* x, int64_t index, double coordinate
+) noexcept nogil:
+    cdef Probe probe = Probe(index, coordinate)
+    cdef double value
+    evaluate_probes(evaluator, x, 1, &probe, &value)
+    return value

@@ -1,0 +1,128 @@
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, NAN, fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport clamp
+from hybridcg._core.base.status cimport STUCK
+from hybridcg._core.base.vectors cimport all_finite, exceeds, fill
+from hybridcg._core.evaluation.broker cimport Broker, batch_row, batch_size, call_batch, call_one
+from hybridcg._core.evaluation.ledger cimport (
+    Ledger, count_down_clock, evaluations_left, may_evaluate, record,
+)
+from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.space cimport Space, project, scatter
+
+cdef enum:
+    MOST_REFUSALS = 100000  # a refusal uses no budget, so it needs a limit of its own
+
+
+cdef enum Admission:
+    REFUSED
+    ADMITTED
+    NEAR  # and within the horizon
+
+
+cdef Admission admit(Evaluator* evaluator, double* x) noexcept nogil:
+    project(evaluator.space, x)
+    cdef bint is_near = not exceeds(evaluator.n, x, evaluator.space.horizon)
+    if is_near or all_finite(evaluator.n, x):
+        evaluator.refusals = 0
+        return NEAR if is_near else ADMITTED
+    evaluator.refusals += 1
+    if evaluator.refusals > MOST_REFUSALS:
+        stop(evaluator, STUCK)
+    return REFUSED
+
+
+cdef inline double call(
+    Evaluator* evaluator, const double* x, double* gradient, bint is_near
+) noexcept nogil:
+    cdef Sample sample
+    sample.gradient = gradient
+    call_one(evaluator.broker, x, &sample)
+    cdef double value = record(evaluator.ledger, x, &sample, is_near)
+    count_down_clock(evaluator.ledger)
+    return value
+
+
+cdef double evaluate(Evaluator* evaluator, double* x, double* gradient) noexcept nogil:
+    cdef Admission admission = admit(evaluator, x) if may_evaluate(evaluator.ledger) else REFUSED
+    if admission != REFUSED:
+        return call(evaluator, x, gradient, admission == NEAR)
+    if gradient != NULL:
+        fill(evaluator.n, gradient, NAN)
+    return INFINITY
+
+
+cdef inline int64_t next_batch_size(const Evaluator* evaluator, int64_t wanted) noexcept nogil:
+    cdef const Ledger* ledger = evaluator.ledger
+    wanted = min(wanted, evaluations_left(ledger))
+    return batch_size(evaluator.broker, wanted, ledger.deadline - ledger.last_reading)
+
+
+cdef void evaluate_batch(Evaluator* evaluator, int64_t count, double* values) noexcept nogil:
+    """Of the broker's first `count` rows."""
+    cdef Broker* broker = evaluator.broker
+    cdef Sample sample
+    cdef int64_t k
+    call_batch(broker, count, values)
+    for k in range(count):
+        if broker.was_called[k]:
+            sample = Sample(values[k], NULL)
+            values[k] = record(evaluator.ledger, batch_row(broker, k), &sample, False)
+        else:
+            values[k] = INFINITY
+    count_down_clock(evaluator.ledger)
+
+
+cdef void evaluate_points(
+    Evaluator* evaluator, int64_t count, double* points, double* values
+) noexcept nogil:
+    cdef int64_t k, size, done = 0, n = evaluator.n
+    if evaluator.broker.capacity == 0:
+        for k in range(count):
+            values[k] = evaluate(evaluator, points + k * n, NULL)
+        return
+    fill(count, values, INFINITY)
+    while done < count and may_evaluate(evaluator.ledger):
+        size = 0
+        for k in range(done, done + next_batch_size(evaluator, count - done)):
+            if admit(evaluator, points + k * n) == REFUSED:
+                break
+            scatter(evaluator.space, batch_row(evaluator.broker, size), points + k * n)
+            size += 1
+        if size > 0:
+            evaluate_batch(evaluator, size, values + done)
+        done += max(size, 1)
+
+
+cdef inline double place(const Space* space, const double* x, Probe* probe) noexcept nogil:
+    """Put the probe within the bounds, and return the coordinate that it replaces."""
+    cdef int64_t i = probe.index
+    if space.lower != NULL:
+        probe.coordinate = clamp(probe.coordinate, space.lower[i], space.upper[i])
+    if not fabs(probe.coordinate) <= DBL_MAX:
+        probe.coordinate = x[i]
+    return x[i]
+
+
+cdef void evaluate_probes(
+    Evaluator* evaluator, double* x, int64_t count, Probe* probes, double* values
+) noexcept nogil:
+    cdef bint in_batches = evaluator.broker.capacity > 0
+    cdef int64_t k, size, done = 0
+    cdef double original
+    while done < count and may_evaluate(evaluator.ledger):
+        size = next_batch_size(evaluator, count - done) if in_batches else 1
+        for k in range(done, done + size):
+            original = place(evaluator.space, x, probes + k)
+            x[probes[k].index] = probes[k].coordinate
+            if in_batches:
+                scatter(evaluator.space, batch_row(evaluator.broker, k - done), x)
+            else:
+                values[k] = call(evaluator, x, NULL, False)
+            x[probes[k].index] = original
+        if in_batches:
+            evaluate_batch(evaluator, size, values + done)
+        done += size
+    fill(count - done, values + done, INFINITY)

@@ -1,0 +1,106 @@
+# The accounts of one solve: counts, budgets, the best point, its history, and the exits that do
+# not depend on the method.
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.checks cimport CHECKED, require
+from hybridcg._core.base.status cimport MAX_EVALS, NO_IMPROVEMENT, RUNNING, Status
+from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.evaluation.history cimport History
+from hybridcg._core.evaluation.sample cimport Sample, rank_of
+from hybridcg._core.evaluation.space cimport Space, contains
+from hybridcg._core.evaluation.task cimport Observer, Settings
+
+
+cdef struct Ledger:
+    const Space* space
+    Observer observer
+    Status status
+
+    int64_t evaluations
+    int64_t gradients
+    int64_t iterations
+    double* best_x
+    double best_value  # its rank
+    Sample best  # or the first sample, until one has a finite value
+    History history
+
+    int64_t max_evals
+    int64_t max_iter
+    double target
+    double deadline
+
+    int64_t patience  # the stall rule's least window; 0 turns the rule off
+    int64_t first_evaluation  # the count at which this call began
+    int64_t stall_limit
+    double progress_value
+    double least_gain  # that counts as progress, however small f is; a method may set it
+
+    double last_reading
+    double next_tick
+    int clock_stride
+    int until_clock
+
+
+cdef void open_ledger(
+    Ledger* ledger, Workspace* workspace, const Space* space, Observer observer
+) noexcept nogil
+
+# Starts the budgets from the present counts, which a resumed run has restored by now.
+cdef void start_budgets(Ledger* ledger, const Settings* settings) noexcept nogil
+
+cdef void count_iteration(Ledger* ledger) noexcept nogil
+
+# The slow parts of the inline functions below.
+cdef void improve(
+    Ledger* ledger, const double* x, const Sample* sample, bint is_near
+) noexcept nogil
+cdef void read_clock(Ledger* ledger) noexcept nogil
+
+
+cdef inline void end_run(Ledger* ledger, Status status) noexcept nogil:
+    """The first reason stands."""
+    if ledger.status == RUNNING:
+        ledger.status = status
+
+
+cdef inline int64_t evaluations_left(const Ledger* ledger) noexcept nogil:
+    return min(ledger.max_evals, ledger.stall_limit) - ledger.evaluations
+
+
+cdef inline bint may_evaluate(Ledger* ledger) noexcept nogil:
+    if ledger.evaluations >= ledger.stall_limit:
+        end_run(ledger, NO_IMPROVEMENT)
+    if ledger.evaluations >= ledger.max_evals:
+        end_run(ledger, MAX_EVALS)
+    return ledger.status == RUNNING
+
+
+cdef inline double record(
+    Ledger* ledger, const double* x, const Sample* sample, bint is_near
+) noexcept nogil:
+    """Enter one evaluation. Returns its rank, finite or +infinity. `is_near` says that x is known
+    to be within the horizon."""
+    cdef double rank = rank_of(sample)
+    if CHECKED:
+        require(contains(ledger.space, x), "an evaluated point is finite and within the bounds")
+        require(ledger.evaluations < ledger.max_evals, "no evaluation exceeds the budget")
+    ledger.evaluations += 1
+    ledger.gradients += sample.gradient != NULL
+    if rank < ledger.best_value:
+        improve(ledger, x, sample, is_near)
+    elif rank == ledger.best_value and (
+        # Where f can no longer tell points apart the gradient still can: the later one is better.
+        sample.gradient != NULL if rank < INFINITY else ledger.evaluations == 1
+    ):
+        copy(ledger.space.n, ledger.best_x, x)
+        ledger.best = sample[0]
+    return rank if rank > -INFINITY else INFINITY
+
+
+cdef inline void count_down_clock(Ledger* ledger) noexcept nogil:
+    ledger.until_clock -= 1
+    if ledger.until_clock <= 0:
+        read_clock(ledger)

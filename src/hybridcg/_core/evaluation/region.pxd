@@ -1,0 +1,42 @@
+# Where a global search looks. A variable with no finite range is open: its range is a
+# neighbourhood of the best point that widens each time it is asked to.
+
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.random cimport Random
+from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.task cimport Task
+
+
+cdef struct Region:
+    Evaluator* evaluator
+    double* lower
+    double* width
+    double* inverse_width
+    double* radius  # the unwidened half-width of an open variable; 0 for the others
+    bint is_open
+    double reach  # the greatest factor by which a radius may be widened by now
+
+
+# Reserves and fills the region. `start` has the free variables, and may be NULL.
+cdef void open_region(
+    Region* region, Workspace* workspace, Evaluator* evaluator, const Task* task,
+    const double* start,
+) noexcept nogil
+cdef void widen_region(Region* region, Random* random) noexcept nogil
+cdef void draw_from_region(const Region* region, Random* random, double* x) noexcept nogil
+
+
+cdef inline double squared_distance(
+    const Region* region, const double* a, const double* b, double enough
+) noexcept nogil:
+    """In widths of the region. Stops adding once the sum passes `enough`."""
+    cdef double total = 0, gap
+    cdef int64_t i
+    for i in range(region.evaluator.n):
+        gap = (a[i] - b[i]) * region.inverse_width[i]
+        total += gap * gap
+        if i % 8 == 7 and total > enough:  # testing every term costs more than it saves
+            break
+    return total

@@ -1,0 +1,84 @@
+from libc.math cimport fabs, pow
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
+from hybridcg._core.base.random cimport Random, uniform
+from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.space cimport gather, lower_bound, upper_bound
+from hybridcg._core.evaluation.task cimport Task
+
+cdef double WIDEST_RANGE = 1e150  # beyond it a bound stands for "no bound"
+cdef double GREATEST_REACH = 1e4
+cdef double REACH_GROWTH = 1.4
+cdef double LEAST_RADIUS = 1e-8  # relative to the centre, so that the range has digits to search
+cdef double TINY = 1e-300  # within these a width and its inverse are both finite
+cdef double VAST = 1e300  # see TINY
+
+
+cdef void centre_on(Region* region, int64_t i, double centre, double radius) noexcept nogil:
+    radius = clamp(radius, larger(LEAST_RADIUS * fabs(centre), TINY), VAST)
+    region.lower[i] = larger(centre - radius, lower_bound(region.evaluator.space, i))
+    region.width[i] = (
+        smaller(centre + radius, upper_bound(region.evaluator.space, i)) - region.lower[i]
+    )
+    region.inverse_width[i] = 1 / region.width[i]
+
+
+cdef void open_region(
+    Region* region, Workspace* workspace, Evaluator* evaluator, const Task* task,
+    const double* start,
+) noexcept nogil:
+    region.evaluator = evaluator
+    region.lower = reserve_vector(workspace, evaluator.n)
+    region.width = reserve_vector(workspace, evaluator.n)
+    region.inverse_width = reserve_vector(workspace, evaluator.n)
+    region.radius = reserve_vector(workspace, evaluator.n)
+    region.is_open = False
+    region.reach = 1
+    if workspace.failed:
+        return
+    if task.region_lower != NULL:
+        gather(evaluator.space, region.lower, task.region_lower)
+        gather(evaluator.space, region.width, task.region_upper)
+
+    cdef int64_t i
+    cdef double low, high, centre
+    for i in range(evaluator.n):
+        low, high = lower_bound(evaluator.space, i), upper_bound(evaluator.space, i)
+        if task.region_lower != NULL and (
+            larger(low, region.lower[i]) < smaller(high, region.width[i])
+        ):
+            low, high = larger(low, region.lower[i]), smaller(high, region.width[i])
+        region.lower[i], region.width[i], region.radius[i] = low, high - low, 0
+        region.inverse_width[i] = 1 / region.width[i]
+        if not high - low <= WIDEST_RANGE:
+            centre = start[i] if start != NULL else clamp(0, low, high)
+            region.is_open = True
+            region.radius[i] = fabs(centre) if centre != 0 else 1
+            centre_on(region, i, centre, region.radius[i])
+
+
+cdef void widen_region(Region* region, Random* random) noexcept nogil:
+    if not region.is_open or region.evaluator.ledger.evaluations == 0:
+        return
+    cdef Evaluator* evaluator = region.evaluator
+    # The factor is drawn afresh, so that the near neighbourhood is never given up.
+    region.reach = smaller(region.reach * REACH_GROWTH, GREATEST_REACH)
+    cdef double factor = pow(region.reach, square(uniform(random)))
+    # A small start may mean small units or a lucky zero, so both readings get their turn.
+    cdef double least = 1 if uniform(random) < 0.5 else 0
+    cdef double centre
+    cdef int64_t i
+    for i in range(evaluator.n):
+        if region.radius[i] > 0:
+            centre = evaluator.ledger.best_x[i]
+            centre_on(
+                region, i, centre, factor * larger(larger(region.radius[i], least), fabs(centre))
+            )
+
+
+cdef void draw_from_region(const Region* region, Random* random, double* x) noexcept nogil:
+    cdef int64_t i
+    for i in range(region.evaluator.n):
+        x[i] = region.lower[i] + uniform(random) * region.width[i]

@@ -1,0 +1,70 @@
+# Between the user's x and the solver's, which has only the variables that the bounds leave free.
+
+from libc.math cimport INFINITY, isfinite
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport clamp
+from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.evaluation.task cimport Task
+
+
+cdef struct Space:
+    int64_t n  # free variables
+    const double* lower  # of the free variables; NULL without bounds
+    const double* upper
+    int64_t full_n
+    int64_t* free_index  # NULL unless a variable is fixed
+    double* full_x  # holds the fixed values
+    double horizon  # a best point beyond it means that f falls without limit
+
+
+cdef void open_space(Space* space, Workspace* workspace, const Task* task) noexcept nogil
+
+# From all variables to the free ones, and back.
+cdef void gather(const Space* space, double* out, const double* full) noexcept nogil
+cdef void scatter(const Space* space, double* full, const double* x) noexcept nogil
+
+
+cdef inline double lower_bound(const Space* space, int64_t i) noexcept nogil:
+    return space.lower[i] if space.lower != NULL else -INFINITY
+
+
+cdef inline double upper_bound(const Space* space, int64_t i) noexcept nogil:
+    return space.upper[i] if space.upper != NULL else INFINITY
+
+
+cdef inline void project(const Space* space, double* x) noexcept nogil:
+    cdef int64_t i
+    if space.lower != NULL:
+        for i in range(space.n):
+            x[i] = clamp(x[i], space.lower[i], space.upper[i])
+
+
+cdef inline bint contains(const Space* space, const double* x) noexcept nogil:
+    cdef int64_t i
+    for i in range(space.n):
+        if not (isfinite(x[i]) and lower_bound(space, i) <= x[i] <= upper_bound(space, i)):
+            return False
+    return True
+
+
+cdef inline bint is_blocked(
+    const Space* space, int64_t i, double coordinate, double move
+) noexcept nogil:
+    """Whether variable i sits on a bound that forbids a move of this sign."""
+    if space.lower == NULL:
+        return False
+    # The bounds come first: unlike the signs, they are easy to predict.
+    return (
+        (coordinate <= space.lower[i] and move < 0) or (coordinate >= space.upper[i] and move > 0)
+    )
+
+
+cdef inline double forward_coordinate(
+    const Space* space, int64_t i, double coordinate, double step
+) noexcept nogil:
+    """Where to put a one-sided probe: ahead if there is room, else on the roomier side."""
+    cdef double low = lower_bound(space, i), high = upper_bound(space, i)
+    if coordinate + step > high and coordinate - low > high - coordinate:
+        step = -step
+    return clamp(coordinate + step, low, high)

@@ -1,4 +1,0 @@
-from hybridcg._core.run cimport Run
-
-# Algorithm 2, until the evaluator stops it.
-cdef void run_hybrid(Run* run) noexcept nogil

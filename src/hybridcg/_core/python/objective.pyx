@@ -1,0 +1,180 @@
+cimport numpy as cnp
+from cpython.exc cimport PyErr_Fetch, PyErr_NormalizeException
+from cpython.object cimport PyObject, PyObject_Call, PyObject_CallFunctionObjArgs
+from cpython.ref cimport Py_XDECREF
+from libc.math cimport NAN, isfinite
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy
+
+from hybridcg._core.base.native cimport Function
+from hybridcg._core.base.status cimport ERROR_RAISED, INTERRUPTED
+from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.task cimport BatchFunction, Objective
+
+from numpy import float64
+
+from hybridcg._inputs.returns import SKIPPED, as_gradient, as_pair, as_value
+
+cdef extern from "Python.h":
+    Py_ssize_t reference_count "Py_REFCNT"(PyObject*)
+    void* type_of "Py_TYPE"(PyObject*)
+    PyObject* call_raw "PyObject_CallFunctionObjArgs"(PyObject*, ...)
+    int set_traceback "PyException_SetTraceback"(PyObject*, PyObject*)
+    double PyFloat_AsDouble(object)
+
+cnp.import_array()
+
+cdef object NUMPY_FLOAT = float64
+
+
+cdef inline bint is_plain_vector(object array, int64_t n) noexcept:
+    return (
+        cnp.PyArray_CheckExact(array)
+        and cnp.PyArray_NDIM(<cnp.ndarray> array) == 1
+        and cnp.PyArray_DIM(<cnp.ndarray> array, 0) == n
+        and cnp.PyArray_TYPE(<cnp.ndarray> array) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISCARRAY(<cnp.ndarray> array)
+    )
+
+
+cdef inline bint is_reusable(PyObject* array, int64_t n) noexcept:
+    """The callee may keep, overwrite or reshape its array. It is used again only if nobody else
+    can see it and it is still what it was."""
+    return reference_count(array) == 1 and is_plain_vector(<object> array, n)
+
+
+cdef inline double read_value(object value) except? -1:
+    if type(value) is NUMPY_FLOAT or type(value) is float:
+        return PyFloat_AsDouble(value)
+    return as_value(value)
+
+
+cdef int read_gradient(object array, int64_t n, double* gradient) except -1:
+    if not is_plain_vector(array, n):
+        array = as_gradient(array, n)
+    memcpy(gradient, cnp.PyArray_DATA(<cnp.ndarray> array), n * sizeof(double))
+    return 0
+
+
+cdef class PythonObjective:
+    """`batch`, if given, takes an array with one point per row and yields their values in order."""
+
+    def __cinit__(self, fun, jac, tuple args, batch):
+        self.fun, self.jac, self.args, self.batch = fun, jac, args, batch
+
+    cdef Objective bind(self, Evaluator* evaluator):
+        self.evaluator = evaluator
+        # The core is declared nogil but runs with the GIL held, which saves taking it each call.
+        cdef Objective objective = Objective(
+            <Function> <void*> evaluate_one, NULL, <void*> self, self.jac is not None
+        )
+        if self.jac is None and len(self.args) == 0:
+            objective.function = <Function> <void*> evaluate_plainly
+        if self.batch is not None:
+            objective.batch = <BatchFunction> <void*> evaluate_many
+        return objective
+
+    cdef void fail(self, object error) noexcept:
+        if self.error is None:
+            self.error = error
+            self.evaluator.ledger.status = (
+                INTERRUPTED if isinstance(error, KeyboardInterrupt) else ERROR_RAISED
+            )
+
+    cdef object array_of(self, int64_t n, const double* x):
+        cdef cnp.npy_intp length = n
+        if not is_reusable(<PyObject*> self.point, n):
+            self.point = cnp.PyArray_EMPTY(1, &length, cnp.NPY_DOUBLE, False)
+        memcpy(cnp.PyArray_DATA(<cnp.ndarray> self.point), x, n * sizeof(double))
+        return self.point
+
+    cdef object call(self, object function, int64_t n, const double* x):
+        point = self.array_of(n, x)
+        if len(self.args) == 0:
+            return PyObject_CallFunctionObjArgs(function, <PyObject*> point, NULL)
+        return PyObject_Call(function, (point,) + self.args, <object> NULL)
+
+
+cdef double evaluate_one(int64_t n, const double* x, double* gradient, void* data) noexcept:
+    cdef PythonObjective self = <PythonObjective> data
+    cdef double value = NAN
+    try:
+        answer = self.call(self.fun, n, x)
+        if self.jac is True:
+            answer, slopes = as_pair(answer)
+        value = read_value(answer)
+        if gradient != NULL and self.jac is True:
+            if isfinite(value):
+                read_gradient(slopes, n, gradient)
+        elif gradient != NULL and isfinite(value):
+            read_gradient(self.call(self.jac, n, x), n, gradient)
+        elif gradient != NULL:
+            self.evaluator.ledger.gradients -= 1  # `jac` is not asked where f is undefined
+    except BaseException as error:
+        self.fail(error)
+    return value
+
+
+cdef double settle_answer(PythonObjective self, PyObject* answer) noexcept:
+    """Read, and release, an answer that is not a float."""
+    try:
+        return read_value(<object> answer)
+    except BaseException as error:
+        self.fail(error)
+    finally:
+        Py_XDECREF(answer)
+    return NAN
+
+
+cdef double settle_error(PythonObjective self) noexcept:
+    cdef PyObject* kind
+    cdef PyObject* error
+    cdef PyObject* traceback
+    PyErr_Fetch(&kind, &error, &traceback)
+    PyErr_NormalizeException(&kind, &error, &traceback)
+    if traceback != NULL:
+        set_traceback(error, traceback)
+    self.fail(<object> error)
+    Py_XDECREF(kind)
+    Py_XDECREF(error)
+    Py_XDECREF(traceback)
+    return NAN
+
+
+cdef double evaluate_plainly(int64_t n, const double* x, double* gradient, void* data) noexcept:
+    # The common case, on borrowed references: under the stable ABI each count of a reference is
+    # a function call, and a `try` is several.
+    cdef PyObject* point = <PyObject*> (<PythonObjective> data).point
+    if not is_reusable(point, n):
+        return evaluate_one(n, x, gradient, data)
+    memcpy(cnp.PyArray_DATA(<cnp.ndarray> point), x, n * sizeof(double))
+    cdef PyObject* answer = call_raw(<PyObject*> (<PythonObjective> data).fun, point, NULL)
+    if answer == NULL:
+        return settle_error(<PythonObjective> data)
+    if type_of(answer) != <void*> NUMPY_FLOAT and type_of(answer) != <void*> float:
+        return settle_answer(<PythonObjective> data, answer)
+    cdef double value = PyFloat_AsDouble(<object> answer)
+    Py_XDECREF(answer)
+    return value
+
+
+cdef void evaluate_many(
+    int64_t n, int64_t count, const double* points, double* values, bint* was_called, void* data
+) noexcept:
+    cdef PythonObjective self = <PythonObjective> data
+    cdef cnp.npy_intp[2] shape = [count, n]
+    cdef int64_t done = 0
+    try:
+        rows = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
+        memcpy(cnp.PyArray_DATA(<cnp.ndarray> rows), points, count * n * sizeof(double))
+        for answer in self.batch(rows):
+            if done == count:
+                raise ValueError(f"{count} points were sent out, but more values came back")
+            if answer is not SKIPPED:
+                values[done], was_called[done] = NAN, True
+                values[done] = read_value(answer)
+            done += 1
+        if done < count:
+            raise ValueError(f"{count} points were sent out, but {done} values came back")
+    except BaseException as error:
+        self.fail(error)

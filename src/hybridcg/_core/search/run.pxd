@@ -1,0 +1,24 @@
+# Everything that one solve owns. Its parts point at each other, so it must not be moved.
+
+from hybridcg._core.base.random cimport Random
+from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.escapes.archive cimport Archive
+from hybridcg._core.evaluation.broker cimport Broker
+from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.region cimport Region
+from hybridcg._core.evaluation.space cimport Space
+from hybridcg._core.evaluation.task cimport Settings
+
+
+cdef struct Run:
+    Settings settings
+    Workspace workspace
+    Space space
+    Ledger ledger
+    Broker broker
+    Evaluator evaluator
+    Random random
+    double* start  # the free variables; NULL lets a global search choose
+    Region region  # global runs only
+    Archive archive  # global runs only

@@ -1,0 +1,22 @@
+# The way into the core, for Python and for the public C API alike:
+# open_run, set `run.random`, execute, read the ledger and the archive, close_run.
+# The task must be valid, and its arrays must outlive the run.
+
+from hybridcg._core.base.status cimport Status
+from hybridcg._core.evaluation.task cimport Settings, Task
+from hybridcg._core.search.run cimport Run
+
+cdef enum:
+    MOST_VARIABLES = 1000000000
+
+cdef Settings default_settings(bint is_global) noexcept nogil
+
+# Returns False if memory ran out. Call close_run either way.
+cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcept nogil
+cdef Status execute(Run* run) noexcept nogil
+cdef void close_run(Run* run) noexcept nogil
+
+cdef bint is_success(const Run* run) noexcept nogil
+
+# Writes the best point, with all variables, and returns its value as the objective gave it.
+cdef double best_point(const Run* run, double* x) noexcept nogil
