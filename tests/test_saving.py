@@ -217,7 +217,7 @@ def test_a_file_of_another_dimension_is_refused_and_left_alone(result, path, rol
 def test_pickles_that_name_the_first_releases_modules_load():
     code = """
         import pickle
-        print(repr(pickle.loads(b"chybridcg._status\\\\nStatus\\\\n(I3\\\\ntR.")))
-        print(pickle.loads(b"chybridcg._result\\\\nMinimum\\\\n.").__name__)
+        print(repr(pickle.loads(b"chybridcg._status\\nStatus\\n(I3\\ntR.")))
+        print(pickle.loads(b"chybridcg._result\\nMinimum\\n.").__name__)
     """
     assert run_python(code).splitlines() == ["<Status.MAX_EVALS: 3>", "Minimum"]
