@@ -38,13 +38,13 @@ modules = [
   {'path': '_core/python/bridge', 'c_args': numpy_args},
 ]
 foreach folder, names : {
-  'base': ['simd', 'native', 'workspace', 'random', 'vectors'],
+  'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp'],
   'evaluation': ['space', 'ledger', 'broker', 'evaluator', 'region'],
   'descent': ['stepper', 'scaling', 'loop'],
   'descent/differences': ['axes', 'noise', 'gradient_check'],
   'descent/lines': ['wolfe', 'ray', 'value_search'],
   'descent/models': ['curvature', 'aligned', 'hessian', 'quasi_newton'],
-  'descent/verdicts': ['recovery', 'confirmation', 'plateau', 'pole'],
+  'descent/verdicts': ['recovery', 'confirmation', 'kinks', 'survey'],
   'escapes': [
     'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
     'sampler', 'populations', 'finishing',

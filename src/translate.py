@@ -27,8 +27,10 @@ def recorded_inputs(output: Path, settings: list[str]) -> list[str] | None:
     return record["inputs"] if is_current else None
 
 
-def translate(source: Path, output: Path, flags: list[str], settings: list[str]) -> list[str]:
-    """Write `output`, which is named after its module, and return the files that were read."""
+def translate(
+    source: Path, output: Path, flags: list[str], settings: list[str]
+) -> list[str] | None:
+    """Write `output`, which is named after its module. Return the files read, or None on errors."""
     from Cython.Build.Dependencies import create_dependency_tree
     from Cython.Compiler import CmdLine, Main
 
@@ -36,11 +38,11 @@ def translate(source: Path, output: Path, flags: list[str], settings: list[str])
     record.unlink(missing_ok=True)
     started = time.time_ns()
     # Cython bakes the module's name into the signatures that it exports.
-    arguments = ["-3", "--fast-fail", "-I", str(SOURCE_ROOT), *flags]
+    arguments = ["-3", "-I", str(SOURCE_ROOT), *flags]
     arguments += ["--module-name", output.stem, "-o", str(output), str(source)]
     options, sources = CmdLine.parse_command_line(arguments)
     if Main.compile(sources, options).num_errors:
-        sys.exit(1)
+        return None
     tree = create_dependency_tree(Main.Context.from_options(options))
     inputs = [os.path.abspath(path) for path in tree.all_dependencies(str(source))]
     record.write_text(json.dumps({"settings": settings, "started": started, "inputs": inputs}))
@@ -62,12 +64,13 @@ def main() -> None:
 
     flags = ["-X", request.directives, "-I", str(request.generated.resolve().parent)]
     settings = [Cython.__version__, *flags]
-    inputs: set[str] = set()
-    for source, output in zip(request.sources, request.outputs, strict=True):
-        inputs.update(
-            recorded_inputs(output, settings)
-            or translate(source.resolve(), output, flags, settings)
-        )
+    read = [
+        recorded_inputs(output, settings) or translate(source.resolve(), output, flags, settings)
+        for source, output in zip(request.sources, request.outputs, strict=True)
+    ]
+    if None in read:
+        sys.exit(1)
+    inputs = {path for paths in read for path in paths or ()}
     rule = f"{escape(request.outputs[0])}: {' '.join(map(escape, sorted(inputs)))}\n"
     request.depfile.write_text(rule, encoding="utf-8")
 

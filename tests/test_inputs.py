@@ -119,7 +119,7 @@ def test_both_forms_of_gradient_are_counted():
         ({"target": np.nan}, ValueError, "target .* NaN"),
         ({"rng": -1}, ValueError, "rng must be"),
         ({"rng": "seven"}, TypeError, "rng must be"),
-        ({"jac": "2-point"}, TypeError, "jac must be"),
+        ({"jac": "4-point"}, TypeError, "jac must be"),
         ({"callback": 1}, TypeError, "callback must be callable"),
         ({"workers": 0}, ValueError, "workers must be"),
         ({"workers": "two"}, TypeError, "workers must be"),

@@ -63,12 +63,16 @@ def test_central_steps_widen_to_the_noise():
 def test_the_noise_estimate(noise):
     rng = np.random.default_rng(0)
     parts = Parts(lambda x: 50 * np.sum(np.exp(x)) + noise * rng.normal(), 3)
-    assert 0.5 < np.median([parts.noise(np.ones(3)) for _ in range(100)]) / noise < 1.3
+    assert 0.5 < np.median([parts.roughness(np.ones(3))["noise"] for _ in range(100)]) / noise < 1.3
 
 
 def test_the_noise_of_a_smooth_function_is_its_rounding():
-    assert Parts(lambda x: np.sum(np.exp(x)), 3).noise(np.ones(3)) < 1e-14
-    assert 3e-8 < Parts(lambda x: np.float32(np.sum(np.exp(x))), 3).noise(np.ones(3)) < 3e-6
+    assert Parts(lambda x: np.sum(np.exp(x)), 3).roughness(np.ones(3))["noise"] < 1e-14
+    assert (
+        3e-8
+        < Parts(lambda x: np.float32(np.sum(np.exp(x))), 3).roughness(np.ones(3))["noise"]
+        < 3e-6
+    )
 
 
 def test_the_samplers_mean_moves_to_the_weighted_better_half():
@@ -91,3 +95,9 @@ def test_the_samplers_covariance_becomes_the_inverse_hessian(seed):
     assert ratios.max() / ratios.min() < 20
     assert np.abs(mean).max() < 1e-4
     assert spread < 0.01
+
+
+def test_a_kink_is_told_from_noise():
+    roughness = Parts(lambda x: 5 + np.abs(x - 1).sum(), 3).roughness(np.ones(3))
+    assert roughness["kink"] > 1e-8
+    assert roughness["noise"] < 1e-11

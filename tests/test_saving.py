@@ -184,7 +184,7 @@ def with_array(name, array):
         (lambda content: b"my thesis", "not a hybridcg result"),
         (lambda content: content.replace(b"'shape'", b"'shapE'", 1), "damaged"),
         (with_header(format="other"), "another format"),
-        (with_header(version=2), "version 2, newer.*upgrade"),
+        (with_header(version=3), "version 3, newer.*upgrade"),
         (with_header(nfev=-1), "out of range"),
         (with_header(status=99), "damaged"),
         (with_array("x", np.array([print], object)), "damaged"),

@@ -192,7 +192,7 @@ def test_other_settings_are_refused(tmp_path, changes, hint):
         ("runs.csv", "instance", "address", "not a study's runs"),
         ("runs.csv", "hstfr,0", "hstfr,7", "line 2: .* not a run of this study"),
         ("runs.csv", "hstfr,1", "hstfr,0", "line 3: it repeats"),
-        ("runs.csv", "hstfr,0", "hstfr,1.000", "line 2: seed is '1.000'"),
+        ("runs.csv", "hstfr,0", "hstfr,1.5", "line 2: seed is '1.5'"),
     ],
 )
 def test_damaged_files_are_refused(tmp_path, name, old, new, hint):
@@ -241,3 +241,15 @@ def test_format_version_1_is_read(tmp_path):
     assert json.loads((SAMPLE / "study.json").read_text())["version"] == 1
     for column in ("seed", "nit", "nfev", "fun", "seconds", "solved"):
         assert [run[column] for run in report.runs] == [float(row[column]) for row in saved]
+
+
+@pytest.mark.parametrize("typed", ['"20,000"', "20.000", "20\xa0000", "20'000", '"20.000,00"'])
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_count_may_have_its_digits_grouped(tmp_path, typed, encoding):
+    booth = problems.get("booth")
+    chosen = {"problems": study.Problem(booth, "booth", booth.region, -1), "runs": 1}
+    whole = small(tmp_path, **chosen)
+    text = (tmp_path / "runs.csv").read_text("utf-8")
+    assert ",20000," in text
+    (tmp_path / "runs.csv").write_bytes(text.replace(",20000,", f",{typed},").encode(encoding))
+    assert small(tmp_path, **chosen).runs == whole.runs

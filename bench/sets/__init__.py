@@ -10,7 +10,7 @@ from bench.tables import cost_report, stopping_report, target_report
 from bench.task import Problems, Results
 
 BOX_PEERS = tuple(name for name in GLOBAL_SOLVERS if name not in (OURS, "basinhopping"))
-LOCAL_PEERS = tuple(name for name in LOCAL_SOLVERS if name != OURS)
+LOCAL_PEERS = tuple(name for name in LOCAL_SOLVERS if name not in (OURS, "textbook-BFGS"))
 GRADIENT_PEERS = ("L-BFGS-B", "BFGS", "CG")
 
 
@@ -94,6 +94,22 @@ SETS = {
         peers=("L-BFGS-B",),
         possible_peers=GRADIENT_PEERS,
         report=stopping_report,
+    ),
+    "kinks": ProblemSet(
+        "kinks:problems",
+        "Problems with kinks and a gradient, to 1e-8 of the first gap within 300·n calls.",
+        seeds=1,
+        peers=("textbook-BFGS", "L-BFGS-B"),
+        possible_peers=("textbook-BFGS", *GRADIENT_PEERS),
+    ),
+    "kinks-large": ProblemSet(
+        "kinks:large_problems",
+        "The same at n = 2,000: the share of 8 targets, from 0.1 to 1e-8 of the first gap, that is "
+        "reached within n calls.",
+        seeds=1,
+        peers=("L-BFGS-B",),
+        possible_peers=("textbook-BFGS", *GRADIENT_PEERS),
+        report=target_report,
     ),
     "shifted": ProblemSet(
         "shifted:problems",

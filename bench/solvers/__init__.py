@@ -26,6 +26,7 @@ LOCAL_SOLVERS = {
     "Nelder-Mead": "scipy_local:nelder_mead",
     "Powell": "scipy_local:powell",
     "BFGS": "scipy_local:bfgs",
+    "textbook-BFGS": "textbook:bfgs",
     "CG": "scipy_local:conjugate_gradient",
     "L-BFGS-B": "scipy_local:lbfgsb",
 }

@@ -16,6 +16,6 @@ def descend(objective: Objective, statement: Statement, seed: int) -> Answer:
     if statement.has_gradient:
         options["jac"] = True
     if statement.gradient_tolerance is not None:
-        options |= {"gtol": statement.gradient_tolerance, "max_evals": statement.budget}
+        options |= {"gtol": statement.gradient_tolerance or None, "max_evals": statement.budget}
     result = hybridcg.minimize_local(objective, statement.start.copy(), **options)
     return Answer(result.x, bool(result.success))

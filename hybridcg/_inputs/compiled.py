@@ -7,6 +7,9 @@ the libraries are looked up in `sys.modules` and never imported here.
 import re
 import struct
 import sys
+from _thread import allocate_lock
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -31,6 +34,7 @@ class _Pointer(NamedTuple):
     signature: str
     address: int
     data: int = 0
+    needs_gil: bool = False
 
 
 def as_native(fun: Any) -> Any:
@@ -48,7 +52,40 @@ def as_native(fun: Any) -> Any:
         )
     from hybridcg._core.python.foreign import ForeignFunction
 
-    return ForeignFunction(pointer.address, pointer.data, len(types) - 1, fun)
+    return ForeignFunction(pointer.address, pointer.data, len(types) - 1, fun, pointer.needs_gil)
+
+
+class _Hook:
+    """numba, ctypes and cffi cannot raise through C. They report to `sys.unraisablehook` and return
+    0, which would pass for a value."""
+
+    lock = allocate_lock()
+
+    def __init__(self) -> None:
+        self.previous, self.users = sys.unraisablehook, 0
+
+    def __call__(self, report: Any) -> None:
+        from hybridcg._core.python.foreign import claim_error
+
+        source = f"{report.err_msg} {report.object if isinstance(report.object, str) else ''}"
+        is_from_callback = re.search(r"(ctypes|cffi) callback|<numba\.", source)
+        if not (is_from_callback and claim_error(report.exc_value)):
+            self.previous(report)
+
+
+@contextmanager
+def catching_swallowed_errors() -> Iterator[None]:
+    with _Hook.lock:
+        hook = sys.unraisablehook if isinstance(sys.unraisablehook, _Hook) else _Hook()
+        hook.users += 1
+        sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        with _Hook.lock:
+            hook.users -= 1
+            if hook.users == 0 and sys.unraisablehook is hook:
+                sys.unraisablehook = hook.previous
 
 
 def _types_in(signature: str) -> list[str]:
@@ -114,7 +151,13 @@ def _from_scipy(fun: Any) -> _Pointer | None:
     from hybridcg._core.python.foreign import open_capsule
 
     # SciPy's own C code finds the capsule here. Its context is the user's data.
-    return _Pointer(fun.signature or "", *open_capsule(tuple.__getitem__(fun, 0)))
+    address, data = open_capsule(tuple.__getitem__(fun, 0))
+    # SciPy calls with the GIL, and a bare capsule, as from Cython, does not say if it needs that.
+    needs_gil = type(fun.function).__name__ == "PyCapsule" or (
+        _is_instance(fun.function, "ctypes", "_CFuncPtr")
+        and bool(fun.function._flags_ & sys.modules["ctypes"]._FUNCFLAG_PYTHONAPI)
+    )
+    return _Pointer(fun.signature or "", address, data, needs_gil)
 
 
 def _from_cffi(fun: Any) -> _Pointer | None:

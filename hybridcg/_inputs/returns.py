@@ -9,6 +9,8 @@ from hybridcg._results.result import Vector
 
 # In a batch's answers, stands for a point that a failure kept from being evaluated.
 SKIPPED = object()
+# And for one whose call raised.
+FAILED = float("nan")
 
 
 def _describe(value: object) -> str:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from hybridcg._results.status import Status
 
 FORMAT = "hybridcg-result"
-VERSION = 1
+VERSION = 2
 
 PathLike = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
@@ -26,6 +26,11 @@ ARRAY_TYPES = {
     "history_nfev": "<i8",
     "history_fun": "<f8",
     "random_state": "<u8",
+}
+# Since version 2, and only in some results. They are float64, and "n" stands for the size of x.
+EXTRA_SHAPES: dict[str, tuple[str, ...]] = {
+    "jac": ("n",),
+    "hess_inv": ("n", "n"),
 }
 HEADER_TYPES = {
     "nfev": int,
@@ -72,6 +77,11 @@ def check(header: dict[str, Any], arrays: Arrays) -> None:
     for name, shape in shapes.items():
         if arrays[name].shape != shape or arrays[name].dtype != ARRAY_TYPES[name]:
             raise ValueError(f"{name} has the wrong shape or type")
+    sizes = {"n": n}
+    for name in arrays.keys() - ARRAY_TYPES.keys():
+        axes = zip(EXTRA_SHAPES[name], arrays[name].shape, strict=True)
+        if arrays[name].dtype != "<f8" or any(sizes.setdefault(a, s) != s for a, s in axes):
+            raise ValueError(f"{name} has the wrong shape or type")
     if not (np.isfinite(arrays["x"]).all() and np.isfinite(arrays["minima"]).all()):
         raise ValueError("a point is not finite")
     if not arrays["random_state"].any() or (arrays["history_nfev"] < 1).any():
@@ -87,7 +97,8 @@ def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
                 _check_version(header)
                 if damaged := archive.testzip():
                     raise ValueError(f"the checksum of {damaged} is wrong")
-                arrays = {key: _read_array(archive, key) for key in ARRAY_TYPES}
+                keys = [*ARRAY_TYPES, *header.get("extras", ())]
+                arrays = {key: _read_array(archive, key) for key in keys}
             check(header, arrays)
             return header, arrays
         except _NewerFormatError as error:

@@ -1,6 +1,7 @@
 """What a run returns, and what its callback sees."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +14,11 @@ from hybridcg._results.status import Status
 Vector = NDArray[np.float64]
 
 HISTORY_TYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
+
+_FIELDS = (
+    "x", "fun", "success", "status", "message", "nfev", "njev", "nit", "minima", "history", "method"
+)  # fmt: skip
+_OPTIONAL_FIELDS = ("jac", "hess_inv")
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -53,6 +59,10 @@ class Result:
         The improvements: a structured array with the fields ``"nfev"`` and ``"fun"``.
     minima
         The distinct local minima found, best first.
+    jac, hess_inv
+        The gradient and a dense estimate of the inverse Hessian at `x`, or None.
+
+    It also reads as a dict, as SciPy's results do, with the fields that are not None.
     """
 
     x: Vector
@@ -67,6 +77,7 @@ class Result:
     history: NDArray[np.void]
     _minima_table: Vector  # rows of x, the value, and 1 if converged
     _random_state: tuple[int, ...]
+    _extras: dict[str, Vector] = field(default_factory=dict)  # see files.EXTRA_SHAPES
     _minima: list[Minimum] | None = field(default=None, init=False)
 
     @property
@@ -78,6 +89,14 @@ class Result:
             ]
         return self._minima
 
+    @property
+    def jac(self) -> Vector | None:
+        return self._extras.get("jac")
+
+    @property
+    def hess_inv(self) -> Vector | None:
+        return self._extras.get("hess_inv")
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, for `hybridcg.load` or ``resume=``.
 
@@ -86,9 +105,24 @@ class Result:
         load_if_present(path, self.x.size)
         files.write(path, *to_fields(self))
 
+    # Not a Mapping: with a length, NumPy would take a result for a sequence.
+    def keys(self) -> list[str]:
+        return [*_FIELDS, *(name for name in _OPTIONAL_FIELDS if getattr(self, name) is not None)]
+
+    def values(self) -> list[Any]:
+        return [self[name] for name in self]
+
+    def items(self) -> list[tuple[str, Any]]:
+        return [(name, self[name]) for name in self]
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.keys())
+
     def __getitem__(self, name: str) -> Any:
-        """Read a field as SciPy's results allow: ``result["x"]``."""
-        if isinstance(name, str) and not name.startswith("_") and hasattr(self, name):
+        if name in self:
             return getattr(self, name)
         raise KeyError(name)
 
@@ -123,6 +157,8 @@ def to_fields(result: Result) -> tuple[dict[str, Any], files.Arrays]:
         "random_state": result._random_state,
     }
     arrays = {name: np.asarray(values[name], kind) for name, kind in files.ARRAY_TYPES.items()}
+    arrays |= {name: np.asarray(array, "<f8") for name, array in result._extras.items()}
+    header["extras"] = list(result._extras)
     return {"format": files.FORMAT, "version": files.VERSION, **header}, arrays
 
 
@@ -137,6 +173,7 @@ def from_fields(header: dict[str, Any], arrays: files.Arrays) -> Result:
         fun=float(arrays["fun"]),
         history=history,
         _minima_table=np.array(arrays["minima"], np.float64, order="C"),
+        _extras={name: np.array(arrays[name], np.float64) for name in header.get("extras", ())},
         _random_state=tuple(arrays["random_state"].tolist()),
         **{**fields, "status": Status(header["status"])},
     )

@@ -12,7 +12,7 @@ import numpy as np
 from hybridcg._core.base.native import NativeFunction
 from hybridcg._core.python.bridge import Solve
 from hybridcg._inputs import domain
-from hybridcg._inputs.compiled import as_native
+from hybridcg._inputs.compiled import as_native, catching_swallowed_errors
 from hybridcg._inputs.options import (
     read_count,
     read_flag,
@@ -49,13 +49,16 @@ def run(request: Request) -> Result:
     else:
         messages = GLOBAL_MESSAGES if target == -inf else MISSED_TARGET_MESSAGES
 
-    batches = result = None
+    stack = result = None
     try:
+        if isinstance(fun, NativeFunction) and fun.is_foreign:
+            stack = ExitStack()
+            stack.enter_context(catching_swallowed_errors())
         if request.vectorized is False and request.workers is None:
             solve.open(fun, jac, args, None)
         else:
-            batches = ExitStack()
-            _open_batched(solve, batches, fun, jac, args, request.vectorized, request.workers)
+            stack = stack or ExitStack()
+            _open_batched(solve, stack, fun, jac, args, request.vectorized, request.workers)
         listen_if_wanted(solve)
         if resumed is None:
             _seed(solve, request.rng)
@@ -69,8 +72,8 @@ def run(request: Request) -> Result:
             snapshot = partial(_result_of, method=method, messages=messages)
             error = _execute_watched(solve, request, n, max_evals, resumed, snapshot)
         result = _result_of(solve, method, messages)
-        if batches is not None:
-            batches.close()  # Ctrl-C may come while the workers leave
+        if stack is not None:
+            stack.close()  # Ctrl-C may come while the workers leave
         if error is not None:
             raise error
         return result
@@ -81,8 +84,8 @@ def run(request: Request) -> Result:
     finally:
         error = None  # or it and this frame would keep each other alive
         solve.close()
-        if batches is not None:
-            batches.close()
+        if stack is not None:
+            stack.close()
 
 
 def _set_limits(solve: Solve, request: Request) -> tuple[int, float]:
@@ -114,7 +117,7 @@ def _open_batched(
         raise ValueError("a built-in or compiled objective takes one point; drop vectorized")
     if isinstance(fun, NativeFunction) and jac is True and workers not in (None, 1):
         raise ValueError("workers cannot share out a compiled gradient; drop workers or jac")
-    one, many = stack.enter_context(open_batches(fun, args, jac is True, vectorized, workers))
+    one, many = open_batches(stack, fun, args, jac is True, vectorized, workers)
     solve.open(one, jac, args, many)
 
 
@@ -127,6 +130,8 @@ def _read_jac(fun: Any, jac: Any, args: tuple[Any, ...]) -> Any:
         raise ValueError("a built-in or compiled objective takes no args")
     if jac is None or callable(jac):
         return jac
+    if isinstance(jac, str) and jac in ("2-point", "3-point"):
+        return None  # the solver moves between the two as the precision requires
     if not isinstance(jac, bool | np.bool_):
         raise TypeError(f"jac must be a callable, True, or None for differences, not {jac!r:.80}")
     if jac and is_native and not fun.has_gradient:
@@ -244,11 +249,11 @@ def _execute_watched(
 
 def _result_of(solve: Solve, method: str, messages: dict[Status, str]) -> Result:
     x, fun, nfev, njev, nit = solve.best()
-    code, success, minima, history, random_state = solve.details()
+    code, success, minima, history, random_state, extras = solve.details()
     status = _STATUSES[code]
     return Result(
         x, fun, nfev, njev, nit, status, success, messages[status], method, history, minima,
-        random_state,
+        random_state, extras,
     )  # fmt: skip
 
 

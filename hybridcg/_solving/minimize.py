@@ -18,7 +18,7 @@ def minimize(
     bounds: Any = None,
     region: Any = None,
     args: Any = (),
-    jac: Callable[..., ArrayLike] | bool | None = None,
+    jac: Callable[..., ArrayLike] | bool | str | None = None,
     method: str = "auto",
     max_evals: float | None = None,
     max_iter: float | None = None,
@@ -52,7 +52,7 @@ def minimize(
         Further arguments of `fun` and `jac`.
     jac : callable or bool, optional
         The gradient; or True if `fun` returns (value, gradient) or has a compiled gradient.
-        By default it is estimated from differences.
+        By default it is estimated from differences, as with SciPy's "2-point" and "3-point".
     method : str
         "auto", or a published hybrid: "hstmxhz", "hstmhz", "hsthz", "hsths", "hstfr".
     max_evals, max_time : optional
@@ -96,29 +96,7 @@ def minimize(
     """
     if unknown:
         refuse_keywords(unknown, minimize)
-    request = Request(
-        is_global=True,
-        fun=fun,
-        x0=x0,
-        bounds=bounds,
-        region=region,
-        args=args,
-        jac=jac,
-        method=method,
-        max_evals=max_evals,
-        max_iter=max_iter,
-        max_time=max_time,
-        target=target,
-        rng=rng,
-        callback=callback,
-        options=options,
-        vectorized=vectorized,
-        workers=workers,
-        progress=progress,
-        checkpoint=checkpoint,
-        resume=resume,
-    )
-    return run(request)
+    return run(Request(locals(), is_global=True))
 
 
 def minimize_local(
@@ -127,7 +105,7 @@ def minimize_local(
     *,
     bounds: Any = None,
     args: Any = (),
-    jac: Callable[..., ArrayLike] | bool | None = None,
+    jac: Callable[..., ArrayLike] | bool | str | None = None,
     method: str = "auto",
     gtol: float | None = None,
     max_evals: float | None = None,
@@ -172,26 +150,4 @@ def minimize_local(
     """
     if unknown:
         refuse_keywords(unknown, minimize_local)
-    request = Request(
-        is_global=False,
-        fun=fun,
-        x0=x0,
-        bounds=bounds,
-        args=args,
-        jac=jac,
-        method=method,
-        gtol=gtol,
-        max_evals=max_evals,
-        max_iter=max_iter,
-        max_time=max_time,
-        target=target,
-        rng=rng,
-        callback=callback,
-        options=options,
-        vectorized=vectorized,
-        workers=workers,
-        progress=progress,
-        checkpoint=checkpoint,
-        resume=resume,
-    )
-    return run(request)
+    return run(Request(locals(), is_global=False))

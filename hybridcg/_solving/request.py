@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,15 @@ Seed = int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | Ar
 Path = str | os.PathLike[str]
 
 
-@dataclass(slots=True, kw_only=True)
 class Request:
-    """The arguments of `minimize`, not yet checked."""
+    """The arguments of `minimize`, not yet checked. Those that an entry point lacks have defaults."""
 
     is_global: bool
     fun: Any  # a callable, or a compiled function of one of several libraries
     x0: ArrayLike | None
     bounds: object
     args: object
-    jac: Callable[..., ArrayLike] | bool | None
+    jac: Callable[..., ArrayLike] | bool | str | None
     method: str
     max_evals: float | None
     max_iter: float | None
@@ -39,3 +37,8 @@ class Request:
     resume: Result | Path | None
     region: object = None
     gtol: float | None = None
+
+    def __init__(self, arguments: dict[str, Any], is_global: bool) -> None:
+        # Taken over as they are: passing so many by keyword would add a third to a small solve.
+        self.__dict__ = arguments
+        self.is_global = is_global

@@ -38,7 +38,7 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         # The objective may change the working directory.
-        self._path = os.path.abspath(path)
+        self._path = os.path.realpath(path)
         self._snapshot = snapshot
         self._next_write = 0.0
         folder = os.path.dirname(self._path)
@@ -46,7 +46,7 @@ class Checkpoint:
             raise FileNotFoundError(f"the folder for checkpoint, {folder!r}, does not exist")
         if not os.access(folder, os.W_OK):
             raise PermissionError(f"the folder for checkpoint, {folder!r}, is not writable")
-        saved = load_if_present(path, n)
+        saved = load_if_present(self._path, n)
         if saved is not None and (resumed is None or saved.fun < resumed.fun):
             raise FileExistsError(
                 f"checkpoint {os.fspath(path)!r} already holds a result (fun = {saved.fun}); pass "

@@ -1,125 +1,124 @@
 """Evaluates many points at once: in one vectorized call, or on workers."""
 
 import numbers
-import pickle
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hybridcg._inputs.options import read_flag
-from hybridcg._inputs.returns import SKIPPED, as_pair
+from hybridcg._inputs.returns import FAILED, SKIPPED, as_pair
 from hybridcg._results.result import Vector
-from hybridcg._workers.executors import as_executor, run_on_executor
+from hybridcg._workers.executors import as_executor, is_dask, run_on_dask, run_on_executor
 from hybridcg._workers.processes import ProcessPool, core_count
-from hybridcg._workers.shares import Outcome, Runner, pickle_with_closures
+from hybridcg._workers.shares import Call, Outcome, Runner
 
-# Takes one point per row, and yields what the objective returned for each, in order.
-Batch = Callable[[Vector], Iterable[Any]]
-
-
-class _Call:
-    """The objective with its arguments, in a form that reaches other processes."""
-
-    def __init__(self, fun: Any, args: tuple[Any, ...]) -> None:
-        self._parts = (fun, args)
-        self._pickled: bytes | None = None
-
-    def __call__(self, x: Vector) -> Any:
-        fun, args = self._parts
-        return fun(x, *args)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        if self._pickled is None:
-            self._pickled = pickle_with_closures(self._parts)
-        return _unpickle_call, (self._pickled,)
+# Takes one point per row, and puts what the objective returned for each into the list, even if it
+# then raises.
+Batch = Callable[[Vector, list[Any]], None]
 
 
-def _unpickle_call(pickled: bytes) -> _Call:
-    return _Call(*pickle.loads(pickled))
-
-
-@contextmanager
 def open_batches(
-    fun: Any, args: tuple[Any, ...], has_pairs: bool, vectorized: Any, workers: Any
-) -> Iterator[tuple[Callable[..., Any], Batch | None]]:
+    stack: ExitStack,
+    fun: Any,
+    args: tuple[Any, ...],
+    has_pairs: bool,
+    vectorized: Any,
+    workers: Any,
+) -> tuple[Callable[..., Any], Batch | None]:
     """Give a stand-in for `fun` that takes one point, and a function for many."""
-    call = _Call(fun, args)
+    call = Call(fun, *args)
     is_count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
     is_serial = workers is None or (is_count and workers == 1)
     if read_flag(vectorized, "vectorized"):
         if not is_serial:
             raise ValueError("give vectorized=True or workers, not both")
-        yield (lambda x, *_: call(x[:, np.newaxis])), partial(_call_vectorized, call, has_pairs)
-    elif is_serial:
-        yield fun, None
-    elif is_count:
+        return (lambda x, *_: call(x[:, np.newaxis])), partial(_call_vectorized, call, has_pairs)
+    if is_serial:
+        return fun, None
+
+    batch: Batch
+    if is_count:
         count = core_count() if workers == -1 else int(workers)
         if count < 1:
             raise ValueError(f"workers must be at least 1, or -1 for every core, not {count}")
-        with closing(ProcessPool(count, call)) as pool:
-            # Each share costs a round trip; two for each worker still even out the load.
-            yield _adapt(partial(_evaluate_in_shares, pool.run, 2 * count), has_pairs)
+        pool = stack.enter_context(closing(ProcessPool(count, call)))
+        # Each share costs a round trip; two for each worker still even out the load.
+        batch = partial(_evaluate_in_shares, pool.run, 2 * count)
+    elif is_dask(workers):
+        batch = partial(_evaluate_in_shares, run_on_dask(workers, fun, args), None)
     elif (executor := as_executor(workers)) is not None:
-        run = partial(run_on_executor, executor, call)
-        yield _adapt(partial(_evaluate_in_shares, run, None), has_pairs)
+        batch = partial(_evaluate_in_shares, partial(run_on_executor, executor, call), None)
     elif callable(mapper := getattr(workers, "map", workers)):
-        yield _adapt(lambda points: mapper(call, list(points)), has_pairs)
+        batch = partial(_evaluate_by_map, mapper, call)
     else:
         raise TypeError(
             f"workers must be a count, a map-like callable or an executor, not {workers!r:.80}"
         )
+    return partial(_evaluate_one, batch), batch
 
 
-def _adapt(send: Batch, has_pairs: bool) -> tuple[Callable[..., Any], Batch]:
-    def one(x: Vector, *_: Any) -> Any:
-        (answer,) = send(np.array([x]))
-        return answer
-
-    def many(points: Vector) -> Iterator[Any]:
-        for answer in send(points):
-            is_pair = has_pairs and answer is not np.nan and answer is not SKIPPED
-            yield as_pair(answer)[0] if is_pair else answer
-
-    return one, many
+def _evaluate_one(batch: Batch, x: Vector, *_: Any) -> Any:
+    answers = [SKIPPED]
+    batch(np.array([x]), answers)
+    return answers[0]
 
 
-def _call_vectorized(call: _Call, has_pairs: bool, points: Vector) -> Iterator[Any]:
-    try:
-        answer = call(points.T)
-    except BaseException:
-        yield from [np.nan] * len(points)  # they were tried, so they count
-        raise
+def _call_vectorized(call: Call, has_pairs: bool, points: Vector, answers: list[Any]) -> None:
+    answers[:] = [FAILED] * len(points)  # they count, even if the call raises
+    answer = call(points.T)
     values = np.asanyarray(as_pair(answer)[0] if has_pairs else answer)
     if values.size != len(points):
         raise ValueError(
             f"with vectorized=True the objective gets one point per column, here shape "
             f"{points.T.shape}, and must return {len(points)} values, not shape {values.shape}"
         )
-    yield from values.ravel()
+    answers[:] = ((value, None) for value in values.ravel()) if has_pairs else values.ravel()
 
 
-def _evaluate_in_shares(run: Runner, most_shares: int | None, points: Vector) -> Iterator[Any]:
-    shares = np.array_split(points, min(len(points), most_shares or len(points)))
-    outcomes: dict[int, Outcome] = {}
-    interruption = failure = None
+def _evaluate_by_map(mapper: Any, call: Call, points: Vector, answers: list[Any]) -> None:
+    stops: list[StopIteration] = []
+    done = 0
+    # The built-in map would take a StopIteration from the objective for its own end.
+    function = partial(_note_stop, call, stops) if mapper is map else call
     try:
-        with closing(run(shares)) as ended:
-            outcomes.update(ended)
-    except BaseException as error:  # what has come in may hold the best point
-        interruption = error
-    for index, share in enumerate(shares):
-        outcome = outcomes.get(index, Outcome([]))
-        answers = outcome.answers
-        # A call that raised counts. A broken pool fails every share, but only one call broke it.
-        if outcome.error is not None and (failure is None or outcome.trace):
-            answers = [*answers, np.nan]
-            failure = failure or outcome
-        yield from answers
-        yield from [SKIPPED] * (len(share) - len(answers))
-    if interruption is not None:
-        raise interruption
+        for answer in mapper(function, list(points)):
+            if done == len(points):
+                raise ValueError(f"{len(points)} points were sent out, but more values came back")
+            answers[done] = answer
+            done += 1
+    except BaseException:
+        answers[done : done + 1] = [FAILED] * (done < len(points))
+        raise
+    if stops:
+        answers[done] = FAILED
+        raise stops.pop()
+    if done < len(points):
+        raise ValueError(f"{len(points)} points were sent out, but {done} values came back")
+
+
+def _note_stop(call: Call, stops: list[StopIteration], x: Vector) -> Any:
+    try:
+        return call(x)
+    except StopIteration as stop:
+        stops.append(stop)
+        raise
+
+
+def _evaluate_in_shares(
+    run: Runner, most_shares: int | None, points: Vector, answers: list[Any]
+) -> None:
+    shares = np.array_split(points, min(len(points), most_shares or len(points)))
+    starts = np.cumsum([0, *map(len, shares)])
+    failure: Outcome | None = None
+    with closing(run(shares)) as ended:
+        for index, outcome in ended:
+            given = outcome.answers
+            # A call that raised counts. A broken pool fails every share, but one call broke it.
+            if outcome.error is not None and (failure is None or outcome.trace):
+                given, failure = [*given, FAILED], failure or outcome
+            answers[starts[index] : starts[index] + len(given)] = given
     if failure is not None:
         failure.raise_any_error()

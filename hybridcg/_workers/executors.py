@@ -3,40 +3,90 @@
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from functools import partial
+from multiprocessing.pool import Pool
 from queue import SimpleQueue
 from typing import Any
 
 from hybridcg._workers import interrupts
-from hybridcg._workers.shares import Outcome, call_on_each
+from hybridcg._workers.shares import Call, Outcome, Runner, call_on_each
+
+
+class _PoolExecutor:
+    """`Pool.map` would throw away the neighbours of a call that fails."""
+
+    def __init__(self, pool: Pool) -> None:
+        self._pool = pool
+
+    def submit(self, function: Callable[..., Any], *args: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_running_or_notify_cancel()  # a pool cannot take a call back
+        self._pool.apply_async(function, args, {}, future.set_result, future.set_exception)
+        return future
+
+
+def _owner(workers: Any) -> Any:
+    """The object behind a bound `map`."""
+    is_map = getattr(workers, "__name__", None) in ("map", "imap")
+    return getattr(workers, "__self__", workers) if is_map else workers
+
+
+def is_dask(workers: Any) -> bool:
+    return hasattr(_owner(workers), "get_executor")
 
 
 def as_executor(workers: Any) -> Any:
     """Return something with the `submit` of an executor, or None."""
-    if hasattr(workers, "get_executor"):  # a Dask client, which would merge equal calls
-        return workers.get_executor(pure=False)
+    workers = _owner(workers)
+    if is_dask(workers):
+        return workers.get_executor(pure=False)  # or it would merge equal calls
+    if isinstance(workers, Pool):
+        return _PoolExecutor(workers)
     return workers if hasattr(workers, "submit") else None
 
 
+def run_on_dask(workers: Any, fun: Any, args: tuple[Any, ...]) -> Runner:
+    client = _owner(workers)
+    # As a task, not scattered: it travels once, and Dask can make it again if its worker dies.
+    call = client.submit(Call, fun, *args, pure=False)
+    return partial(run_on_executor, as_executor(client), call, window=_dask_window(client))
+
+
+def _dask_window(client: Any) -> int:
+    """Enough to keep the cluster busy, and to make an adaptive one grow."""
+    return 2 * int(sum(client.nthreads().values())) + 16
+
+
 def run_on_executor(
-    executor: Any, function: Callable[[Any], Any], shares: Iterable[Any]
+    executor: Any, function: Any, shares: Iterable[Any], window: int | None = None
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """A `Runner`, given its first two arguments."""
+    """A `Runner`, given its first two arguments.
+
+    Dask's cancel also drops a call that is under way. There, only a `window` of shares is out at a
+    time, and those are waited for after a failure.
+    """
     ended: SimpleQueue[tuple[int, Outcome]] = SimpleQueue()
     wanted: dict[int, Future[Outcome]] = {}
+    waiting, unanswered = enumerate(shares), 0
     try:
-        for index, share in enumerate(shares):
-            with interrupts.held_back():
-                wanted[index] = executor.submit(call_on_each, function, share)
-                wanted[index].add_done_callback(partial(_report, ended, index))
-        for _ in range(len(wanted)):
+        while True:
+            while unanswered != window and (task := next(waiting, None)):
+                with interrupts.held_back():
+                    wanted[task[0]] = executor.submit(call_on_each, function, task[1])
+                    wanted[task[0]].add_done_callback(partial(_report, ended, task[0]))
+                unanswered += 1
+            if not unanswered:
+                return
             index, outcome = interrupts.next_from(ended)
+            unanswered -= 1
             if wanted.pop(index, None) is None and isinstance(outcome.error, CancelledError):
                 continue  # by us
             if outcome.error is not None:
+                waiting = enumerate(())
                 # A broken pool fails the rest itself, and on Python 3.11 trips over cancelled ones.
                 if isinstance(outcome.error, BrokenExecutor) and not outcome.trace:
                     wanted.clear()
-                _cancel(wanted)
+                if window is None:
+                    _cancel(wanted)
             yield index, outcome
     finally:
         _cancel(wanted)

@@ -8,7 +8,6 @@ import multiprocessing
 import os
 import pickle
 import signal
-import sys
 import traceback
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures.process import BrokenProcessPool
@@ -19,6 +18,7 @@ from typing import Any
 
 from hybridcg._workers import interrupts
 from hybridcg._workers.shares import Outcome, call_on_each
+from hybridcg._workers.starting import start_worker
 
 
 def core_count() -> int:
@@ -71,13 +71,9 @@ class ProcessPool:
 
     @interrupts.held_back()
     def _start_worker(self) -> Any:
-        # A forked worker inherits closures, and needs no `__main__` guard in the user's script.
-        context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-        pipe, far_end = context.Pipe()
+        pipe, far_end = multiprocessing.Pipe()
         with far_end:
-            # Python ends a daemon at exit, and would wait for any other.
-            process = context.Process(target=_serve, args=(self._function, far_end), daemon=True)
-            process.start()
+            process = start_worker(_serve, self._function, far_end)
         self._processes[pipe] = process
         return pipe
 

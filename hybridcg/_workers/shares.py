@@ -30,6 +30,26 @@ class Outcome(NamedTuple):
 Runner = Callable[[Iterable[Any]], Generator[tuple[int, Outcome], None, None]]
 
 
+class Call:
+    """The objective with its arguments, in a form that reaches other processes."""
+
+    def __init__(self, fun: Any, *args: Any) -> None:
+        self._parts = (fun, *args)
+        self._pickled: bytes | None = None
+
+    def __call__(self, x: Any) -> Any:
+        return self._parts[0](x, *self._parts[1:])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self._pickled is None:
+            self._pickled = pickle_with_closures(self._parts)
+        return _unpickle_call, (self._pickled,)
+
+
+def _unpickle_call(pickled: bytes) -> Call:
+    return Call(*pickle.loads(pickled))
+
+
 def call_on_each(function: Callable[[Any], Any], share: Iterable[Any]) -> Outcome:
     answers = []
     try:

@@ -9,6 +9,12 @@ from typing import NamedTuple
 from hybridcg.study._settings import Key, Settings
 from hybridcg.study._text import csv_lines
 
+# A count has no decimals but the one or two zeros of a cell format, so any mark before three digits
+# groups them. A no-break space from a legacy code page has been decoded as U+FFFD.
+_COUNT = re.compile(
+    r"(?P<digits>\d+|[1-9]\d{0,2}(?P<mark>[,.'\u2019\ufffd\s])(\d{2,3}(?P=mark))*\d{3})([.,]00?)?"
+)
+
 
 class Run(NamedTuple):
     # A run belongs to its problem by number, since spreadsheets rewrite names such as "1-2".
@@ -83,10 +89,9 @@ def _find_header(lines: list[str], name: str) -> tuple[int, str, list[str]]:
 
 def _read_run(fields: dict[str, str], settings: Settings, has_decimal_comma: bool) -> Run:
     def count(column: str) -> int:
-        # Not three zeros: 20.000 is twenty thousand in much of the world.
-        if match := re.fullmatch(r"(\d+)([.,]00?)?", fields.get(column, "")):
-            return int(match[1])
-        raise ValueError(f"{column} is {fields.get(column, '')!r}, not a count in plain digits")
+        if match := _COUNT.fullmatch(fields.get(column, "")):
+            return int(re.sub(r"\D", "", match["digits"]))
+        raise ValueError(f"{column} is {fields.get(column, '')!r}, not a count")
 
     def number(column: str) -> float:
         text = fields.get(column, "").replace("−", "-")

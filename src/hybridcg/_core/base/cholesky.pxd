@@ -5,7 +5,7 @@ from libc.math cimport sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
-from hybridcg._core.base.vectors cimport dot
+from hybridcg._core.base.vectors cimport add_scaled, dot
 
 
 cdef inline bint factorize(
@@ -37,3 +37,11 @@ cdef inline void solve_lower(
     cdef int64_t i
     for i in range(n):
         out[i] = (vector[i] - dot(i, factor + i * n, out)) / factor[i * n + i]
+
+
+cdef inline void solve_transposed(int64_t n, double* vector, const double* factor) noexcept nogil:
+    """Lᵀ·out = vector, in place."""
+    cdef int64_t i
+    for i in range(n - 1, -1, -1):
+        vector[i] /= factor[i * n + i]
+        add_scaled(i, vector, vector, -vector[i], factor + i * n)

@@ -14,3 +14,6 @@ cdef class NativeFunction:
     cdef Function function
     cdef void* data
     cdef readonly bint has_gradient
+    # After a call on this thread has returned NaN: the exception that was the cause, as a new
+    # reference, or NULL. The pointer is NULL for a function that cannot raise.
+    cdef void* (*take_error)() noexcept nogil

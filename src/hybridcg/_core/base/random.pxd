@@ -45,3 +45,7 @@ cdef inline double log_uniform(Random* random, double low, double high) noexcept
 
 cdef inline int64_t index_below(Random* random, int64_t count) noexcept nogil:
     return <int64_t> (uniform(random) * count)
+
+
+cdef inline double random_sign(Random* random) noexcept nogil:
+    return 1 if next_bits(random) >> 63 else -1

@@ -60,3 +60,10 @@ cdef inline void fill(int64_t n, double* out, double value) noexcept nogil:
 
 cdef inline void swap(double** a, double** b) noexcept nogil:
     a[0], b[0] = b[0], a[0]
+
+
+cdef inline void rotate(int64_t n, double* a, double* b, double cosine, double sine) noexcept nogil:
+    """Givens's rotation of each pair of entries."""
+    cdef int64_t i
+    for i in range(n):
+        a[i], b[i] = cosine * a[i] + sine * b[i], cosine * b[i] - sine * a[i]

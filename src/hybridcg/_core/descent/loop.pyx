@@ -8,6 +8,7 @@ from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.differences.axes cimport (
     ALIGNED, CENTRAL, FORWARD, is_noisy, turn_forward,
 )
+from hybridcg._core.descent.differences.noise cimport Roughness
 from hybridcg._core.descent.models.quasi_newton cimport install_quasi_newton
 from hybridcg._core.descent.scaling cimport scale_by_start, scale_by_widths, size_by_start
 from hybridcg._core.descent.state cimport (
@@ -18,8 +19,8 @@ from hybridcg._core.descent.stepper cimport (
     GUESSED, LEARNT, Stepper, direction_length, gradient_is_within, knowledge_of, open_stepper,
     step_is_negligible,
 )
-from hybridcg._core.descent.verdicts.confirmation cimport confirm
-from hybridcg._core.descent.verdicts.recovery cimport recover
+from hybridcg._core.descent.verdicts.kinks cimport open_bundle, step_crosses_kink
+from hybridcg._core.descent.verdicts.recovery cimport recover, turn_kinked
 from hybridcg._core.evaluation.evaluator cimport Evaluator, finish_iteration, running
 from hybridcg._core.evaluation.space cimport contains
 from hybridcg._core.evaluation.task cimport OUTLINE, STEPS, Detail
@@ -45,14 +46,23 @@ cdef void open_descent(
     install_quasi_newton(&descent.stepper, workspace)
     descent.random = random
     descent.gtol = -1
-    descent.start = reserve_vector(workspace, evaluator.n)
     descent.anchor = reserve_vector(workspace, evaluator.n)
+    descent.spare = reserve_vector(workspace, evaluator.n)
+    descent.end = reserve_vector(workspace, evaluator.n)
+    descent.sizes = reserve_vector(workspace, evaluator.n)
+    descent.falls = 0
+    if evaluator.has_gradient:
+        open_bundle(&descent.bundle, workspace, evaluator.n)
 
 
 # Plus n; the gradient may shrink that long after f has stopped.
 cdef int MOST_QUIET_STEPS_TO_GTOL = 50
 cdef int QUIET_STEPS_AT_REST = 2  # before a negligible step ends the quest for gtol
 cdef int MOST_QUIET_STEPS = 3  # one or two may come before a turn in a valley
+# A given gradient leads on where noise hides the gains: for this many steps, or until it promises
+# this part of the noise. The model may promise a hundredth of what is left in a valley.
+cdef int MOST_QUIET_STEPS_IN_NOISE = 30
+cdef double LEAST_PROMISE_IN_NOISE = 0.01
 
 
 cdef bint model_is_done(const Descent* descent) noexcept nogil:
@@ -67,8 +77,15 @@ cdef bint model_is_done(const Descent* descent) noexcept nogil:
         return descent.quiet_steps > MOST_QUIET_STEPS_TO_GTOL + stepper.evaluator.n or (
             descent.quiet_steps > QUIET_STEPS_AT_REST and step_is_negligible(stepper)
         )
+    cdef double least_promise = margin(stepper)
+    cdef int64_t most_quiet_steps = MOST_QUIET_STEPS
+    if stepper.exact and is_noisy(&stepper.differences):
+        least_promise = LEAST_PROMISE_IN_NOISE * stepper.differences.measured_noise
+        most_quiet_steps = MOST_QUIET_STEPS_IN_NOISE
+    if stepper.is_kinked:  # each kink that is met takes a step
+        most_quiet_steps += min(stepper.evaluator.n, MOST_QUIET_STEPS_TO_GTOL)
     return (
-        -stepper.slope <= margin(stepper) or descent.quiet_steps > MOST_QUIET_STEPS
+        -stepper.slope <= least_promise or descent.quiet_steps > most_quiet_steps
         or step_is_negligible(stepper)
     )
 
@@ -82,10 +99,32 @@ cdef bint is_closing_in(const Stepper* stepper) noexcept nogil:
     """Whether convergence is so fast and so far on that one more step will do."""
     return (
         knowledge_of(stepper) == LEARNT
+        and not stepper.is_kinked
         and -stepper.slope < CLOSING_GAIN * stepper.gain
         and stepper.length < CLOSING_STEP
         and direction_length(stepper) < FINAL_STEP
     )
+
+
+cdef double DOUBT_RATE = 0.15  # it remembers some seven steps
+cdef int SLOW_DESCENT = 400  # iterations; beside so many, a thorough test costs little
+cdef double MUCH_DOUBT = 0.45  # on smooth ground few steps disagree, and on kinks most
+
+
+cdef bint finds_kink(Descent* descent) noexcept nogil:
+    """On the step that was just found. Tests that find none come ever more rarely."""
+    cdef Stepper* stepper = &descent.stepper
+    if not stepper.exact or stepper.is_kinked:
+        return False
+    descent.doubt += DOUBT_RATE * (stepper.gradient_is_doubtful - descent.doubt)
+    cdef bint is_slow = descent.iterations >= SLOW_DESCENT
+    cdef bint is_suspect = descent.doubt > MUCH_DOUBT and stepper.gradient_is_doubtful
+    if not (is_slow or is_suspect) or descent.iterations < descent.next_kink_test or (
+        stepper.ray.step >= stepper.ray.line.kink
+    ):
+        return False
+    descent.next_kink_test = descent.iterations * 3 // 2 + <int64_t> (1 / DOUBT_RATE)
+    return step_crosses_kink(stepper, is_slow, descent.anchor, descent.spare)
 
 
 cdef double GOOD_GAIN = 1e3  # in margins; cheaper differences could have found it
@@ -101,7 +140,10 @@ cdef void accept_step(Descent* descent, bint is_last) noexcept nogil:
             and knowledge_of(stepper) != GUESSED and not is_noisy(&stepper.differences)
         ):
             stepper.differences.scheme = ALIGNED
+    cdef bint is_kink = not is_last and finds_kink(descent)
     stepper.model.advance(stepper, is_last)
+    if is_kink:
+        turn_kinked(descent)
     descent.iterations += 1
     descent.quiet_steps += 1
     cdef bint is_blind = not stepper.exact and stepper.differences.scheme != CENTRAL
@@ -128,7 +170,11 @@ cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
         return outcome
 
     if stepper.wall_steps >= MOST_WALL_STEPS:
-        return AT_IRREGULARITY
+        # A model that has gone wrong overshoots in the same way, so it gets one fresh start.
+        if goal != NULL or descent.value_at_reset < INFINITY:
+            return AT_IRREGULARITY
+        stepper.wall_steps = 0
+        return recover(descent, True)
 
     cdef bint is_last = goal != NULL and is_closing_in(stepper)
     cdef bint is_done = meets_gtol or model_is_done(descent)
@@ -141,6 +187,36 @@ cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
         return recover(descent, not is_done)
     descent.is_checked = not is_last
     return AT_MINIMUM if is_last else UNDECIDED
+
+
+cdef Outcome run_to_end(Descent* descent, const Goal* goal, int64_t began) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
+    cdef Evaluator* evaluator = stepper.evaluator
+    cdef Outcome outcome = UNDECIDED
+    descent.quiet_steps, descent.lowest_value = 0, stepper.value
+    descent.is_checked = True
+    while outcome == UNDECIDED and running(evaluator):
+        outcome = iterate(descent, goal)
+    if not running(evaluator):
+        outcome = CUT_SHORT
+    if CHECKED and outcome != CUT_SHORT:
+        require(contains(evaluator.space, stepper.x), "a descent ends within the bounds")
+        require(stepper.value >= evaluator.ledger.best_value, "its end is in the ledger")
+    cdef Detail detail = OUTLINE if goal == NULL else STEPS
+    trace(evaluator, detail, "descent", REASONS[<int> outcome], began, stepper.value)
+    return outcome
+
+
+cdef Outcome descend_again(Descent* descent, const Goal* goal) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
+    cdef int64_t began = stepper.evaluator.ledger.evaluations
+    stepper.gain = stepper.wall_steps = 0
+    stepper.model.differentiate(stepper)
+    if stepper.value == INFINITY or not running(stepper.evaluator):
+        return CUT_SHORT
+    if knowledge_of(stepper) == GUESSED:
+        stepper.model.forget(stepper)
+    return run_to_end(descent, goal, began)
 
 
 cdef Outcome descend(
@@ -157,7 +233,8 @@ cdef Outcome descend(
     stepper.is_bold = goal != NULL
     stepper.gain = stepper.length = 0
     stepper.wall_steps = 0
-    stepper.gradient_is_doubtful = False
+    stepper.gradient_is_doubtful = stepper.is_kinked = False
+    stepper.model.begin(stepper)
     turn_forward(&stepper.differences)
     if width != NULL:
         scale_by_widths(stepper, width)
@@ -170,22 +247,9 @@ cdef Outcome descend(
         scale_by_start(stepper)
     stepper.model.forget(stepper)
 
-    copy(evaluator.n, descent.start, stepper.x)
+    copy(evaluator.n, stepper.start, stepper.x)
     descent.first_evaluation = evaluator.ledger.evaluations
-    descent.iterations = descent.quiet_steps = descent.central_steps = 0
-    descent.lowest_value = stepper.value
+    descent.iterations = descent.central_steps = descent.next_kink_test = 0
+    descent.doubt, descent.roughness = 0, Roughness(0, 0)
     descent.value_at_reset = descent.value_at_measure = INFINITY
-    cdef Outcome outcome = UNDECIDED
-    while outcome == UNDECIDED and running(evaluator):
-        descent.is_checked = True
-        outcome = iterate(descent, goal)
-        if outcome == AT_MINIMUM and descent.is_checked:
-            outcome = confirm(descent)
-    if not running(evaluator):
-        outcome = CUT_SHORT
-    if CHECKED and outcome != CUT_SHORT:
-        require(contains(evaluator.space, stepper.x), "a descent ends within the bounds")
-        require(stepper.value >= evaluator.ledger.best_value, "its end is in the ledger")
-    cdef Detail detail = OUTLINE if goal == NULL else STEPS
-    trace(evaluator, detail, "descent", REASONS[<int> outcome], began, stepper.value)
-    return outcome
+    return run_to_end(descent, goal, began)

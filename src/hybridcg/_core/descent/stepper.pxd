@@ -19,6 +19,8 @@ cdef enum Knowledge:
 # A model proposes steps and learns from them. It works on the stepper, whose `model_state` is its
 # own. When to stop is not its business.
 cdef struct Model:
+    # Starts a descent: nothing of the last one is kept.
+    void (*begin)(Stepper* stepper) noexcept nogil
     # Finds the derivatives at x, and the value too if that is infinite.
     void (*differentiate)(Stepper* stepper) noexcept nogil
     # Drops what was learnt, for the scales or for what differences have measured.
@@ -32,6 +34,8 @@ cdef struct Model:
     # Moves to that point. Unless `is_last`, finds the derivatives there and learns from them.
     void (*advance)(Stepper* stepper, bint is_last) noexcept nogil
     Knowledge (*knowledge)(const Stepper* stepper) noexcept nogil
+    # Its best dense estimate of the inverse Hessian in this descent, or NULL.
+    const double* (*inverse_hessian)(Stepper* stepper) noexcept nogil
 
 
 cdef struct Stepper:
@@ -41,11 +45,14 @@ cdef struct Stepper:
     Differences differences
     Ray ray
     bint exact  # the objective's own gradient is in use
+    bint is_kinked  # that gradient was seen to jump
+    bint is_convex  # the curvature was measured here, and is clearly positive in every direction
     bint is_bold  # long steps into untried directions are welcome
 
     double* scale  # how far each variable may be expected to move
     double first_length  # of a step with no curvature to go by, in scales
 
+    double* start
     double* x
     double value
     double* gradient
@@ -63,11 +70,16 @@ cdef void open_stepper(Stepper* stepper, Workspace* workspace, Evaluator* evalua
 # The greatest move of any variable along the direction, in scales.
 cdef double direction_length(const Stepper* stepper) noexcept nogil
 
-# Whether the direction would change no variable beyond its last digits.
+# Whether the direction would change no variable beyond its last digits, nor f beyond its own.
 cdef bint step_is_negligible(const Stepper* stepper) noexcept nogil
 
 # Of the projected gradient. False for a negative tolerance.
 cdef bint gradient_is_within(const Stepper* stepper, double tolerance) noexcept nogil
+
+
+cdef inline double whole_fall(const Stepper* stepper) noexcept nogil:
+    """From the first value of the run: a size for f that no offset changes."""
+    return stepper.evaluator.ledger.history.entries[0].value - stepper.value
 
 
 cdef inline Knowledge knowledge_of(const Stepper* stepper) noexcept nogil:

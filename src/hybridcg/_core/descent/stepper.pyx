@@ -1,6 +1,8 @@
+from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.numeric cimport larger, smaller
 from hybridcg._core.base.vectors cimport exceeds
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.differences.axes cimport open_differences
@@ -14,6 +16,7 @@ cdef void open_stepper(Stepper* stepper, Workspace* workspace, Evaluator* evalua
     open_differences(&stepper.differences, workspace, evaluator, reserve_vector(workspace, n))
     open_ray(&stepper.ray, workspace, evaluator)
     stepper.scale = reserve_vector(workspace, n)
+    stepper.start = reserve_vector(workspace, n)
     stepper.x = reserve_vector(workspace, n)
     stepper.gradient = reserve_vector(workspace, n)
     stepper.direction = reserve_vector(workspace, n)
@@ -28,19 +31,25 @@ cdef double direction_length(const Stepper* stepper) noexcept nogil:
     return length
 
 
-cdef double NEGLIGIBLE_MOVE = 1e-11  # relative to x; the digits beyond are rounding of the gradient
-cdef double VANISHED = 1e-12  # of a variable's typical size
+# Relative to x, or to the way that it has come if x has an offset. The digits beyond are rounding
+# of the gradient.
+cdef double NEGLIGIBLE_MOVE = 1e-11
+# A variable that tends to zero has no last digit. It is done after shrinking this far, unless the
+# step promises more than this part of the whole fall, as it does in a narrow well.
+cdef double VANISHED = 1e-12
+cdef double NEGLIGIBLE_PROMISE = 1e-18
+cdef double OFFSET = 100  # in ways come; a variable that is larger has an offset
 
 
 cdef bint step_is_negligible(const Stepper* stepper) noexcept nogil:
-    cdef double move, size
+    cdef bint promises_little = -stepper.slope <= NEGLIGIBLE_PROMISE * whole_fall(stepper)
+    cdef double move, size, way
     cdef int64_t i
     for i in range(stepper.evaluator.n):
         move, size = fabs(stepper.direction[i]), fabs(stepper.x[i])
-        # A variable that tends to zero has no last digit; it is done after shrinking twelve places.
-        if (
-            move > NEGLIGIBLE_MOVE * size
-            and move + size > VANISHED * stepper.differences.typical[i]
+        way = smaller(size, OFFSET * fabs(stepper.x[i] - stepper.start[i]))
+        if move > larger(DBL_EPSILON * size, NEGLIGIBLE_MOVE * way) and not (
+            promises_little and move + size <= VANISHED * stepper.differences.typical[i]
         ):
             return False
     return True

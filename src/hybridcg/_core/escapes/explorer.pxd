@@ -5,6 +5,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.state cimport Descent, Outcome
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.escapes.prospects cimport Prospects
@@ -18,6 +19,7 @@ cdef struct Explorer:
     Region* region
     Archive* archive
     Descent descent
+    Derivatives* derivatives
     Prospects prospects  # of the last descent
     double* point  # scratch for the escapes; a descent overwrites it
 
@@ -32,7 +34,8 @@ cdef struct Explorer:
 
 
 cdef void open_explorer(
-    Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random, Archive* archive
+    Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random,
+    Archive* archive, Derivatives* derivatives,
 ) noexcept nogil
 
 # A descent that is given up once `threshold` looks out of reach; see Prospects for `resolution`.

@@ -3,30 +3,35 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.random cimport Random, uniform
-from hybridcg._core.base.status cimport WRONG_GRADIENT
+from hybridcg._core.base.status cimport UNBOUNDED, WRONG_GRADIENT
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.descent.derivatives cimport Derivatives, keep_derivatives
 from hybridcg._core.descent.differences.axes cimport size_of
 from hybridcg._core.descent.loop cimport descend, open_descent
 from hybridcg._core.descent.state cimport (
-    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN, Goal,
-    Outcome, margin,
+    AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN, UNDECIDED,
+    Descent, Goal, Outcome, margin,
 )
 from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.verdicts.confirmation cimport FOR_POLES, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.archive cimport (
     IRREGULAR, MINIMUM, UNFINISHED, Archive, Entry, Standing, add_entry, nearest_entry,
     remove_entry,
 )
 from hybridcg._core.escapes.prospects cimport Prospects, judge_prospects
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, stop
-from hybridcg._core.evaluation.region cimport Region
+from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, running, stop
+from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.region cimport Region, draw_from_region
 
 cdef double FIRST_NOVELTY = 0.5  # neither smooth nor rugged
 
 
 cdef void open_explorer(
-    Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random, Archive* archive
+    Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random,
+    Archive* archive, Derivatives* derivatives,
 ) noexcept nogil:
+    explorer.derivatives = derivatives
     explorer.evaluator, explorer.random = evaluator, random
     explorer.region, explorer.archive = archive.region, archive
     open_descent(&explorer.descent, workspace, evaluator, random)
@@ -61,6 +66,8 @@ cdef int64_t find_twin(Explorer* explorer, Standing standing) noexcept nogil:
     for i in range(explorer.evaluator.n):
         explorer.point[i] = entry.x[i] + GOLDEN_SECTION * (explorer.end[i] - entry.x[i])
     cdef double between = evaluate(explorer.evaluator, explorer.point, NULL)
+    if not running(explorer.evaluator):  # there is no telling, and a twin must not be listed
+        return k
     if is_far and between < value - tolerance - 2 * fabs(value - entry.value):
         return -1
     return k if between <= larger(value, entry.value) + tolerance else -1
@@ -94,12 +101,12 @@ cdef void note_outcome(Explorer* explorer, Outcome outcome) noexcept nogil:
         end.standing = IRREGULAR
     elif outcome == GRADIENT_REFUTED:
         stop(explorer.evaluator, WRONG_GRADIENT)
+    elif outcome == AT_POLE:
+        stop(explorer.evaluator, UNBOUNDED)
     copy(explorer.evaluator.n, explorer.end, end.x)
     explorer.end_value, explorer.outcome = end.value, outcome
-    if outcome in (GRADIENT_REFUTED, CUT_SHORT):
+    if outcome in (GRADIENT_REFUTED, AT_POLE, CUT_SHORT):
         return
-    if outcome not in (ABANDONED, IN_KNOWN_BASIN) and explorer.descent.is_checked:
-        explorer.checked_value = smaller(explorer.checked_value, end.value)
     cdef bint is_new = outcome != IN_KNOWN_BASIN and archive_end(explorer, end.standing)
     explorer.novelty += NOVELTY_RATE * (is_new - explorer.novelty)
 
@@ -174,12 +181,24 @@ cdef void polish(Explorer* explorer, const double* start, double value, bint is_
     cdef const double* width = explorer.region.width
     if (is_far and explorer.region.is_open) or region_dwarfs(explorer.region, start):
         width = NULL
-    note_outcome(
-        explorer,
-        descend(
-            &explorer.descent, start, value, width, FAR_LENGTH if is_far else NEAR_LENGTH, NULL
-        ),
+    cdef Descent* descent = &explorer.descent
+    cdef Ledger* ledger = explorer.evaluator.ledger
+    cdef Outcome outcome = descend(
+        descent, start, value, width, FAR_LENGTH if is_far else NEAR_LENGTH, NULL
     )
-    explorer.evaluator.ledger.least_gain = 0
+    descent.falls = 0
+    while outcome != CUT_SHORT:
+        keep_derivatives(explorer.derivatives, &descent.stepper)
+        draw_from_region(explorer.region, explorer.random, explorer.point)
+        outcome = confirm(descent, outcome, explorer.point, FOR_SYMMETRY if is_far else FOR_POLES)
+        if outcome != UNDECIDED:
+            break
+        outcome = descend(descent, ledger.best_x, ledger.best_value, NULL, FAR_LENGTH, NULL)
+    if outcome == AT_IRREGULARITY:  # in noise the lowest draw nearby stands for the minimum
+        copy(explorer.evaluator.n, descent.stepper.x, ledger.best_x)
+        descent.stepper.value = ledger.best_value
+    note_outcome(explorer, outcome)
+    explorer.checked_value = smaller(explorer.checked_value, explorer.end_value)
+    ledger.least_gain = 0
     if explorer.outcome == AT_MINIMUM:
         measure_least_gain(explorer)

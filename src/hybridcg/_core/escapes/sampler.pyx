@@ -225,7 +225,7 @@ cdef void note_values(Sampler* sampler) noexcept nogil:
         sampler.flat_generations = 0
 
 
-cdef double LEAST_DEVIATION = 1e-13  # relative to the mean; less no longer shows in x
+cdef double LEAST_DEVIATION = 1e-15  # relative to the mean; less no longer shows in x
 cdef double LEAST_MEAN = 0.01  # in scales, for a variable that tends to zero
 
 

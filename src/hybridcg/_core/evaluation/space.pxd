@@ -25,6 +25,10 @@ cdef void gather(const Space* space, double* out, const double* full) noexcept n
 cdef void scatter(const Space* space, double* full, const double* x) noexcept nogil
 
 
+cdef inline int64_t full_index(const Space* space, int64_t i) noexcept nogil:
+    return space.free_index[i] if space.free_index != NULL else i
+
+
 cdef inline double lower_bound(const Space* space, int64_t i) noexcept nogil:
     return space.lower[i] if space.lower != NULL else -INFINITY
 

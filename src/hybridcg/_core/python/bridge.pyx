@@ -2,21 +2,22 @@
 
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
-from cpython.ref cimport Py_INCREF
-from libc.math cimport INFINITY, isfinite
+from cpython.ref cimport Py_DECREF, Py_INCREF
+from libc.math cimport INFINITY, NAN, isfinite, isnan
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.base.random cimport seed_random
 from hybridcg._core.base.status cimport CALLBACK_STOP, CONVERGED, OUT_OF_MEMORY, UNBOUNDED
-from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.base.vectors cimport copy, fill
+from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, Archive, add_entry, matching_entry
 from hybridcg._core.evaluation.evaluator cimport Evaluator, stop
 from hybridcg._core.evaluation.history cimport Improvement, note_improvement
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.sample cimport rank_of
-from hybridcg._core.evaluation.space cimport gather, scatter
+from hybridcg._core.evaluation.space cimport Space, full_index, gather, scatter
 from hybridcg._core.evaluation.task cimport STEPS, Event, Objective, Observer, Rule, Settings, Task
 from hybridcg._core.python.objective cimport PythonObjective
 from hybridcg._core.search.run cimport Run
@@ -36,6 +37,8 @@ cdef extern from *:
 cnp.import_array()
 
 MAX_VARIABLES = MOST_VARIABLES
+
+cdef int MOST_DENSE_RESULT = 1000  # variables, fixed ones included, for a matrix in the result
 
 
 cdef inline double* data_of(object array) noexcept:
@@ -125,7 +128,7 @@ cdef class Solve:
         self.settings.published = settings
 
     def open(self, fun, jac, tuple args, batch):
-        """Reserve the run. `batch` takes one point per row, and yields their values in order."""
+        """Reserve the run. `batch` takes one point per row, and a list to put their answers in."""
         self.python = PythonObjective(fun, jac, args, batch)
         self.task.objective = self.python.bind(&self.run.evaluator)
         if isinstance(fun, NativeFunction) and batch is None and not callable(jac):
@@ -133,6 +136,8 @@ cdef class Solve:
             self.task.objective = Objective(
                 self.native.function, NULL, self.native.data, jac is not None
             )
+            if self.native.take_error != NULL:
+                self.task.objective.function, self.task.objective.data = call_foreign, <void*> self
         self.task.observer = Observer(NULL, report_tick, NULL, <void*> self)
         if not open_run(&self.run, &self.task, &self.settings):
             raise self.memory_error()
@@ -208,7 +213,7 @@ cdef class Solve:
         return self.run.ledger.best_value, self.run.ledger.evaluations
 
     def details(self):
-        """(status, success, minima, history, random state); see `minima_table` for the third."""
+        """(status, success, minima, history, random state, extras)"""
         cdef Evaluator* evaluator = &self.run.evaluator
         cdef cnp.npy_intp length = evaluator.ledger.history.count
         Py_INCREF(HISTORY_TYPE)  # the next call takes a reference
@@ -217,8 +222,30 @@ cdef class Solve:
         cdef uint64_t* state = self.run.random.state
         return (
             <int> evaluator.ledger.status, is_success(&self.run), self.minima_table(), history,
-            (state[0], state[1], state[2], state[3]),
+            (state[0], state[1], state[2], state[3]), self.extras(),
         )
+
+    cdef dict extras(self):
+        """The arrays that only some runs have."""
+        cdef const Derivatives* derivatives = &self.run.derivatives
+        cdef const Space* space = &self.run.space
+        cdef int64_t i, j, n = space.full_n
+        cdef dict extras = {}
+        if not derivatives.value - self.run.ledger.best_value <= derivatives.tolerance:
+            return extras
+        extras["jac"] = array = new_array(1, n, 0, cnp.NPY_DOUBLE)
+        fill(n, data_of(array), NAN)
+        for i in range(space.n):
+            data_of(array)[full_index(space, i)] = derivatives.gradient[i]
+        if derivatives.has_inverse and n <= MOST_DENSE_RESULT:
+            extras["hess_inv"] = array = new_array(2, n, n, cnp.NPY_DOUBLE)
+            fill(n * n, data_of(array), 0)
+            for i in range(space.n):
+                for j in range(space.n):
+                    data_of(array)[full_index(space, i) * n + full_index(space, j)] = (
+                        derivatives.inverse_hessian[i * space.n + j]
+                    )
+        return extras
 
     cdef object minima_table(self):
         """Rows of x, then the value, then 1 if converged. The best point leads."""
@@ -245,6 +272,16 @@ cdef class Solve:
                 scatter(evaluator.space, row, archive.entries[k].x)
                 row[n], row[n + 1] = archive.entries[k].value, True
         return table
+
+
+cdef double call_foreign(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
+    cdef double value = (<Solve> data).native.function(n, x, gradient, (<Solve> data).native.data)
+    cdef void* error = (<Solve> data).native.take_error() if isnan(value) else NULL
+    if error != NULL:
+        with gil:
+            (<Solve> data).python.fail(<object> error)
+            Py_DECREF(<object> error)
+    return value
 
 
 cdef void report_iteration(void* data) noexcept with gil:

@@ -8,7 +8,25 @@ from libc.string cimport memcpy
 
 from hybridcg._core.base.native cimport NativeFunction
 
+from cpython.ref cimport Py_DECREF, Py_INCREF
+
 import numpy as np
+
+cdef extern from *:
+    """
+    #ifdef _MSC_VER
+    #define PER_THREAD __declspec(thread)
+    #else
+    #define PER_THREAD _Thread_local
+    #endif
+    static PER_THREAD int calls_under_way;
+    static PER_THREAD void* claimed_error;
+    """
+    int calls_under_way
+    void* claimed_error
+
+cdef extern from "Python.h":
+    int raise_pending "-!!PyErr_Occurred"() except -1
 
 cdef enum:
     MOST_ON_STACK = 512
@@ -27,9 +45,26 @@ cdef struct Target:
     Form form
     void* address
     void* data
+    bint needs_gil
 
 
-cdef inline double call_target(
+def claim_error(error):
+    """Take an exception that a callback on this thread could not raise, if the call was ours."""
+    global claimed_error
+    if calls_under_way > 0 and claimed_error == NULL:
+        Py_INCREF(error)
+        claimed_error = <void*> error
+    return calls_under_way > 0
+
+
+cdef void* take_error() noexcept nogil:
+    global claimed_error
+    cdef void* error = claimed_error
+    claimed_error = NULL
+    return error
+
+
+cdef inline double call_address(
     const Target* target, int64_t n, double* x, double* gradient
 ) noexcept nogil:
     if target.form == PLAIN:
@@ -37,6 +72,31 @@ cdef inline double call_target(
     if target.form == WITH_DATA:
         return (<WithData> target.address)(<int> n, x, target.data)
     return (<WithGradient> target.address)(n, x, gradient, target.data)
+
+
+cdef double call_with_gil(
+    const Target* target, int64_t n, double* x, double* gradient
+) noexcept with gil:
+    cdef double value = call_address(target, n, x, gradient)
+    try:
+        raise_pending()
+    except BaseException as error:
+        claim_error(error)
+    return value
+
+
+cdef inline double call_target(
+    const Target* target, int64_t n, double* x, double* gradient
+) noexcept nogil:
+    global calls_under_way
+    cdef double value
+    calls_under_way += 1
+    if target.needs_gil:
+        value = call_with_gil(target, n, x, gradient)
+    else:
+        value = call_address(target, n, x, gradient)
+    calls_under_way -= 1
+    return value if claimed_error == NULL else NAN
 
 
 cdef double call_on_copy(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
@@ -60,12 +120,14 @@ cdef class ForeignFunction(NativeFunction):
     cdef Target target
     cdef object owner
 
-    def __cinit__(self, uintptr_t address, uintptr_t data, int argument_count, owner):
+    def __cinit__(
+        self, uintptr_t address, uintptr_t data, int argument_count, owner, bint needs_gil=False
+    ):
         if address == 0:
             raise ValueError("the compiled objective is a NULL pointer")
         cdef Form form = {2: PLAIN, 3: WITH_DATA, 4: WITH_GRADIENT}[argument_count]
-        self.target = Target(form, <void*> address, <void*> data)
-        self.owner = owner
+        self.target = Target(form, <void*> address, <void*> data, needs_gil)
+        self.owner, self.take_error = owner, take_error
         self.function, self.data = call_on_copy, &self.target
         self.has_gradient = form == WITH_GRADIENT
 
@@ -79,6 +141,10 @@ cdef class ForeignFunction(NativeFunction):
         cdef double value
         with nogil:
             value = call_target(&self.target, view.shape[0], start, NULL)
+        if claimed_error != NULL:
+            error = <object> take_error()
+            Py_DECREF(error)
+            raise error
         return value
 
     def __reduce__(self):

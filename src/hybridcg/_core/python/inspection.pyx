@@ -33,7 +33,7 @@ cdef double curve_slope(void* data) noexcept with gil:
 def search_line(function, double first_step, dict settings, bint slope_is_free):
     """`function(step)` gives (value, slope). Returns (conditions met, step)."""
     cdef list curve = [function, None]
-    cdef Line line = Line(curve_value, curve_slope, <void*> curve, slope_is_free, INFINITY)
+    cdef Line line = Line(curve_value, curve_slope, <void*> curve, slope_is_free, False, INFINITY)
     cdef WolfeSettings wolfe = settings
     cdef LinePoint found
     value, slope = function(0.0)

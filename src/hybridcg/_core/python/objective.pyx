@@ -13,7 +13,7 @@ from hybridcg._core.evaluation.task cimport BatchFunction, Objective
 
 from numpy import float64
 
-from hybridcg._inputs.returns import SKIPPED, as_gradient, as_pair, as_value
+from hybridcg._inputs.returns import FAILED, SKIPPED, as_gradient, as_pair, as_value
 
 cdef extern from "Python.h":
     Py_ssize_t reference_count "Py_REFCNT"(PyObject*)
@@ -57,7 +57,7 @@ cdef int read_gradient(object array, int64_t n, double* gradient) except -1:
 
 
 cdef class PythonObjective:
-    """`batch`, if given, takes an array with one point per row and yields their values in order."""
+    """`batch`, if given, takes an array with one point per row and a list for their answers."""
 
     def __cinit__(self, fun, jac, tuple args, batch):
         self.fun, self.jac, self.args, self.batch = fun, jac, args, batch
@@ -163,18 +163,19 @@ cdef void evaluate_many(
 ) noexcept:
     cdef PythonObjective self = <PythonObjective> data
     cdef cnp.npy_intp[2] shape = [count, n]
-    cdef int64_t done = 0
+    cdef list answers = [SKIPPED] * count
+    cdef int64_t k
     try:
         rows = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
         memcpy(cnp.PyArray_DATA(<cnp.ndarray> rows), points, count * n * sizeof(double))
-        for answer in self.batch(rows):
-            if done == count:
-                raise ValueError(f"{count} points were sent out, but more values came back")
-            if answer is not SKIPPED:
-                values[done], was_called[done] = NAN, True
-                values[done] = read_value(answer)
-            done += 1
-        if done < count:
-            raise ValueError(f"{count} points were sent out, but {done} values came back")
-    except BaseException as error:
+        self.batch(rows, answers)
+    except BaseException as error:  # what has come in may hold the best point
         self.fail(error)
+    for k in range(count):
+        if answers[k] is not SKIPPED:
+            values[k], was_called[k] = NAN, True
+            try:
+                is_pair = self.jac is True and answers[k] is not FAILED
+                values[k] = read_value(as_pair(answers[k])[0] if is_pair else answers[k])
+            except BaseException as error:
+                self.fail(error)

@@ -8,11 +8,12 @@ from hybridcg._core.base.random cimport seed_random
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.differences.axes cimport (
-    Differences, estimate_gradient, open_differences, turn_central, turn_forward,
+    Differences, estimate_gradient, expect_rounding_of_value, open_differences, turn_central,
+    turn_forward,
 )
-from hybridcg._core.descent.differences.noise cimport measure_noise
+from hybridcg._core.descent.differences.noise cimport measure_roughness
 from hybridcg._core.descent.models.curvature cimport (
-    Curvature, find_direction, learn_step, open_curvature, reset_curvature,
+    FOR_GRADIENTS, Curvature, find_direction, learn_step, open_curvature, reset_curvature,
 )
 from hybridcg._core.escapes.sampler cimport (
     Sampler, default_population, open_sampler, sample_generation, start_sampler,
@@ -57,7 +58,7 @@ cdef class Parts:
         seed_random(&self.run.random, seed)
         start_budgets(&self.run.ledger, &settings)
         open_differences(&self.differences, workspace, evaluator, reserve_vector(workspace, n))
-        open_curvature(&self.curvature, workspace, n, True)
+        open_curvature(&self.curvature, workspace, n, FOR_GRADIENTS)
         open_sampler(&self.sampler, workspace, evaluator, &self.run.random, default_population(n))
         self.first, self.second = reserve_vector(workspace, n), reserve_vector(workspace, n)
         if workspace.failed:
@@ -91,9 +92,10 @@ cdef class Parts:
         estimate_gradient(&self.differences, &x[0], value, &out[0])
         return out.base
 
-    def noise(self, double[::1] x):
+    def roughness(self, double[::1] x):
         cdef double value = evaluate(&self.run.evaluator, &x[0], NULL)
-        return measure_noise(
+        expect_rounding_of_value(&self.differences, value)
+        return measure_roughness(
             &self.differences, &self.run.random, &x[0], value, self.first, self.second
         )
 

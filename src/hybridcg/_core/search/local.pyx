@@ -1,4 +1,5 @@
-"""A descent; and where that ends on a plateau or on ground that is not smooth, the sampler."""
+"""Descends and checks the end, until no check finds lower ground. Where f is not smooth, the last
+check is the sampler."""
 
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
@@ -6,68 +7,66 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
 from hybridcg._core.base.random cimport uniform_between
 from hybridcg._core.base.status cimport (
-    CONVERGED, NO_FINITE_VALUE, STUCK, UNBOUNDED, WRONG_GRADIENT, Status,
+    CALLBACK_STOP, CONVERGED, MAX_ITER, NO_FINITE_VALUE, RUNNING, STUCK, UNBOUNDED, WRONG_GRADIENT,
+    Status,
 )
 from hybridcg._core.base.workspace cimport reserve
-from hybridcg._core.descent.differences.axes cimport FORWARD, noise_level, size_of
+from hybridcg._core.descent.derivatives cimport keep_derivatives
+from hybridcg._core.descent.differences.axes cimport FORWARD, Differences, size_of
 from hybridcg._core.descent.loop cimport descend, open_descent
 from hybridcg._core.descent.state cimport (
-    AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED, Descent, Outcome,
+    AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, ON_ENDLESS_PLATEAU,
+    UNDECIDED, Descent, Outcome, same_value,
 )
-from hybridcg._core.descent.stepper cimport Stepper, gradient_is_within
-from hybridcg._core.descent.verdicts.plateau cimport (
-    FEATURELESS, LOWER_GROUND, NOTHING_LOWER, Surroundings, is_on_plateau, survey_plateau,
-)
-from hybridcg._core.descent.verdicts.pole cimport is_at_pole
+from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.verdicts.confirmation cimport FOR_EVERYTHING, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.sampler cimport (
     MOST_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
     start_sampler,
 )
 from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, running, stop
+from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport OUTLINE
 from hybridcg._core.evaluation.trace cimport trace
 from hybridcg._core.search.run cimport Run
 
-cdef double SAME_IN_NOISE = 1e4  # a best point no further below the end is the same minimum
-cdef double SAME_VALUE = 1e-9  # relative; likewise
-
-
-cdef bint ends_at_best(const Stepper* stepper) noexcept nogil:
-    """The result is the lowest point seen, so that is the one that must be a minimum."""
-    cdef double tolerance = larger(
-        SAME_IN_NOISE * noise_level(&stepper.differences), SAME_VALUE * fabs(stepper.value)
-    )
-    return stepper.value <= stepper.evaluator.ledger.best_value + tolerance
-
-
 cdef double LEAST_SPREAD = 1e-3  # in sizes, with which the sampler starts
-cdef double REAL_IN_NOISE = 10  # the lowest of many draws lies a few deviations down
+cdef double SPREAD_IN_STEPS = 0.5  # or in central steps, which noise has widened until f shows
+cdef double WIDER = 100  # the second run, since rounding may hide the way off a flat saddle
+cdef double WIDEST_SPREAD = 0.3  # in sizes, so as to stay in the basin
 cdef double REAL_GAIN = 1e-10  # relative; less is not worth another descent
-cdef double MOST_SPREAD = 0.1  # in sizes, so as to stay in the basin
+cdef double REAL_IN_NOISE = 3  # the lowest of many draws sinks by less than this when they double
+cdef int SAMPLER_RUNS = 2  # one can stall by chance on a ridge
 
 
-cdef bint sampler_improves(Sampler* sampler, Stepper* stepper) noexcept nogil:
+cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
     cdef Evaluator* evaluator = sampler.evaluator
-    cdef double before = evaluator.ledger.best_value, noise = noise_level(&stepper.differences)
-    cdef double spread = LEAST_SPREAD
-    cdef int64_t i
-    for i in range(evaluator.n):
-        stepper.direction[i] = size_of(&stepper.differences, evaluator.ledger.best_x, i)
-        if stepper.differences.scheme != FORWARD:  # which has no steps of its own
-            spread = larger(spread, stepper.differences.step[i] / stepper.direction[i])
-    # A run can stall by chance on a ridge, so it takes two to show that nothing lower is near.
-    cdef double level = before - larger(REAL_IN_NOISE * noise, REAL_GAIN * fabs(before))
-    cdef int64_t began = evaluator.ledger.evaluations
-    for i in range(1, 3):
-        start_sampler(
-            sampler, evaluator.ledger.best_x, stepper.direction, smaller(spread, MOST_SPREAD),
-            i * sampler.most_population // 2,
-        )
+    cdef const Ledger* ledger = evaluator.ledger
+    cdef const Differences* differences = &stepper.differences
+    cdef double before = ledger.best_value
+    cdef double noise = larger(descent.roughness.noise, differences.rounding)
+    # In the wrong units the whole shape of f passes for noise.
+    cdef double real = smaller(REAL_IN_NOISE * noise, ledger.history.entries[0].value - before)
+    cdef double level = before - larger(real, REAL_GAIN * fabs(before))
+    cdef double* spreads = stepper.direction
+    cdef int64_t i, began = ledger.evaluations
+    cdef double size
+    cdef int attempt
+    for attempt in range(1, SAMPLER_RUNS + 1):
+        for i in range(evaluator.n):
+            size = size_of(differences, ledger.best_x, i)
+            spreads[i] = LEAST_SPREAD * size
+            if differences.scheme != FORWARD:  # which has no steps of its own
+                spreads[i] = larger(spreads[i], SPREAD_IN_STEPS * differences.step[i])
+            if attempt > 1:
+                spreads[i] = larger(spreads[i], smaller(WIDER * spreads[i], WIDEST_SPREAD * size))
+        start_sampler(sampler, ledger.best_x, spreads, 1, attempt * default_population(evaluator.n))
         while running(evaluator) and sample_generation(sampler):
             pass
-        if evaluator.ledger.best_value < level:
-            trace(evaluator, OUTLINE, "sampler", "found a new best", began, sampler.best_value)
+        if ledger.best_value < level:
+            trace(evaluator, OUTLINE, "sampler", "found a new best", began, ledger.best_value)
             return True
     trace(evaluator, OUTLINE, "sampler", "found nothing lower", began, before)
     return False
@@ -80,81 +79,77 @@ cdef double LOOK_GROWTH = 1.1  # gives about a hundred looks
 
 cdef bint finds_finite_value(Run* run, double* point) noexcept nogil:
     """Look ever further around a start at which f is undefined, such as 0 for a logarithm."""
-    cdef Evaluator* evaluator = &run.evaluator
     cdef double distance = NEAREST_LOOK, size
     cdef int64_t i
     while (
-        distance < FARTHEST_LOOK and evaluator.ledger.best_value == INFINITY and running(evaluator)
+        distance < FARTHEST_LOOK and run.ledger.best_value == INFINITY and running(&run.evaluator)
     ):
-        for i in range(evaluator.n):
+        for i in range(run.space.n):
             size = distance * size_or_one(run.start[i])
             point[i] = uniform_between(
                 &run.random,
-                larger(run.start[i] - size, lower_bound(evaluator.space, i)),
-                smaller(run.start[i] + size, upper_bound(evaluator.space, i)),
+                larger(run.start[i] - size, lower_bound(&run.space, i)),
+                smaller(run.start[i] + size, upper_bound(&run.space, i)),
             )
-        evaluate(evaluator, point, NULL)
+        evaluate(&run.evaluator, point, NULL)
         distance *= LOOK_GROWTH
-    return evaluator.ledger.best_value < INFINITY
-
-
-cdef Status verdict(
-    Run* run, Stepper* stepper, Outcome outcome, Surroundings surroundings
-) noexcept nogil:
-    if not gradient_is_within(stepper, run.settings.gtol) and is_at_pole(
-        stepper, &run.random, run.start
-    ):
-        return UNBOUNDED
-    if outcome == GRADIENT_REFUTED:
-        return WRONG_GRADIENT
-    if outcome == AT_IRREGULARITY and run.evaluator.n > MOST_SAMPLER_VARIABLES:
-        return STUCK
-    # A run that has seen nothing but one value knows nothing of where a minimum is.
-    if surroundings == FEATURELESS and run.ledger.history.count == 1:
-        return STUCK
-    return CONVERGED
+    return run.ledger.best_value < INFINITY
 
 
 cdef double FIRST_LENGTH = 0.1  # in scales; short enough to stay in the basin of the start
 
 
+cdef Status descend_and_check(Run* run, Descent* descent, Sampler* sampler) noexcept nogil:
+    """RUNNING if there is lower ground to go on from. `sampler` may be NULL."""
+    cdef Stepper* stepper = &descent.stepper
+    cdef const Ledger* ledger = &run.ledger
+    cdef double before = ledger.best_value
+    cdef Outcome outcome = descend(descent, ledger.best_x, before, NULL, FIRST_LENGTH, NULL)
+    if stepper.value == INFINITY:
+        return RUNNING if finds_finite_value(run, stepper.x) else NO_FINITE_VALUE
+    # Other ends may fall in the middle of a gradient.
+    if ledger.status in (RUNNING, MAX_ITER, CALLBACK_STOP) or stepper.exact:
+        keep_derivatives(&run.derivatives, stepper)
+    if outcome == CUT_SHORT:
+        return RUNNING
+    # The result is the lowest point seen, so that is the one that must be a minimum.
+    if (
+        descent.gtol < 0
+        and ledger.best_value < smaller(before, stepper.value - same_value(stepper))
+    ):
+        if outcome == AT_MINIMUM:
+            return RUNNING
+
+    outcome = confirm(
+        descent, outcome, run.start, FOR_SYMMETRY if descent.gtol >= 0 else FOR_EVERYTHING
+    )
+    if outcome == UNDECIDED:
+        return RUNNING if ledger.best_value < before else STUCK
+    if outcome == AT_POLE:
+        return UNBOUNDED
+    if outcome == GRADIENT_REFUTED:
+        return WRONG_GRADIENT
+    if outcome != AT_MINIMUM and sampler != NULL and sampler_improves(sampler, descent):
+        return RUNNING
+    if outcome == ON_ENDLESS_PLATEAU or (outcome == AT_IRREGULARITY and sampler == NULL):
+        return STUCK
+    return CONVERGED
+
+
 cdef void run_auto_local(Run* run) noexcept nogil:
     cdef Evaluator* evaluator = &run.evaluator
-    cdef bint can_sample = evaluator.n <= MOST_SAMPLER_VARIABLES
     cdef Descent* descent = <Descent*> reserve(&run.workspace, 1, sizeof(Descent))
-    cdef Sampler* sampler = <Sampler*> reserve(&run.workspace, 1, sizeof(Sampler))
+    cdef Sampler* sampler = NULL
+    if evaluator.n <= MOST_SAMPLER_VARIABLES:
+        sampler = <Sampler*> reserve(&run.workspace, 1, sizeof(Sampler))
     if run.workspace.failed:
         return
     open_descent(descent, &run.workspace, evaluator, &run.random)
-    if can_sample:
+    if sampler != NULL:
         open_sampler(
-            sampler, &run.workspace, evaluator, &run.random, 2 * default_population(evaluator.n)
+            sampler, &run.workspace, evaluator, &run.random,
+            SAMPLER_RUNS * default_population(evaluator.n),
         )
-    if run.workspace.failed:
-        return
     descent.gtol = run.settings.gtol
-
-    cdef Stepper* stepper = &descent.stepper
-    cdef Outcome outcome
-    cdef Surroundings surroundings
-    cdef double before
-    while running(evaluator):
-        before = evaluator.ledger.best_value
-        outcome = descend(descent, evaluator.ledger.best_x, before, NULL, FIRST_LENGTH, NULL)
-        surroundings = NOTHING_LOWER
-        if outcome in (AT_MINIMUM, AT_IRREGULARITY) and descent.gtol < 0:
-            surroundings = survey_plateau(stepper, &run.random)
-            if can_sample and is_on_plateau(stepper):
-                outcome = AT_IRREGULARITY
-        if surroundings == LOWER_GROUND and evaluator.ledger.best_value < before:
-            continue
-        if outcome == AT_IRREGULARITY and can_sample and sampler_improves(sampler, stepper):
-            continue
-        if outcome == CUT_SHORT:
-            if not finds_finite_value(run, stepper.x):
-                stop(evaluator, NO_FINITE_VALUE)
-        elif (
-            outcome != AT_MINIMUM or descent.gtol >= 0 or evaluator.ledger.best_value == before
-            or ends_at_best(stepper)
-        ):
-            stop(evaluator, verdict(run, stepper, outcome, surroundings))
+    while running(evaluator) and not run.workspace.failed:
+        stop(evaluator, descend_and_check(run, descent, sampler))

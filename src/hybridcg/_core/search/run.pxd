@@ -2,6 +2,7 @@
 
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.evaluator cimport Evaluator
@@ -20,5 +21,6 @@ cdef struct Run:
     Evaluator evaluator
     Random random
     double* start  # the free variables; NULL lets a global search choose
+    Derivatives derivatives
     Region region  # global runs only
     Archive archive  # global runs only

@@ -59,7 +59,9 @@ cdef struct Search:
 
 cdef void open_search(Search* search, Run* run) noexcept nogil:
     cdef Explorer* explorer = &search.explorer
-    open_explorer(explorer, &run.workspace, &run.evaluator, &run.random, &run.archive)
+    open_explorer(
+        explorer, &run.workspace, &run.evaluator, &run.random, &run.archive, &run.derivatives
+    )
     cdef void* state
     cdef int k
     for k in range(ESCAPES):

@@ -7,6 +7,7 @@ from hybridcg._core.base.status cimport (
 )
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport open_workspace, release, reserve_vector
+from hybridcg._core.descent.derivatives cimport open_derivatives
 from hybridcg._core.escapes.archive cimport open_archive
 from hybridcg._core.evaluation.broker cimport open_broker
 from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, stop
@@ -53,6 +54,7 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     evaluator[0] = Evaluator(
         &run.space, &run.ledger, &run.broker, run.space.n, task.objective.has_gradient, refusals=0
     )
+    open_derivatives(&run.derivatives, &run.workspace, run.space.n)
     if task.start != NULL:
         run.start = reserve_vector(&run.workspace, evaluator.n)
     if run.workspace.failed:

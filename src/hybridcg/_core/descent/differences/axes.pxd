@@ -3,6 +3,7 @@
 # Forward differences are cheap and blind. Central ones also measure the curvature along each
 # axis, and from it and the noise in f choose the step that balances the two kinds of error.
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
@@ -27,8 +28,10 @@ cdef struct Differences:
     Scheme scheme
     bint can_align  # the model has directions for ALIGNED
     double rounding  # the error in f that double precision explains
-    double measured_noise  # 0 until measured
-    bint met_a_step  # at the last central gradient, f was exactly flat and then jumped
+    double cancellation  # how much of the error that x's digits could cause in f they do cause
+    double measured_noise  # 0 until measured, and where rounding explains it
+    bint met_a_step  # at the last central gradient, f bent more over a shorter step, or jumped
+    bint bends_up  # along every axis, at the last central gradient
     double lowest_value  # among the probes of the last central gradient
 
 
@@ -39,6 +42,16 @@ cdef void turn_forward(Differences* differences) noexcept nogil
 
 # Also restarts the steps from the present noise level.
 cdef void turn_central(Differences* differences, const double* x, double value) noexcept nogil
+
+# Whether forward differences at x agree with the central ones just taken, as only those of an f
+# without noise do.
+cdef bint agrees_with_forward(
+    const Differences* differences, const double* x, double value, const double* central,
+    const double* forward,
+) noexcept nogil
+
+# If rounding can explain the measured noise, it takes its place, and so shrinks as f does.
+cdef void calibrate_rounding(Differences* differences, const double* x, double value) noexcept nogil
 cdef void expect_rounding(Differences* differences, const double* x, double value) noexcept nogil
 
 # Along the axes: forward differences, or central ones under either of the other schemes.
@@ -51,6 +64,15 @@ cdef inline double noise_level(const Differences* differences) noexcept nogil:
     cdef double LEAST_NOISE = 1e-290
     # Any nearer to underflow, and products of values and slopes lose their digits.
     return larger(larger(differences.rounding, differences.measured_noise), LEAST_NOISE)
+
+
+cdef inline void expect_rounding_of_value(Differences* differences, double value) noexcept nogil:
+    differences.rounding = DBL_EPSILON * fabs(value)
+
+
+cdef inline double least_step(double coordinate) noexcept nogil:
+    """A few of its last digits."""
+    return 4 * DBL_EPSILON * fabs(coordinate)
 
 
 cdef inline bint is_noisy(const Differences* differences) noexcept nogil:

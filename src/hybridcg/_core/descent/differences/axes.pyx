@@ -38,6 +38,7 @@ cdef void open_differences(
 cdef void turn_forward(Differences* differences) noexcept nogil:
     differences.scheme = FORWARD
     differences.rounding = differences.measured_noise = 0
+    differences.cancellation = 1
 
 
 cdef double LONGEST_FIRST_STEP = 0.01  # in sizes, however great the noise
@@ -117,18 +118,23 @@ cdef Parabola fit_pair(
 
 
 cdef double BALANCE = 0.3  # three times the part of the size over which curvature changes
+# In noise. In ordinary units the balanced step gives about this signal, so one that gives more
+# comes from a size that is only an offset.
+cdef double MOST_SIGNAL = 1e7
 
 
 cdef inline double balanced_step(double noise, double curvature, double size) noexcept nogil:
     # The third derivative is unknown; curvature is taken to change over a tenth of the size.
     cdef double ratio = noise / curvature
-    return larger(cbrt(BALANCE * ratio * size), sqrt(CLEAR_SIGNAL * ratio))
+    return clamp(
+        cbrt(BALANCE * ratio * size), sqrt(CLEAR_SIGNAL * ratio), sqrt(MOST_SIGNAL * ratio)
+    )
 
 
-cdef double SHORTEST_STEP = 1e-10  # relative to x, so that the step keeps six digits
-cdef double LEAST_SIZE = 1e-4  # of the typical one, for a variable at zero
+cdef double SHORTEST_STEP = 1e-30  # in sizes, for a variable at zero, which has no last digit
 cdef double FIRST_GROWTH = 10  # of a step that shows nothing; squared at each attempt
 cdef double VISIBLE_BEND = 10  # in noise; a second difference below it is not believed
+cdef double GROWING_BEND = 5  # a ratio of curvatures at successive steps that no smooth f has
 cdef double STRAIGHT_GROWTH = 3  # of the next step where f looks straight
 cdef double AMPLE_SIGNAL = 1e6  # in noise: six digits of the slope, so no need to grow
 cdef double FAINT = 0.3  # of a clear signal; the slack keeps a balanced step from being redone
@@ -146,17 +152,20 @@ cdef double central_slope(
     cdef Probe* pair = differences.probes + 2 * i
     cdef double* values = differences.values + 2 * i
     cdef double size = size_of(differences, x, i), noise = noise_level(differences)
-    cdef double shortest = SHORTEST_STEP * larger(fabs(x[i]), LEAST_SIZE * size)
+    cdef double shortest = larger(least_step(x[i]), SHORTEST_STEP * size)
     cdef double longest = smaller(
         larger(size, 1), 0.5 * (upper_bound(evaluator.space, i) - lower_bound(evaluator.space, i))
     )
     cdef double step = differences.step[i], too_short = 0, too_long = INFINITY, wanted
-    cdef double floor, growth = FIRST_GROWTH
+    cdef double floor, growth = FIRST_GROWTH, last_curvature = differences.curvature[i]
     cdef Parabola fit
     cdef int attempt
     for attempt in range(MOST_ADJUSTMENTS + 1):
         fit = fit_pair(differences, x, value, pair, values)
         floor = larger(VISIBLE_BEND * noise / square(step), DBL_MIN)
+        # At a kink or in noise, the curvature grows as the step shrinks.
+        differences.met_a_step |= 0 < GROWING_BEND * last_curvature < fabs(fit.curvature)
+        last_curvature = larger(fabs(fit.curvature), floor)
         wanted = STRAIGHT_GROWTH * step if fit.signal < AMPLE_SIGNAL * noise else step
         if fabs(fit.curvature) > floor:
             wanted = balanced_step(noise, fabs(fit.curvature), larger(size, step))
@@ -185,6 +194,7 @@ cdef double central_slope(
         # The variable was only small, not in small units.
         size = smaller(step * (NOISY_SIZE if is_noisy(differences) else 1 / CENTRAL_STEP), longest)
         differences.typical[i] = size
+    differences.bends_up &= fit.curvature > floor
     # Where f is straight, the model must still put its minimum at a sane distance.
     floor = larger(floor, fabs(fit.slope) / (FARTHEST_MINIMUM * size))
     differences.curvature[i] = larger(fabs(fit.curvature), floor)
@@ -197,8 +207,42 @@ cdef void expect_rounding(Differences* differences, const double* x, double valu
     cdef int64_t i
     for i in range(differences.evaluator.n):
         stiffness += differences.curvature[i] * square(x[i])
-    cdef double from_x = sqrt(fabs(value)) * sqrt(stiffness) + DBL_EPSILON * stiffness
+    cdef double from_x = differences.cancellation * sqrt(fabs(value)) * sqrt(stiffness)
+    from_x += DBL_EPSILON * stiffness
     differences.rounding = DBL_EPSILON * (fabs(value) + (from_x if isfinite(from_x) else 0))
+
+
+cdef double AGREEMENT = 1e4  # in ε·f; the terms of a fit cancel about this much
+
+
+cdef bint agrees_with_forward(
+    const Differences* differences, const double* x, double value, const double* central,
+    const double* forward,
+) noexcept nogil:
+    cdef double step, error
+    cdef int64_t i
+    for i in range(differences.evaluator.n):
+        step = FORWARD_STEP * size_of(differences, x, i)
+        error = fabs(fabs(forward[i] - central[i]) - 0.5 * step * differences.curvature[i]) * step
+        if not error <= AGREEMENT * DBL_EPSILON * fabs(value):
+            return False
+    return not differences.met_a_step
+
+
+cdef double UNDERESTIMATE = 3  # by which one measurement of the noise may be too low
+
+
+cdef void calibrate_rounding(
+    Differences* differences, const double* x, double value
+) noexcept nogil:
+    differences.cancellation = 1
+    expect_rounding(differences, x, value)
+    if differences.measured_noise < differences.rounding:
+        differences.cancellation = smaller(
+            1, UNDERESTIMATE * differences.measured_noise / differences.rounding
+        )
+        differences.measured_noise = 0
+        expect_rounding(differences, x, value)
 
 
 cdef void estimate_gradient(
@@ -207,15 +251,15 @@ cdef void estimate_gradient(
     cdef Evaluator* evaluator = differences.evaluator
     cdef int64_t i
     if differences.scheme == FORWARD:
-        differences.rounding = DBL_EPSILON * fabs(value)
+        expect_rounding_of_value(differences, value)
         forward_gradient(differences, x, value, gradient)
         return
     expect_rounding(differences, x, value)
     differences.scheme = CENTRAL
     differences.lowest_value = INFINITY
-    differences.met_a_step = False
+    differences.met_a_step, differences.bends_up = False, True
     for i in range(evaluator.n):
-        differences.step[i] = larger(differences.step[i], SHORTEST_STEP * fabs(x[i]))
+        differences.step[i] = larger(differences.step[i], least_step(x[i]))
         place_pair(evaluator, i, x[i], differences.step[i], differences.probes + 2 * i)
     evaluate_probes(evaluator, x, 2 * evaluator.n, differences.probes, differences.values)
     for i in range(evaluator.n):

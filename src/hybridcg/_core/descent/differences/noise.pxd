@@ -1,9 +1,16 @@
+# What is not smooth in f near x.
+
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.descent.differences.axes cimport Differences
 
-# The standard deviation of what is not smooth in f near x: noise, rounding, a step or a kink.
+
+cdef struct Roughness:
+    double noise  # the standard deviation of noise or rounding
+    double kink  # the like of a kink or a step, at the spacing of differences; 0 if there is none
+
+
 # Overwrites two vectors.
-cdef double measure_noise(
+cdef Roughness measure_roughness(
     const Differences* differences, Random* random, const double* x, double value,
     double* direction, double* point,
 ) noexcept nogil

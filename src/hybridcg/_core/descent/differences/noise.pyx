@@ -1,6 +1,7 @@
 """Noise from a table of differences along a random line, after Moré and Wild's ECnoise."""
 
-from libc.math cimport INFINITY, copysign, fabs, sqrt
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, copysign, fabs, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
@@ -8,7 +9,7 @@ from hybridcg._core.base.random cimport Random, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled
 from hybridcg._core.descent.differences.axes cimport Differences, size_of
 from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate
-from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
+from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 cdef enum:
     POINTS = 7
@@ -32,35 +33,87 @@ cdef double table_noise(double* values) noexcept nogil:
     return noise if noise < INFINITY else 0
 
 
-cdef double FIRST_SPACING = 1e-7  # in sizes; so short that smooth terms vanish from the table
-cdef double WIDEST_SPACING = 0.2  # in sizes; beyond it the table would measure the shape of f
+cdef struct Table:
+    const Differences* differences
+    const double* x
+    double value
+    double* direction
+    double* point
+    double span  # of the last values
 
 
-cdef double measure_noise(
+cdef void draw_line(Table* table, Random* random, double spacing) noexcept nogil:
+    cdef const Space* space = table.differences.evaluator.space
+    cdef const double* x = table.x
+    cdef double move, room
+    cdef int64_t i
+    for i in range(space.n):
+        move = uniform_between(random, -0.5, 0.5)
+        move = spacing * size_of(table.differences, x, i) * (move + copysign(0.5, move))
+        # A line that bent at a bound would look like a kink.
+        room = smaller(x[i] - lower_bound(space, i), upper_bound(space, i) - x[i])
+        table.direction[i] = move if MIDDLE * fabs(move) <= room else 0
+
+
+cdef double noise_at(Table* table, Random* random, double spacing) noexcept nogil:
+    """NaN if f is rounded more coarsely than these points can show; 0 if it is undefined."""
+    cdef Evaluator* evaluator = table.differences.evaluator
+    cdef double[POINTS] values
+    cdef int k, repeats = 0
+    draw_line(table, random, spacing)
+    table.span = 0
+    for k in range(POINTS):
+        add_scaled(evaluator.n, table.point, table.x, k - MIDDLE, table.direction)
+        values[k] = table.value if k == MIDDLE else evaluate(evaluator, table.point, NULL)
+        if values[k] == INFINITY:
+            return 0
+        table.span = larger(table.span, fabs(values[k] - table.value))
+        repeats += k > 0 and values[k] == values[k - 1]
+    return table_noise(values) if repeats < MIDDLE else NAN
+
+
+# Spacings, in sizes. At the first, smooth terms vanish from the table unless x has a large offset.
+cdef double FIRST_SPACING = 1e-7
+cdef double WIDEST_SPACING = 0.2
+cdef double CLOSEST_SPACING = 4 * DBL_EPSILON
+cdef double CLOSER = 3e-3
+# What is left of the estimate at the closer spacing: noise keeps about all of it, a kink CLOSER,
+# and a smooth term its cube.
+cdef double KEPT_BY_NOISE = 0.05
+cdef double KEPT_BY_KINK = 1e-4
+cdef double VISIBLE_KINK = 1e-4  # of the span of the values; their rounding shrinks with them too
+cdef double QUIET = 1e4  # in ε·f; so little is not worth a closer look
+# Of |f|. More is followed down to the last digits of x, since from afar a well looks like noise.
+cdef double LOUD = 1e-6
+
+
+cdef Roughness measure_roughness(
     const Differences* differences, Random* random, const double* x, double value,
     double* direction, double* point,
 ) noexcept nogil:
-    cdef Evaluator* evaluator = differences.evaluator
-    cdef double[POINTS] values
-    cdef double spacing = FIRST_SPACING, move
-    cdef int64_t i
-    cdef int k, repeats
-    while spacing < WIDEST_SPACING:
-        for i in range(evaluator.n):
-            move = uniform_between(random, -0.5, 0.5)
-            move = spacing * size_of(differences, x, i) * (move + copysign(0.5, move))
-            # A line that bent at a bound would look like a kink.
-            direction[i] = move if MIDDLE * fabs(move) <= smaller(
-                x[i] - lower_bound(evaluator.space, i), upper_bound(evaluator.space, i) - x[i]
-            ) else 0
-        repeats = 0
-        for k in range(POINTS):
-            add_scaled(evaluator.n, point, x, k - MIDDLE, direction)
-            values[k] = value if k == MIDDLE else evaluate(evaluator, point, NULL)
-            if values[k] == INFINITY:
-                return 0
-            repeats += k > 0 and values[k] == values[k - 1]
-        if repeats < MIDDLE:
-            return table_noise(values)
-        spacing *= 10  # f is rounded more coarsely than these points can show
-    return 0
+    """Noise is what does not shrink with the spacing."""
+    cdef Table table = Table(differences, x, value, direction, point, 0)
+    cdef bint is_visible
+    cdef double spacing = FIRST_SPACING, noise = noise_at(&table, random, spacing), closer, kink = 0
+    if isnan(noise):
+        while isnan(noise) and 10 * spacing < WIDEST_SPACING:
+            spacing *= 10
+            noise = noise_at(&table, random, spacing)
+        return Roughness(0 if isnan(noise) else noise, 0)
+    cdef double quiet = QUIET * DBL_EPSILON * fabs(value)
+    while noise > quiet and CLOSER * spacing > CLOSEST_SPACING:
+        is_visible = noise > VISIBLE_KINK * table.span
+        spacing *= CLOSER
+        closer = noise_at(&table, random, spacing)
+        if isnan(closer):  # between the two spacings lie the steps of a rounded f
+            closer = noise_at(&table, random, spacing / sqrt(CLOSER))
+            return Roughness(noise if isnan(closer) else closer, kink)
+        if closer > KEPT_BY_NOISE * noise:
+            noise = 0.5 * (noise + closer)
+            if noise < LOUD * fabs(value):
+                break
+        else:
+            if kink == 0 and is_visible and closer > larger(KEPT_BY_KINK * noise, quiet):
+                kink = noise
+            noise = closer
+    return Roughness(noise, kink if kink * KEPT_BY_NOISE * CLOSER > noise else 0)

@@ -41,7 +41,7 @@ cdef void open_ray(Ray* ray, Workspace* workspace, Evaluator* evaluator) noexcep
     ray.x = reserve_vector(workspace, evaluator.n)
     ray.gradient = reserve_vector(workspace, evaluator.n)
     ray.line.value = value_along
-    ray.line.data = ray
+    ray.line.data, ray.line.slope_jumps = ray, False
 
 
 cdef double OVERSHOOT = 1e-12  # relative; of the step to the first bound

@@ -5,6 +5,7 @@ cdef struct Line:
     double (*slope)(void* data) noexcept nogil  # at the step last given to `value`
     void* data
     bint slope_is_free  # if not, it is asked for only where the decrease is sufficient
+    bint slope_jumps
     double kink  # the first step at which a bound bends the path
 
 

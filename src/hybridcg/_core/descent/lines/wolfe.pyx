@@ -35,7 +35,8 @@ cdef Finding try_step(Search* search, double step, LinePoint* trial) noexcept no
         return TOO_LONG
     cdef bint decreased = (
         trial.value <= origin.value + settings.sufficient_decrease * step * origin.slope
-        and trial.value < search.low.value
+        # Past a sharp kink, hardly any step is lower than one just short of it.
+        and trial.value < (origin.value if line.slope_jumps else search.low.value)
     )
     if decreased or line.slope_is_free:
         trial.slope = line.slope(line.data)
@@ -103,6 +104,9 @@ cdef Finding bracket(Search* search, double step) noexcept nogil:
 
 cdef double FIRST_MARGIN = 0.01  # of the bracket: a first step may be far too long
 cdef double BLIND_CUT = 0.2  # of the bracket, where its far end has no value
+# Of the bracket. Interpolation aims at the kink itself, and a quasi-Newton method that lands on
+# kinks jams.
+cdef double KINKED_CUT = 0.1
 cdef double FARTHEST_CUT = 0.9  # of the bracket, so that it always shrinks
 cdef double LATER_MARGIN = 0.2  # of the bracket, once its low end has moved
 
@@ -117,6 +121,8 @@ cdef bint zoom(Search* search) noexcept nogil:
         fraction = BLIND_CUT
         if search.high.value < INFINITY:
             fraction = clamp(interpolate(search, search.low, search.high), nearest, FARTHEST_CUT)
+        if search.line.slope_jumps:
+            fraction = clamp(fraction, KINKED_CUT, 0.5)
         step = search.low.step + fraction * width
         # Landing on the bound, rather than ever nearer to it, lets the caller hold the variable.
         if search.low.step < kink < search.high.step and (step < kink or rejections > 0):

@@ -2,17 +2,18 @@ from libc.math cimport isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.cholesky cimport factorize
-from hybridcg._core.base.numeric cimport larger, smaller, square
+from hybridcg._core.base.numeric cimport clamp, larger, square
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.descent.differences.axes cimport (
-    Differences, expect_rounding, noise_level, size_of,
+    Differences, expect_rounding, least_step, noise_level, size_of,
 )
 from hybridcg._core.descent.models.curvature cimport Curvature
 from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate_points
 from hybridcg._core.evaluation.space cimport forward_coordinate
 
 cdef double HELD_STEP = 1e-8  # in sizes, about √ε: a held variable gets a plain forward difference
-cdef double SHORTEST_STEP = 1e-13  # in sizes, so that it shows in x
+cdef double SHORTEST_STEP = 1e-30  # in sizes, for a variable at zero
+cdef double LEAST_DIGITS = 10  # in least steps, so that rounding leaves a move its direction
 cdef double LONGEST_STEP = 1e-4  # in sizes, in case H is far too large
 
 
@@ -39,7 +40,8 @@ cdef bint estimate_aligned_gradient(
             point[j] = forward_coordinate(evaluator.space, j, x[j], HELD_STEP * size)
             expected_rise[j] = 0
             continue
-        step = smaller(larger(balanced * pivot, SHORTEST_STEP * size), LONGEST_STEP * size)
+        step = larger(SHORTEST_STEP * size, LEAST_DIGITS * least_step(x[j]))
+        step = clamp(balanced * pivot, step, LONGEST_STEP * size)
         step = (forward_coordinate(evaluator.space, j, x[j], step) - x[j]) / pivot
         for i in range(j, n):
             point[i] += step * factor[i * n + j]

@@ -10,6 +10,12 @@ cdef enum:
     MOST_PAIRS = 24
 
 
+cdef enum Purpose:
+    FOR_GRADIENTS
+    FOR_DIFFERENCES
+    FOR_KINKS
+
+
 cdef struct Pair:
     double* step
     double* change
@@ -18,6 +24,7 @@ cdef struct Pair:
 
 cdef struct Curvature:
     int64_t n
+    Purpose purpose
     double* diagonal  # H starts as a multiple of this; the caller fills it
     double size  # the multiple that the last pair suggests
     bint is_sized  # the multiple is known, so that a full step means something
@@ -38,7 +45,7 @@ cdef struct Curvature:
 
 
 cdef void open_curvature(
-    Curvature* curvature, Workspace* workspace, int64_t n, bint cheap_gradient
+    Curvature* curvature, Workspace* workspace, int64_t n, Purpose purpose
 ) noexcept nogil
 
 # Forgets all pairs and releases all variables.

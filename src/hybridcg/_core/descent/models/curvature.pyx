@@ -12,6 +12,7 @@ cdef enum:
     # Differences cost n evaluations, which pays for n² work on a larger matrix.
     DENSE_WITH_GRADIENT = 32
     DENSE_WITH_DIFFERENCES = 256
+    DENSE_WITH_KINKS = 1000  # H must hold every kink that meets at the minimum
     LONG_MEMORY_VARIABLES = 1000
     SHORT_MEMORY_VARIABLES = 50000
 
@@ -20,19 +21,20 @@ cdef int SHORT_MEMORY = 8  # pairs; more cost more time than they save in calls
 
 
 cdef void open_curvature(
-    Curvature* curvature, Workspace* workspace, int64_t n, bint cheap_gradient
+    Curvature* curvature, Workspace* workspace, int64_t n, Purpose purpose
 ) noexcept nogil:
-    curvature.n = n
+    cdef int64_t[3] most_dense = [DENSE_WITH_GRADIENT, DENSE_WITH_DIFFERENCES, DENSE_WITH_KINKS]
+    curvature.n, curvature.purpose = n, purpose
     curvature.diagonal = reserve_vector(workspace, n)
     curvature.held = <unsigned char*> reserve(workspace, n, 1)
     curvature.matrix = NULL
     curvature.capacity = 0
-    if n <= (DENSE_WITH_GRADIENT if cheap_gradient else DENSE_WITH_DIFFERENCES):
+    if n <= most_dense[<int> purpose]:
         curvature.matrix = reserve_vector(workspace, n * n)
         curvature.product = reserve_vector(workspace, n)
-        curvature.factor = reserve_vector(workspace, n * n)
-        curvature.square = reserve_vector(workspace, n * n)
-    elif n <= LONG_MEMORY_VARIABLES:
+        curvature.factor = reserve_vector(workspace, 0 if purpose == FOR_KINKS else n * n)
+        curvature.square = reserve_vector(workspace, n if purpose == FOR_KINKS else n * n)
+    elif n <= (SHORT_MEMORY_VARIABLES if purpose == FOR_KINKS else LONG_MEMORY_VARIABLES):
         curvature.capacity = MOST_PAIRS
     else:
         curvature.capacity = SHORT_MEMORY if n <= SHORT_MEMORY_VARIABLES else 1
@@ -114,6 +116,8 @@ cdef void update_matrix(
     # pair has sized it, H is only ever scaled up.
     cdef double keep = along / (stretch * expected)
     keep = clamp(keep, 1, MOST_GROWTH) if curvature.is_sized else keep * curvature.boldness
+    if curvature.purpose == FOR_KINKS and not curvature.is_sized:
+        keep = 1  # a first step across a kink would size it far too small
     if not keep < INFINITY:
         return
     cdef double weight = 0.5 * (1 / stretch + keep * expected / along)
@@ -142,6 +146,26 @@ cdef double QUADRATIC_STRETCH = 1e-3  # a smaller one is rounding, and would spo
 cdef double POWELL_OVERLAP = 0.5  # of successive gradients; his 0.2 suits exact searches
 
 
+# Kinks that lie along the axes, as those of an L1 penalty do, are too many for a few pairs. So a
+# variable whose slope changes sign gets a smaller entry, and any other a larger one (Riedmiller and
+# Braun's Rprop).
+cdef double AFTER_FLIP = 0.8
+cdef double AFTER_NO_FLIP = 1.1
+
+
+cdef void adapt_diagonal(
+    Curvature* curvature, const double* change, const double* gradient
+) noexcept nogil:
+    cdef int64_t i
+    cdef double product
+    for i in range(curvature.n):
+        product = gradient[i] * (gradient[i] - change[i])
+        curvature.diagonal[i] *= curvature.size  # or it would drift out of range
+        if product != 0 and not curvature.held[i]:
+            curvature.diagonal[i] *= AFTER_FLIP if product < 0 else AFTER_NO_FLIP
+    curvature.is_uniform, curvature.size = False, 1
+
+
 cdef void learn_step(
     Curvature* curvature, double** old_x, double** old_gradient, const double* x,
     const double* gradient, double gain,
@@ -150,6 +174,8 @@ cdef void learn_step(
     cdef double* change = old_gradient[0]
     cdef PairSums sums = kernels.form_pair(curvature.n, step, change, x, gradient)
     cdef double along = sums.step_change, stretch = 1
+    if curvature.purpose == FOR_KINKS and curvature.matrix == NULL:
+        adapt_diagonal(curvature, change, gradient)
     cdef double size = along / (curvature.diagonal[0] * sums.change_change)
     if (
         curvature.held_count > 0 or not curvature.is_uniform

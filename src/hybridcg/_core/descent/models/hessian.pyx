@@ -3,9 +3,9 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.cholesky cimport factorize, solve_lower
-from hybridcg._core.base.numeric cimport clamp
+from hybridcg._core.base.numeric cimport clamp, square
 from hybridcg._core.base.vectors cimport copy, dot, fill
-from hybridcg._core.descent.differences.axes cimport CENTRAL, Differences, size_of
+from hybridcg._core.descent.differences.axes cimport CENTRAL, Differences, is_noisy, noise_level
 from hybridcg._core.descent.models.curvature cimport Curvature
 from hybridcg._core.descent.stepper cimport Stepper
 from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_probes
@@ -34,9 +34,6 @@ cdef void measure_from_values(Stepper* stepper, double* hessian) noexcept nogil:
         row[i] = differences.curvature[i]
 
 
-cdef double GRADIENT_STEP = 1e-8  # in sizes, about √ε
-
-
 cdef void measure_from_gradients(Stepper* stepper, double* hessian) noexcept nogil:
     cdef int64_t i, j, n = stepper.evaluator.n
     cdef double* point = stepper.ray.x
@@ -44,18 +41,20 @@ cdef void measure_from_gradients(Stepper* stepper, double* hessian) noexcept nog
     cdef double step
     for i in range(n):
         copy(n, point, stepper.x)
-        step = GRADIENT_STEP * size_of(&stepper.differences, point, i)
+        step = stepper.differences.step[i]
         point[i] = forward_coordinate(stepper.evaluator.space, i, point[i], step)
         row = hessian + i * n
         evaluate(stepper.evaluator, point, row)
         for j in range(i + 1):
             row[j] = (row[j] - stepper.gradient[j]) / (point[i] - stepper.x[i])
+        stepper.is_convex &= row[i] > 0
         row[i] = fabs(row[i])
 
 
 cdef double GREATEST_UNIT = 1e300  # beyond it the diagonal entry was as good as zero
 cdef double MOST_COUPLING = 2  # on a unit diagonal; more is an error of measurement
 cdef double FIRST_SHIFT = 1e-12  # on a unit diagonal; it grows tenfold until there is a factor
+cdef double CLEAR_CURVATURE = 1e-4  # on a unit diagonal; above the error of the measurement
 cdef double SHIFT_MARGIN = 3  # so that the factor is not on the edge of singular
 
 
@@ -66,6 +65,9 @@ cdef void measure_hessian(Stepper* stepper, Curvature* curvature) noexcept nogil
     cdef int64_t i, j, n = curvature.n
     cdef double* hessian = curvature.square
     cdef double* unit = curvature.product
+    stepper.is_convex = not is_noisy(&stepper.differences) and (
+        stepper.exact or stepper.differences.bends_up
+    )
     if stepper.exact:
         measure_from_gradients(stepper, hessian)
     else:
@@ -87,6 +89,7 @@ cdef void measure_hessian(Stepper* stepper, Curvature* curvature) noexcept nogil
     while not factorize(n, curvature.factor, hessian, shift):
         shift *= 10
     factorize(n, curvature.factor, hessian, SHIFT_MARGIN * shift)
+    stepper.is_convex &= shift == FIRST_SHIFT
 
     cdef double* inverse = hessian  # row i becomes L⁻¹·eᵢ
     for i in range(n):
@@ -97,4 +100,9 @@ cdef void measure_hessian(Stepper* stepper, Curvature* curvature) noexcept nogil
         for j in range(i + 1):
             entry = dot(n, inverse + i * n, inverse + j * n)
             curvature.matrix[i * n + j] = curvature.matrix[j * n + i] = entry
+        entry = square(unit[i]) / curvature.matrix[i * n + i]  # of the curvature along the axis
+        stepper.is_convex &= entry > CLEAR_CURVATURE and (
+            stepper.exact or entry * square(stepper.differences.probes[i].coordinate - stepper.x[i])
+            > n * noise_level(&stepper.differences) * square(unit[i])
+        )
     curvature.is_sized = True

@@ -1,24 +1,25 @@
-from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport INT64_MAX, int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.numeric cimport larger, smaller
-from hybridcg._core.base.vectors cimport all_finite, dot, swap
-from hybridcg._core.base.workspace cimport Workspace, reserve
+from hybridcg._core.base.vectors cimport all_finite, copy, dot, swap
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.differences.axes cimport (
-    ALIGNED, CENTRAL, FORWARD, Differences, estimate_gradient, noise_level,
+    ALIGNED, CENTRAL, FORWARD, Differences, estimate_gradient, expect_rounding_of_value, least_step,
+    noise_level, size_of,
 )
 from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, settle_ray
 from hybridcg._core.descent.lines.value_search cimport value_search
 from hybridcg._core.descent.lines.wolfe cimport LinePoint, WolfeSettings, wolfe_search
 from hybridcg._core.descent.models.aligned cimport estimate_aligned_gradient
 from hybridcg._core.descent.models.curvature cimport (
-    Curvature, find_direction, is_memoryless, learn_step, open_curvature, reset_curvature, set_held,
+    FOR_DIFFERENCES, FOR_GRADIENTS, FOR_KINKS, Curvature, find_direction, is_memoryless, learn_step,
+    open_curvature, reset_curvature, set_held,
 )
 from hybridcg._core.descent.models.hessian cimport measure_hessian
 from hybridcg._core.descent.stepper cimport (
-    GUESSED, LEARNT, MEASURED, Knowledge, Model, Stepper, direction_length, is_held,
+    GUESSED, LEARNT, MEASURED, Knowledge, Model, Stepper, direction_length, is_held, whole_fall,
 )
 from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, running
 
@@ -27,14 +28,51 @@ from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, running
 cdef double BOLDNESS = 30
 
 
+cdef struct QuasiNewton:
+    Curvature smooth
+    Curvature kinked  # only with a gradient
+    # A restart loses H, so the most experienced one of the descent is kept for the result.
+    double* kept
+    int64_t kept_updates
+
+
 cdef inline Curvature* curvature_of(const Stepper* stepper) noexcept nogil:
-    return <Curvature*> stepper.model_state
+    cdef QuasiNewton* state = <QuasiNewton*> stepper.model_state
+    return &state.kinked if stepper.is_kinked else &state.smooth
+
+
+cdef void begin(Stepper* stepper) noexcept nogil:
+    cdef QuasiNewton* state = <QuasiNewton*> stepper.model_state
+    state.kept_updates = state.smooth.updates = 0
+    state.smooth.is_sized = False
+
+
+cdef void keep_estimate(Stepper* stepper, int64_t updates) noexcept nogil:
+    cdef QuasiNewton* state = <QuasiNewton*> stepper.model_state
+    if state.smooth.matrix != NULL and not stepper.is_bold and updates > state.kept_updates:
+        copy(state.smooth.n * state.smooth.n, state.kept, state.smooth.matrix)
+        state.kept_updates = updates
+
+
+cdef const double* inverse_hessian(Stepper* stepper) noexcept nogil:
+    cdef QuasiNewton* state = <QuasiNewton*> stepper.model_state
+    keep_estimate(stepper, state.smooth.updates)
+    return state.kept if state.kept_updates > 0 and not stepper.is_kinked else NULL
+
+
+cdef void expect_rounding_with_gradient(Stepper* stepper) noexcept nogil:
+    # On a kink the slope stays, so the last digits of x show in f.
+    cdef double size = fabs(stepper.value)
+    cdef int64_t i
+    for i in range(stepper.evaluator.n if stepper.is_kinked else 0):
+        size += fabs(stepper.gradient[i] * stepper.x[i])
+    expect_rounding_of_value(&stepper.differences, size)
 
 
 cdef void refresh_gradient(Stepper* stepper) noexcept nogil:
     if stepper.exact:
         stepper.value = evaluate(stepper.evaluator, stepper.x, stepper.gradient)
-        stepper.differences.rounding = DBL_EPSILON * fabs(stepper.value)
+        expect_rounding_with_gradient(stepper)
         if all_finite(stepper.evaluator.n, stepper.gradient):
             return
     elif stepper.value == INFINITY:
@@ -43,12 +81,35 @@ cdef void refresh_gradient(Stepper* stepper) noexcept nogil:
         estimate_gradient(&stepper.differences, stepper.x, stepper.value, stepper.gradient)
 
 
+cdef double GRADIENT_STEP = 1e-8  # in sizes, about √ε
+cdef double NOISY_STEP = 30  # in distances over which the curvature gives as much as the noise
+
+
+cdef void choose_gradient_steps(Stepper* stepper, const Curvature* curvature) noexcept nogil:
+    """For measuring the Hessian. H knows how far f reaches, whatever the offset of x."""
+    cdef Differences* differences = &stepper.differences
+    cdef int64_t i, n = curvature.n
+    cdef double step, inverse, height = fabs(stepper.value) + whole_fall(stepper)
+    for i in range(n):
+        step = GRADIENT_STEP * size_of(differences, stepper.x, i)
+        inverse = curvature.matrix[i * n + i] if curvature.is_sized else 0
+        if inverse > 0:
+            step = smaller(step, sqrt(GRADIENT_STEP * height * inverse))
+            step = larger(step, NOISY_STEP * sqrt(differences.measured_noise * inverse))
+        differences.step[i] = larger(step, NOISY_STEP * least_step(stepper.x[i]))
+
+
 cdef void forget_curvature(Stepper* stepper) noexcept nogil:
     cdef Curvature* curvature = curvature_of(stepper)
     cdef double* diagonal = curvature.diagonal
     cdef bint measured = stepper.differences.scheme != FORWARD
     cdef double steepest = 0
     cdef int64_t i, n = stepper.evaluator.n
+    cdef const Curvature* smooth = &(<QuasiNewton*> stepper.model_state).smooth
+    keep_estimate(stepper, smooth.updates)
+    if stepper.exact and smooth.matrix != NULL:
+        choose_gradient_steps(stepper, smooth)
+    stepper.is_convex = False
     if measured:
         for i in range(n):
             diagonal[i] = 1 / stepper.differences.curvature[i]
@@ -70,8 +131,12 @@ cdef void measure_curvature(Stepper* stepper, int64_t spent) noexcept nogil:
     cdef Curvature* curvature = curvature_of(stepper)
     cdef int64_t n = curvature.n
     # A descent that was quick for its size has met no narrow valley, and is spared the cost.
-    if curvature.matrix != NULL and n > 1 and (stepper.exact or n * n <= FREE_HESSIAN + spent):
+    if curvature.matrix != NULL and not stepper.is_kinked and (
+        stepper.exact or n * n <= FREE_HESSIAN + spent
+    ):
         measure_hessian(stepper, curvature)
+        (<QuasiNewton*> stepper.model_state).kept_updates = 0
+        keep_estimate(stepper, INT64_MAX)
 
 
 cdef void choose_direction(Stepper* stepper) noexcept nogil:
@@ -94,9 +159,11 @@ cdef void choose_direction(Stepper* stepper) noexcept nogil:
 cdef double SUFFICIENT_DECREASE = 1e-4  # Wolfe's first constant, as usual
 cdef double CAREFUL_CURVATURE = 0.3  # his second, for conjugate gradients
 cdef double LOOSE_CURVATURE = 0.9  # and for quasi-Newton directions
-cdef double UNSURE_CHANGE = 1e3  # in noise; below it slopes judge a step, not values
+cdef double UNSURE_CHANGE = 1e3  # in roundings; below it slopes judge a step, not values
+cdef double UNSURE_NOISE = 30  # the same in measured noise, which is better known
 cdef int MOST_TRIALS = 20  # enough to shorten a step by the whole precision of x
-cdef double TELLING_GAIN = 1e6  # in noise; enough to test the gradient by
+cdef int MOST_KINKED_TRIALS = 40  # the same with the milder cuts there
+cdef double TELLING_GAIN = 1e6  # in roundings; enough to test the gradient by
 cdef double DOUBTFUL_ERROR = 0.1  # relative, in the gain that the slopes predict
 
 
@@ -104,19 +171,22 @@ cdef LinePoint search_with_slopes(
     Stepper* stepper, LinePoint origin, double first_step
 ) noexcept nogil:
     # Conjugate gradients need a fairly exact step; a quasi-Newton direction is good as it is.
-    cdef bint careful = is_memoryless(curvature_of(stepper))
+    cdef bint careful = is_memoryless(curvature_of(stepper)) and not stepper.is_kinked
     cdef double noise = noise_level(&stepper.differences), gain
     cdef WolfeSettings wolfe = WolfeSettings(
         sufficient_decrease=SUFFICIENT_DECREASE,
         curvature=CAREFUL_CURVATURE if careful else LOOSE_CURVATURE,
         strong=careful,
-        value_tolerance=UNSURE_CHANGE * noise,
-        most_trials=MOST_TRIALS,
+        value_tolerance=larger(UNSURE_CHANGE * stepper.differences.rounding, UNSURE_NOISE * noise),
+        most_trials=MOST_KINKED_TRIALS if stepper.is_kinked else MOST_TRIALS,
     )
     cdef LinePoint found
+    stepper.ray.line.slope_jumps = stepper.is_kinked
     cdef bint met = wolfe_search(&stepper.ray.line, &wolfe, origin, first_step, &found)
     gain = origin.value - found.value
-    if gain > TELLING_GAIN * noise and found.step < stepper.ray.line.kink:
+    if gain > TELLING_GAIN * stepper.differences.rounding + 10 * wolfe.value_tolerance and (
+        found.step < stepper.ray.line.kink
+    ):
         # The trapezoid rule is exact for a quadratic, which f soon is.
         stepper.gradient_is_doubtful = (
             fabs(0.5 * (origin.slope + found.slope) * found.step + gain) > DOUBTFUL_ERROR * gain
@@ -162,12 +232,13 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
     settle_ray(&stepper.ray, found.step, found.value)
     stepper.gain = stepper.value - stepper.ray.value
     stepper.length = found.step * length
+    cdef bint is_past_kink = stepper.exact and found.slope >= LOOSE_CURVATURE * origin.slope
     # Far short of the step tried, with f still falling as fast as at the start: a jump or NaN.
     cdef bint met_wall = (
         found.step < smaller(WALL_STEP * step, stepper.ray.line.kink)
         and stepper.gain > -WALL_SLOPE * origin.slope * found.step
     )
-    stepper.wall_steps = stepper.wall_steps + 1 if met_wall else 0
+    stepper.wall_steps = stepper.wall_steps + 1 if met_wall and not is_past_kink else 0
     return stepper.ray.value < INFINITY
 
 
@@ -218,16 +289,19 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     if is_last or not running(stepper.evaluator):
         return
     if stepper.exact:
-        differences.rounding = DBL_EPSILON * fabs(stepper.value)
+        expect_rounding_with_gradient(stepper)
     elif differences.scheme != ALIGNED or not estimate_aligned_gradient(
         differences, curvature, stepper.x, stepper.value, stepper.gradient
     ):
         estimate_gradient(differences, stepper.x, stepper.value, stepper.gradient)
-    if curvature.is_sized or not learn_separable(stepper):
+    cdef bint has_shape = (
+        stepper.exact and not stepper.is_kinked
+        and stepper.gain > SHAPE_GAIN * noise_level(differences)
+    )
+    if curvature.is_sized or stepper.is_kinked or not learn_separable(stepper):
         learn_step(
             curvature, &ray.x, &ray.gradient, stepper.x, stepper.gradient,
-            stepper.gain if stepper.exact and stepper.gain > SHAPE_GAIN * differences.rounding
-            else 0,
+            stepper.gain if has_shape else 0,
         )
 
 
@@ -237,13 +311,19 @@ cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
 
 
 cdef void install_quasi_newton(Stepper* stepper, Workspace* workspace) noexcept nogil:
-    cdef Curvature* curvature = <Curvature*> reserve(workspace, 1, sizeof(Curvature))
-    if curvature == NULL:
+    cdef QuasiNewton* state = <QuasiNewton*> reserve(workspace, 1, sizeof(QuasiNewton))
+    if state == NULL:
         return
-    open_curvature(curvature, workspace, stepper.evaluator.n, stepper.evaluator.has_gradient)
-    stepper.differences.can_align = curvature.matrix != NULL
-    stepper.model_state = curvature
+    cdef int64_t n = stepper.evaluator.n
+    cdef bint exact = stepper.evaluator.has_gradient
+    open_curvature(&state.smooth, workspace, n, FOR_GRADIENTS if exact else FOR_DIFFERENCES)
+    if exact:
+        open_curvature(&state.kinked, workspace, n, FOR_KINKS)
+    stepper.differences.can_align = state.smooth.matrix != NULL
+    state.kept = reserve_vector(workspace, n * n if state.smooth.matrix != NULL else 0)
+    stepper.model_state = state
     stepper.model = Model(
+        begin=begin,
         differentiate=refresh_gradient,
         forget=forget_curvature,
         measure=measure_curvature,
@@ -251,4 +331,5 @@ cdef void install_quasi_newton(Stepper* stepper, Workspace* workspace) noexcept 
         search=search_line,
         advance=advance,
         knowledge=knowledge,
+        inverse_hessian=inverse_hessian,
     )

@@ -1,7 +1,17 @@
-# The last checks of a stationary point: it may be a saddle or a maximum, or only seem stationary
-# because the gradient is wrong.
+# The last checks of the place where a descent has come to rest. Each looks for lower ground that
+# the descent could not see: further out, closer in, or to one side.
 
 from hybridcg._core.descent.state cimport Descent, Outcome
 
-# AT_MINIMUM, GRADIENT_REFUTED, or UNDECIDED if the descent is on its way again.
-cdef Outcome confirm(Descent* descent) noexcept nogil
+
+cdef enum Thoroughness:
+    FOR_POLES  # all that a search needs after a random start: its escapes find the rest
+    FOR_SYMMETRY  # and a glance aside, if the path showed one
+    FOR_EVERYTHING
+
+
+# For the end of a descent that came from `start`. Returns the verdict, or UNDECIDED if the ledger
+# now has a lower point to descend from. The stepper keeps its x and value, but not its derivatives.
+cdef Outcome confirm(
+    Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
+) noexcept nogil

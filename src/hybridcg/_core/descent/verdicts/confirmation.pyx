@@ -1,35 +1,36 @@
-"""A descent ends on a saddle only if some symmetry kept it off the way down, so only descents that
-show one pay for the check."""
+from libc.math cimport INFINITY, fabs, sqrt
+from libc.stdint cimport INT64_MAX, int64_t
 
-from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int64_t
-
-from hybridcg._core.base.random cimport uniform_between
-from hybridcg._core.base.vectors cimport add_scaled, copy
+from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
+from hybridcg._core.base.random cimport random_sign, uniform_between
+from hybridcg._core.base.vectors cimport add_scaled, copy, fill
+from hybridcg._core.descent.differences.axes cimport CENTRAL
+from hybridcg._core.descent.loop cimport descend_again
 from hybridcg._core.descent.state cimport (
-    AT_MINIMUM, GRADIENT_REFUTED, UNDECIDED, Descent, Outcome, gradient_is_refuted, has_lower_probe,
+    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN,
+    ON_ENDLESS_PLATEAU, UNDECIDED, Descent, Goal, Outcome, gradient_is_refuted, has_lower_probe,
     margin,
 )
 from hybridcg._core.descent.stepper cimport (
-    LEARNT, Stepper, gradient_is_within, is_held, knowledge_of, unblocked,
+    Stepper, gradient_is_within, is_held, unblocked, whole_fall,
+)
+from hybridcg._core.descent.verdicts.recovery cimport adapt_to_roughness
+from hybridcg._core.descent.verdicts.survey cimport (
+    DEEPER, FEATURELESS, LOWER_GROUND, NOTHING_LOWER, POLE, Surroundings, is_on_plateau,
+    look_inward, look_outward,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate
-
-cdef double KICK_LENGTH = 1e-3  # in scales
-
-cdef enum:
-    MOST_COMPARED_VARIABLES = 64
-    KICK_ITERATIONS = 10
-
+from hybridcg._core.evaluation.ledger cimport Ledger
 
 cdef double SYMMETRIC = 1e-6  # relative; moves that agree so closely do not do so by chance
+cdef int MOST_COMPARED_VARIABLES = 64
 
 
 cdef bint a_variable_stood_still(const Descent* descent) noexcept nogil:
     cdef const Stepper* stepper = &descent.stepper
     cdef int64_t i
     for i in range(stepper.evaluator.n):
-        if fabs(stepper.x[i] - descent.start[i]) <= SYMMETRIC * stepper.scale[i]:
+        if fabs(stepper.x[i] - stepper.start[i]) <= SYMMETRIC * stepper.scale[i]:
             if not is_held(stepper, i):
                 return True
     return False
@@ -37,7 +38,7 @@ cdef bint a_variable_stood_still(const Descent* descent) noexcept nogil:
 
 cdef bint two_variables_moved_alike(const Descent* descent) noexcept nogil:
     cdef const Stepper* stepper = &descent.stepper
-    cdef const double* start = descent.start
+    cdef const double* start = stepper.start
     cdef double move
     cdef int64_t i, j
     for i in range(min(stepper.evaluator.n, MOST_COMPARED_VARIABLES)):
@@ -48,65 +49,214 @@ cdef bint two_variables_moved_alike(const Descent* descent) noexcept nogil:
     return False
 
 
-cdef void kick(Descent* descent, double level) noexcept nogil:
+# A push from the end of a descent, and what became of it.
+cdef struct Push:
+    double* origin
+    double value
+    double level  # a lower value is a way down
+    double* unit  # the length of the push in each variable
+    double returned  # the value by which it counts as undone, if x is back too
+    double nearness  # how far back x must be, in units
+    int64_t last_iteration
+
+
+cdef double distance_from(const Push* push, const Stepper* stepper) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if push.unit[i] > 0:
+            total += square((stepper.x[i] - push.origin[i]) / push.unit[i])
+    return sqrt(total)
+
+
+cdef Outcome judge_push(const Descent* descent, void* data) noexcept nogil:
+    cdef const Push* push = <Push*> data
+    cdef const Stepper* stepper = &descent.stepper
+    if stepper.value < push.level or descent.iterations >= push.last_iteration:
+        return ABANDONED
+    if stepper.value <= push.returned and distance_from(push, stepper) <= push.nearness:
+        return IN_KNOWN_BASIN
+    return UNDECIDED
+
+
+cdef double PUSH_LENGTH = 1e-3  # in scales, before it is fitted to f
+cdef double PUSH_IN_STEPS = 100  # the same in central steps, which are fitted already
+cdef double LEAST_RISE = 30  # in margins, so that the way back shows
+cdef double MOST_RISE = 1e-4  # of the whole fall and of |f|, so that it stays near
+cdef int MOST_FITTINGS = 6
+
+
+cdef void push_aside(Descent* descent, Push* push) noexcept nogil:
+    """`push.unit` comes with 0 for the variables to move."""
     cdef Stepper* stepper = &descent.stepper
     cdef int64_t i, n = stepper.evaluator.n
-    cdef double move
+    cdef double* move = stepper.direction
+    cdef double least = LEAST_RISE * margin(stepper), rise, factor = 1, length = 1
+    cdef double most = larger(MOST_RISE * (whole_fall(stepper) + fabs(push.value)), 10 * least)
     for i in range(n):
-        if not is_held(stepper, i):
-            move = KICK_LENGTH * stepper.scale[i] * uniform_between(descent.random, -1, 1)
-            stepper.x[i] += unblocked(stepper, i, move)
+        if push.unit[i] > 0 or is_held(stepper, i):
+            push.unit[i] = 0
+        elif stepper.differences.scheme == CENTRAL:
+            push.unit[i] = smaller(PUSH_IN_STEPS * stepper.differences.step[i], stepper.scale[i])
+        else:
+            push.unit[i] = PUSH_LENGTH * stepper.scale[i]
+        move[i] = (
+            push.unit[i] * uniform_between(descent.random, 0.5, 1) * random_sign(descent.random)
+        )
+        move[i] = unblocked(stepper, i, move[i])
+    for _ in range(MOST_FITTINGS):
+        length *= factor
+        add_scaled(n, stepper.x, push.origin, length, move)
+        stepper.value = evaluate(stepper.evaluator, stepper.x, NULL)
+        rise = stepper.value - push.value
+        if stepper.value < push.level or least <= rise <= most or descent.gtol >= 0:
+            break
+        factor = clamp(sqrt((0.3 * most if rise > most else 3 * least) / fabs(rise)), 1e-3, 10)
+    for i in range(n):
+        push.unit[i] *= length
     if descent.iterations == 0:  # an inflection falls away on one side only
-        add_scaled(n, stepper.ray.x, descent.anchor, -1, stepper.x)
-        add_scaled(n, stepper.ray.x, stepper.ray.x, 1, descent.anchor)
-        if evaluate(stepper.evaluator, stepper.ray.x, NULL) < level:
-            copy(n, stepper.x, stepper.ray.x)
-    stepper.value = INFINITY
-    stepper.gain = 0
-    stepper.model.differentiate(stepper)
-    if knowledge_of(stepper) != LEARNT and stepper.value < INFINITY:
-        stepper.model.forget(stepper)
+        add_scaled(n, stepper.ray.x, push.origin, -length, move)
+        evaluate(stepper.evaluator, stepper.ray.x, NULL)
 
 
-cdef double RETURNED = 1e-3  # of the rise that the kick gave; a way down would show before this
+cdef double RETURNED = 1e-3  # of the rise that a push gave
+# Of the length of a push, which has little along any one direction by chance; and of the next,
+# which is this many times as long, along the part that was not undone.
+cdef double NEARNESS = 1e-3
+cdef double AIMED_NEARNESS = 0.1
+cdef double STRONGER = 8
+cdef int MOST_PUSHES = 4
+cdef int GLANCE_ITERATIONS = 10  # a saddle with any curvature shows within them
 
 
-cdef bint escapes_by_kick(Descent* descent) noexcept nogil:
-    """Push x aside and descend again: it returns to a minimum, but slides off a saddle."""
+cdef Outcome push_and_descend(Descent* descent, double* flat_sizes, bint is_glance) noexcept nogil:
+    """Push x aside and descend again: it returns to a minimum, but slides off a saddle. If it does
+    neither, the saddle may be a flat one, so push harder."""
     cdef Stepper* stepper = &descent.stepper
-    cdef int64_t n = stepper.evaluator.n
-    cdef double value = stepper.value, level = value - margin(stepper)
-    copy(n, descent.anchor, stepper.x)
-    kick(descent, level)
-    cdef double returned = value + RETURNED * (stepper.value - value)
-    for _ in range(KICK_ITERATIONS):
-        if not returned < stepper.value < INFINITY:
+    cdef const Ledger* ledger = stepper.evaluator.ledger
+    cdef int64_t i, n = stepper.evaluator.n
+    cdef Push push = Push(
+        origin=descent.end,
+        value=stepper.value,
+        level=smaller(stepper.value - margin(stepper), ledger.best_value - 0.3 * margin(stepper)),
+        unit=flat_sizes,
+        returned=0,
+        nearness=INFINITY if is_glance else NEARNESS,
+        last_iteration=descent.iterations + GLANCE_ITERATIONS if is_glance else INT64_MAX,
+    )
+    cdef Goal goal = Goal(judge_push, &push, -INFINITY)
+    cdef double left, length = 1
+    cdef bint is_rough = False
+    copy(n, push.origin, stepper.x)
+    push_aside(descent, &push)
+    for _ in range(1 if is_glance else MOST_PUSHES):
+        if stepper.value == INFINITY or ledger.best_value < push.level:
             break
-        stepper.model.propose(stepper)
-        if not stepper.model.search(stepper):
+        push.returned = (
+            push.value + larger(RETURNED * (stepper.value - push.value), margin(stepper))
+        )
+        descend_again(descent, &goal)
+        left = distance_from(&push, stepper)
+        if left <= push.nearness:
             break
-        stepper.model.advance(stepper, level <= stepper.ray.value <= returned)
-    if stepper.value < level:
-        copy(n, descent.start, stepper.x)
-        return True
-    copy(n, stepper.x, descent.anchor)
-    stepper.value = value
-    return False
+        # On smooth ground it would have come back down, if not to the same place.
+        is_rough = (
+            length == 1 and not stepper.exact
+            and stepper.value > push.value + 10 * (push.returned - push.value)
+        )
+        if is_rough:
+            break
+        length *= STRONGER
+        push.nearness = AIMED_NEARNESS * length
+        for i in range(n):
+            stepper.x[i] -= push.origin[i]
+            stepper.x[i] = (
+                push.origin[i] + (length / left * stepper.x[i] if push.unit[i] > 0 else 0)
+            )
+        stepper.value = evaluate(stepper.evaluator, stepper.x, NULL)
+    # Under a loose gtol a lower point nearby is no surprise; only a steeper slope there is.
+    cdef bint has_slid = ledger.best_value < push.level and not (
+        stepper.value < INFINITY and descent.iterations > 0
+        and gradient_is_within(stepper, descent.gtol)
+    )
+    copy(n, stepper.x, push.origin)
+    stepper.value = push.value
+    return UNDECIDED if has_slid else AT_IRREGULARITY if is_rough else AT_MINIMUM
 
 
-cdef Outcome confirm(Descent* descent) noexcept nogil:
+# Descents that each ended short of a pole-like point. Each gains many digits, so after these the
+# well, if it is one, is narrower than any that has a meaning.
+cdef int MOST_FALLS = 5
+
+
+cdef Outcome confirm_depth(Descent* descent, Outcome outcome, const double* start) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
+    if outcome == CUT_SHORT or gradient_is_within(stepper, descent.gtol):
+        return outcome
+    cdef Surroundings seen = look_inward(stepper, descent.random, start)
+    descent.falls += seen == DEEPER
+    if seen == POLE or descent.falls > MOST_FALLS:
+        return AT_POLE
+    if seen == DEEPER or (seen == LOWER_GROUND and outcome != GRADIENT_REFUTED):
+        return UNDECIDED
+    return outcome
+
+
+cdef Outcome check_end(
+    Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
+) noexcept nogil:
+    cdef bint is_glance = thoroughness != FOR_EVERYTHING
+    cdef Stepper* stepper = &descent.stepper
+    outcome = confirm_depth(descent, outcome, start)
+    if outcome not in (AT_MINIMUM, AT_IRREGULARITY):
+        return outcome
     cdef bint stood_still = a_variable_stood_still(descent)
     if stepper.exact and (stood_still or stepper.gradient_is_doubtful):
         if gradient_is_refuted(descent):
             return GRADIENT_REFUTED
-    cdef bint is_suspect = (
-        stood_still
-        or two_variables_moved_alike(descent)
-        or (descent.gtol < 0 and has_lower_probe(stepper))
-    )
-    # Under a loose gtol a lower point nearby is no surprise; only a steeper slope there is.
-    if not is_suspect or not escapes_by_kick(descent) or gradient_is_within(stepper, descent.gtol):
-        return AT_MINIMUM
-    descent.quiet_steps = 0
-    return UNDECIDED
+
+    if thoroughness == FOR_POLES:
+        return outcome
+
+    cdef double* flat_sizes = descent.sizes
+    cdef Surroundings seen = NOTHING_LOWER
+    if is_glance:
+        fill(stepper.evaluator.n, flat_sizes, 0)
+    else:
+        seen = look_outward(stepper, descent.random, flat_sizes)
+    if seen == LOWER_GROUND:
+        return UNDECIDED
+    # A run that has seen nothing but one value knows nothing of where a minimum is.
+    if seen == FEATURELESS and whole_fall(stepper) <= margin(stepper):
+        return ON_ENDLESS_PLATEAU
+    if outcome == AT_IRREGULARITY or (not is_glance and is_on_plateau(stepper)):
+        return AT_IRREGULARITY
+
+    # A descent ends on a saddle only if some symmetry kept it off the way down. That may be in
+    # rotated coordinates, so a descent to full precision trusts only a measured curvature.
+    cdef bint is_suspect = stood_still or two_variables_moved_alike(descent)
+    if not is_glance:
+        is_suspect = stood_still or not stepper.is_convex or has_lower_probe(stepper)
+    if is_suspect and not stepper.is_kinked:
+        return push_and_descend(descent, flat_sizes, is_glance)
+    return AT_MINIMUM
+
+
+cdef Outcome confirm(
+    Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
+) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
+    cdef bint was_measured = descent.value_at_measure < INFINITY
+    cdef Outcome verdict = check_end(descent, outcome, start, thoroughness)
+    if was_measured or verdict in (AT_MINIMUM, AT_IRREGULARITY, AT_POLE, CUT_SHORT):
+        return verdict
+    # Unknown noise would explain any objection, so it is measured before one is believed.
+    descent.value_at_measure = INFINITY
+    cdef double assumed = margin(stepper)
+    adapt_to_roughness(descent)
+    if margin(stepper) <= assumed or (
+        stepper.evaluator.ledger.best_value < stepper.value - margin(stepper)
+    ):
+        return verdict
+    stepper.model.differentiate(stepper)
+    return check_end(descent, outcome, start, thoroughness)

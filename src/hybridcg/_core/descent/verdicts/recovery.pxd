@@ -5,3 +5,10 @@ from hybridcg._core.descent.state cimport Descent, Outcome
 # `failed` says that the model promised a decrease that the line search did not find.
 # Returns UNDECIDED after applying a remedy.
 cdef Outcome recover(Descent* descent, bint failed) noexcept nogil
+
+# Has the model start afresh, in the way that suits kinks.
+cdef void turn_kinked(Descent* descent) noexcept nogil
+
+# Measures the noise, unless f has not fallen since that was last done. Returns whether it is so
+# unlike the assumed that the descent should go on.
+cdef bint adapt_to_roughness(Descent* descent) noexcept nogil

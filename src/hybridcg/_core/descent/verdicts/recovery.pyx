@@ -1,64 +1,45 @@
-"""The remedies, cheapest first: central differences, steps widened to the measured noise, and a
-measured Hessian. Each is repeated only if f has fallen since its last use."""
+"""A stall has one of three causes, which are ruled out in turn, cheapest first: the derivatives are
+too rough, the noise is not what was assumed, or the model has gone wrong. A remedy is repeated only
+if f has fallen since its last use."""
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.numeric cimport larger
+from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.descent.differences.axes cimport (
-    ALIGNED, CENTRAL, Differences, is_noisy, noise_level, turn_central,
+    ALIGNED, CENTRAL, FORWARD, Differences, agrees_with_forward, calibrate_rounding,
+    expect_rounding_of_value, is_noisy, noise_level, turn_central, turn_forward,
 )
-from hybridcg._core.descent.differences.noise cimport measure_noise
+from hybridcg._core.descent.differences.noise cimport Roughness, measure_roughness
 from hybridcg._core.descent.state cimport (
     AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, UNDECIDED, Descent, Outcome, gradient_is_refuted,
     has_lower_probe, margin,
 )
-from hybridcg._core.descent.stepper cimport GUESSED, Stepper, knowledge_of, step_is_negligible
+from hybridcg._core.descent.stepper cimport (
+    GUESSED, Stepper, knowledge_of, step_is_negligible, whole_fall,
+)
+from hybridcg._core.descent.verdicts.kinks cimport combine_gradients
 from hybridcg._core.evaluation.task cimport STEPS
 from hybridcg._core.evaluation.trace cimport trace
-
-cdef enum:
-    MOST_DIFFERENCED_VARIABLES = 1000  # above it, a given gradient is never replaced
 
 
 cdef void restart_model(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef int64_t began = descent.first_evaluation
-    cdef int64_t spent = stepper.evaluator.ledger.evaluations - began
     stepper.model.forget(stepper)
-    stepper.model.measure(stepper, spent)
-    trace(stepper.evaluator, STEPS, "descent", "stalled; model restarted", began, stepper.value)
+    stepper.model.measure(stepper, stepper.evaluator.ledger.evaluations - began)
     descent.value_at_reset = stepper.value
+    trace(stepper.evaluator, STEPS, "descent", "restarted its model", began, stepper.value)
 
 
-cdef bint restart_if_lower(Descent* descent) noexcept nogil:
-    cdef bint is_lower = descent.stepper.value < descent.value_at_reset - margin(&descent.stepper)
-    if is_lower:
-        restart_model(descent)
-    return is_lower
-
-
-cdef double MUCH = 100  # in margins; a promise that no error of the model explains
-
-
-cdef inline bint promises_much(const Stepper* stepper) noexcept nogil:
-    return -stepper.slope > MUCH * margin(stepper)
-
-
-cdef Outcome recover_with_gradient(Descent* descent, bint failed) noexcept nogil:
+cdef void turn_kinked(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    if restart_if_lower(descent):
-        return UNDECIDED
-    if not promises_much(stepper) or (not failed and step_is_negligible(stepper)):
-        return AT_MINIMUM
-    if gradient_is_refuted(descent):
-        return GRADIENT_REFUTED
-    if stepper.evaluator.n > MOST_DIFFERENCED_VARIABLES:
-        return AT_IRREGULARITY
-    # Differences can tell rounding from a kink, and both from a way down that was missed.
-    stepper.exact = False
-    turn_central(&stepper.differences, stepper.x, stepper.value)
-    stepper.model.differentiate(stepper)
-    restart_model(descent)
-    return UNDECIDED
+    stepper.is_kinked = True
+    stepper.model.forget(stepper)
+    trace(
+        stepper.evaluator, STEPS, "descent", "met a kink", descent.first_evaluation, stepper.value
+    )
 
 
 cdef int PROBATION = 3  # good steps on central differences after aligned ones have failed
@@ -66,54 +47,106 @@ cdef int PROBATION = 3  # good steps on central differences after aligned ones h
 
 cdef void sharpen_differences(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    if stepper.differences.scheme == ALIGNED:
+    cdef Differences* differences = &stepper.differences
+    if differences.scheme == ALIGNED:
         descent.central_steps = PROBATION
+        stepper.model.differentiate(stepper)
     else:
-        turn_central(&stepper.differences, stepper.x, stepper.value)
-    stepper.model.differentiate(stepper)
+        copy(stepper.evaluator.n, descent.spare, stepper.gradient)
+        turn_central(differences, stepper.x, stepper.value)
+        stepper.model.differentiate(stepper)
+        if not agrees_with_forward(
+            differences, stepper.x, stepper.value, stepper.gradient, descent.spare
+        ):
+            turn_forward(differences)  # steps that were fitted to noise are worthless
+            expect_rounding_of_value(differences, stepper.value)
+            adapt_to_roughness(descent)
     if knowledge_of(stepper) == GUESSED:
         stepper.model.forget(stepper)
 
 
 cdef double SAME_NOISE = 10  # a ratio; the steps go with its cube root, so less changes little
-cdef double OTHER_NOISE = 1e3  # a ratio beyond which what the model has learnt was noise
+cdef double OTHER_NOISE = 1e3  # a ratio beyond which what differences taught the model was noise
 
 
-cdef bint adapt_to_noise(Descent* descent) noexcept nogil:
-    """Measure the noise, and return whether it is so unlike the assumed that the steps changed."""
+cdef bint adapt_to_roughness(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Differences* differences = &stepper.differences
     if not stepper.value < descent.value_at_measure - margin(stepper):
         return False
     cdef double assumed = noise_level(differences)
-    descent.value_at_measure = stepper.value
-    differences.measured_noise = measure_noise(
-        differences, descent.random, stepper.x, stepper.value, stepper.direction, stepper.ray.x
+    cdef Roughness roughness = measure_roughness(
+        differences, descent.random, stepper.x, stepper.value, descent.anchor, descent.spare
     )
-    if 1 / SAME_NOISE * assumed <= noise_level(differences) <= SAME_NOISE * assumed:
-        return False
-    turn_central(differences, stepper.x, stepper.value)
-    stepper.model.differentiate(stepper)
-    if not 1 / OTHER_NOISE * assumed < noise_level(differences) < OTHER_NOISE * assumed:
+    descent.value_at_measure, descent.roughness = stepper.value, roughness
+    differences.measured_noise = roughness.noise
+    if stepper.exact and roughness.kink > 0 and not stepper.is_kinked:
+        turn_kinked(descent)
+        return True
+    if not stepper.exact:  # longer steps see a kink's trend
+        differences.measured_noise = larger(roughness.noise, roughness.kink)
+    cdef double ratio = noise_level(differences) / assumed
+    ratio = larger(ratio, 1 / ratio)
+    if stepper.exact:
+        return ratio > SAME_NOISE
+    cdef bint was_forward = differences.scheme == FORWARD
+    if was_forward or ratio > SAME_NOISE:
+        turn_central(differences, stepper.x, stepper.value)
+        stepper.model.differentiate(stepper)
+    calibrate_rounding(differences, stepper.x, stepper.value)
+    if ratio > OTHER_NOISE and (is_noisy(differences) or not was_forward):
         restart_model(descent)
-    return True
+    return ratio > SAME_NOISE or noise_level(differences) * SAME_NOISE < assumed
+
+
+cdef Outcome judge_kink(Descent* descent) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
+    cdef double value = stepper.value
+    cdef Outcome outcome = combine_gradients(&descent.bundle, stepper, descent.random)
+    if outcome == UNDECIDED:
+        stepper.gain = value - stepper.ray.value
+        stepper.model.advance(stepper, True)
+        restart_model(descent)
+    return outcome
+
+
+# Of |f| and of the whole fall: noise above both is not the rounding of double precision.
+cdef double REAL_NOISE = 1e-12
+cdef double REAL_NOISE_IN_FALLS = 1e-14
+cdef double MUCH = 100  # in margins; a promise that no error of the model explains
 
 
 cdef Outcome recover(Descent* descent, bint failed) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
+    cdef Differences* differences = &stepper.differences
     descent.quiet_steps = 0
-    if stepper.exact:
-        return recover_with_gradient(descent, failed)
-    if stepper.differences.scheme != CENTRAL:
+    if not stepper.exact and differences.scheme != CENTRAL:
         sharpen_differences(descent)
         return UNDECIDED
-    cdef bint is_odd = stepper.differences.met_a_step or stepper.differences.measured_noise > 0
-    if (failed or is_odd) and adapt_to_noise(descent):
+
+    cdef bint promises_much = -stepper.slope > MUCH * margin(stepper)
+    cdef bint is_odd = differences.measured_noise > 0
+    if stepper.exact:
+        is_odd = promises_much and (failed or not step_is_negligible(stepper))
+    else:
+        is_odd |= failed or differences.met_a_step or has_lower_probe(stepper)
+    if is_odd and adapt_to_roughness(descent):
         return UNDECIDED
-    if restart_if_lower(descent):
+    if stepper.is_kinked:
+        return judge_kink(descent)
+    if stepper.value < descent.value_at_reset - margin(stepper):
+        restart_model(descent)
         return UNDECIDED
-    if is_noisy(&stepper.differences) or (
-        failed and (promises_much(stepper) or has_lower_probe(stepper))
-    ):
+
+    if stepper.exact and is_odd:
+        # Neither noise nor the model is at fault, which leaves the gradient, or kinks all around.
+        if gradient_is_refuted(descent):
+            return GRADIENT_REFUTED
+        return judge_kink(descent)
+    # A kink's curvature would explain any noise as rounding, so this asks the values alone.
+    cdef bint is_rough = is_noisy(differences) or descent.roughness.noise > larger(
+        REAL_NOISE * fabs(stepper.value), REAL_NOISE_IN_FALLS * whole_fall(stepper)
+    )
+    if not stepper.exact and (is_rough or (failed and (promises_much or has_lower_probe(stepper)))):
         return AT_IRREGULARITY
     return AT_MINIMUM

@@ -75,3 +75,6 @@ cdef void run_published_local(Run* run) noexcept nogil:
         stop(evaluator, NO_FINITE_VALUE)
     cdef double gtol = run.settings.gtol if run.settings.gtol >= 0 else DEFAULT_GTOL
     stop(evaluator, descend(&iterate, gtol))
+    if run.ledger.status == CONVERGED:
+        run.derivatives.value = run.ledger.best_value
+        copy(evaluator.n, run.derivatives.gradient, iterate.gradient)

@@ -1,0 +1,1 @@
+"""Checks the verdicts of `minimize_local` on generated problems whose minimum is known."""

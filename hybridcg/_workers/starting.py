@@ -1,0 +1,115 @@
+"""Starts a worker process in the way that is safe here."""
+
+import contextvars
+import ctypes
+import multiprocessing
+import os
+import pickle
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from threading import Thread
+from types import ModuleType
+from typing import Any
+
+from hybridcg._workers.shares import pickle_with_closures
+
+_SOFT_PAUSE = 1  # omp_pause_soft
+
+
+def start_worker(serve: Callable[[Any, Any], None], function: Any, pipe: Any) -> Any:
+    """Return a process that runs ``serve(function, pipe)``."""
+    # A forked worker inherits what cannot be pickled, so that is the default where it exists.
+    default = "fork" if sys.platform == "linux" else "spawn"
+    method = multiprocessing.get_start_method(allow_none=True) or default
+    if method == "fork" and _numba_forbids_fork():
+        method = "spawn"
+    try:
+        pickled = b"" if method == "fork" else pickle_with_closures(function)
+    except Exception:
+        if default != "fork":
+            raise
+        method = "fork"
+    context: Any = multiprocessing.get_context(method)
+    # Python ends a daemon at exit, and would wait for any other.
+    with _as_no_daemon():
+        if method == "fork":
+            process = context.Process(target=serve, args=(function, pipe), daemon=True)
+            _fork(process)
+        else:
+            process = context.Process(target=_unpickle, args=(serve, pickled, pipe), daemon=True)
+            with _main_hidden():
+                process.start()
+    return process
+
+
+def _unpickle(serve: Callable[[Any, Any], None], pickled: bytes, pipe: Any) -> None:
+    serve(pickle.loads(pickled), pipe)
+
+
+@contextmanager
+def _as_no_daemon() -> Iterator[None]:
+    """A daemon may have no children, lest it orphan them. Ours end with their parent."""
+    settings = multiprocessing.current_process()._config  # type: ignore[attr-defined]
+    was_daemon, settings["daemon"] = settings.get("daemon", False), False
+    try:
+        yield
+    finally:
+        settings["daemon"] = was_daemon
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """A fresh interpreter would run the user's script again. It need not, if cloudpickle has sent
+    the script's functions by value."""
+    main = sys.modules["__main__"]
+    if find_spec("cloudpickle") is not None:
+        sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = main
+
+
+def _numba_forbids_fork() -> bool:
+    """Its OpenMP layer ends any forked child that uses it."""
+    parallel = sys.modules.get("numba.np.ufunc.parallel")
+    return getattr(parallel, "_threading_layer", None) == "omp"
+
+
+def _fork(process: Any) -> None:
+    """GNU OpenMP keeps a team for each thread that has used it. A child has that thread's record of
+    the team but not the team, and waits for it for ever."""
+    if all(map(_dismisses_team, _gnu_openmp_libraries())):
+        process.start()
+        return
+    errors: list[BaseException] = []
+
+    def start() -> None:
+        try:
+            process.start()
+        except BaseException as error:
+            errors.append(error)
+
+    fresh_thread = Thread(target=contextvars.copy_context().run, args=(start,))
+    fresh_thread.start()
+    fresh_thread.join()
+    if errors:
+        raise errors[0]
+
+
+def _gnu_openmp_libraries() -> set[str]:
+    try:
+        return set(re.findall(r"/.*/libgomp[^/\n]*", Path("/proc/self/maps").read_text()))
+    except (OSError, ValueError):
+        return set()
+
+
+def _dismisses_team(library: str) -> bool:
+    try:
+        return bool(ctypes.CDLL(library, os.RTLD_NOLOAD).omp_pause_resource_all(_SOFT_PAUSE) == 0)
+    except (OSError, AttributeError):  # before GCC 9
+        return False

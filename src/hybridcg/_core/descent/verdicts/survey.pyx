@@ -1,0 +1,266 @@
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller
+from hybridcg._core.base.random cimport Random, random_sign, uniform_between
+from hybridcg._core.base.vectors cimport add_scaled, all_finite, copy, fill
+from hybridcg._core.descent.differences.axes cimport CENTRAL, Differences, least_step, size_of
+from hybridcg._core.descent.state cimport margin
+from hybridcg._core.descent.stepper cimport Stepper, unblocked
+from hybridcg._core.evaluation.evaluator cimport evaluate
+from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.space cimport is_blocked
+
+# In sizes of the variables. The strides are short at first, since a dip is easily stepped over.
+cdef double NEAR = 1e-3
+cdef double FIRST_STRIDE = 0.07
+cdef double FARTHEST = 100
+
+cdef enum:
+    BISECTIONS = 8
+    MOST_WALKED_AXES = 32
+    RANDOM_WALKS = 8
+
+
+cdef inline bint step_is_long(const Stepper* stepper, int64_t i) noexcept nogil:
+    cdef const Differences* differences = &stepper.differences
+    return differences.step[i] >= NEAR * size_of(differences, stepper.x, i)
+
+
+cdef bint is_on_plateau(const Stepper* stepper) noexcept nogil:
+    if stepper.differences.scheme != CENTRAL:
+        return False
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if not step_is_long(stepper, i):
+            return False
+    return True
+
+
+cdef inline bint slope_is_lost(const Stepper* stepper, double slope, double size) noexcept nogil:
+    return fabs(slope) * NEAR * size <= margin(stepper)
+
+
+cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) noexcept nogil:
+    """Gives the size of each flat variable, 0 for the others, and returns how many are flat."""
+    cdef int64_t i, count = 0, n = stepper.evaluator.n
+    cdef double* probe = stepper.ray.x
+    cdef double* slopes = stepper.direction
+    cdef double move
+    for i in range(n):
+        sizes[i] = size_of(&stepper.differences, stepper.x, i)
+        if stepper.exact:
+            sizes[i] *= slope_is_lost(stepper, stepper.gradient[i], sizes[i])
+        else:
+            sizes[i] *= stepper.differences.scheme == CENTRAL and step_is_long(stepper, i)
+        count += sizes[i] > 0
+    if count == 0 or not stepper.exact:
+        return count
+
+    # A slope vanishes at any minimum, but comes back a little way off.
+    for i in range(n):
+        move = NEAR * sizes[i] * uniform_between(random, 0.5, 1)
+        probe[i] = stepper.x[i] + unblocked(stepper, i, move)
+    fill(n, slopes, 0)
+    evaluate(stepper.evaluator, probe, slopes)
+    count = 0
+    for i in range(n if all_finite(n, slopes) else 0):
+        sizes[i] *= slope_is_lost(stepper, slopes[i], sizes[i])
+        count += sizes[i] > 0
+    return count
+
+
+cdef Surroundings look_at(Stepper* stepper, double distance, double tolerance) noexcept nogil:
+    add_scaled(stepper.evaluator.n, stepper.ray.x, stepper.x, distance, stepper.direction)
+    cdef double change = evaluate(stepper.evaluator, stepper.ray.x, NULL) - stepper.value
+    if fabs(change) <= tolerance:
+        return FEATURELESS
+    return LOWER_GROUND if change < 0 else NOTHING_LOWER
+
+
+cdef bint is_past_bounds(Stepper* stepper, double distance) noexcept nogil:
+    """Whether going further along the direction would only repeat the point on the bounds."""
+    cdef int64_t i, n = stepper.evaluator.n
+    cdef double* point = stepper.ray.x
+    add_scaled(n, point, stepper.x, distance, stepper.direction)
+    for i in range(n):
+        if stepper.direction[i] != 0 and not is_blocked(
+            stepper.evaluator.space, i, point[i], stepper.direction[i]
+        ):
+            return False
+    return True
+
+
+cdef double FLAT_ROUNDINGS = 100  # rounding is only guessed, and a walk takes many values
+cdef double FLAT_CHANGE = 1e-12  # relative; far from x, rounding is not what was measured there
+cdef double STRIDE_GROWTH = 1.5  # reaches FARTHEST in some sixteen strides
+
+
+cdef Surroundings walk(Stepper* stepper) noexcept nogil:
+    cdef const Differences* differences = &stepper.differences
+    cdef double tolerance = larger(margin(stepper), FLAT_CHANGE * fabs(stepper.value))
+    tolerance = larger(tolerance, FLAT_ROUNDINGS * differences.rounding)
+    # Noise hides a slope over as much longer a way as it is greater than rounding.
+    cdef double farthest = FARTHEST * clamp(
+        differences.measured_noise / differences.rounding, 1, 1 / DBL_EPSILON
+    )
+    cdef double flat = 0, far = FIRST_STRIDE, middle
+    cdef Surroundings seen = FEATURELESS
+    while seen == FEATURELESS:
+        if far > farthest or is_past_bounds(stepper, flat):
+            return FEATURELESS
+        seen = look_at(stepper, far, tolerance)
+        if seen == FEATURELESS:
+            flat, far = far, STRIDE_GROWTH * far + FIRST_STRIDE
+    # A dip may lie at the foot of the rise.
+    for _ in range(BISECTIONS if flat > 0 else 0):
+        if seen == LOWER_GROUND:
+            break
+        middle = 0.5 * (flat + far)
+        seen = look_at(stepper, middle, tolerance)
+        flat, far = (middle, far) if seen == FEATURELESS else (flat, middle)
+    return max(seen, NOTHING_LOWER)
+
+
+cdef Surroundings walk_both_ways(Stepper* stepper) noexcept nogil:
+    cdef Surroundings seen = walk(stepper)
+    if seen == LOWER_GROUND:
+        return seen
+    add_scaled(stepper.evaluator.n, stepper.direction, stepper.direction, -2, stepper.direction)
+    return max(seen, walk(stepper))
+
+
+cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) noexcept nogil:
+    cdef int64_t i, axes = 0, n = stepper.evaluator.n
+    cdef int64_t count = find_flat_sizes(stepper, random, sizes)
+    cdef Surroundings seen = FEATURELESS if count == n else NOTHING_LOWER
+    for i in range(n if count > 0 else 0):
+        if sizes[i] > 0 and axes < MOST_WALKED_AXES and seen != LOWER_GROUND:
+            axes += 1
+            fill(n, stepper.direction, 0)
+            stepper.direction[i] = -sizes[i] if stepper.x[i] > 0 else sizes[i]
+            seen = max(seen, walk_both_ways(stepper))
+
+    # Some edges are met only by moving several variables. The first line is through the origin,
+    # since a start on a plateau is most often one of too great a size.
+    cdef int k
+    for k in range(1 + RANDOM_WALKS if count > 1 else 0):
+        if seen == LOWER_GROUND:
+            break
+        for i in range(n):
+            if k == 0:
+                stepper.direction[i] = -stepper.x[i] if sizes[i] > 0 else 0
+            else:
+                stepper.direction[i] = sizes[i] * uniform_between(random, -1, 1)
+        seen = max(seen, walk_both_ways(stepper))
+    return seen
+
+
+# The best point when the look inward began. Near a pole a descent may have bounced away from it.
+cdef struct Lowest:
+    double* x
+    double value
+    double fall  # from the first value
+
+
+cdef double value_at(Stepper* stepper, const Lowest* best, double distance) noexcept nogil:
+    add_scaled(stepper.evaluator.n, stepper.ray.x, best.x, distance, stepper.direction)
+    return evaluate(stepper.evaluator, stepper.ray.x, NULL)
+
+
+cdef double EVEN_RISE = 1.2  # a ratio of successive rises; a cusp as sharp as |x|^0.1 has more
+cdef int DECADES = 7  # enough that no other shape rises evenly through them all
+
+
+cdef bint rises_as_from_pole(
+    Stepper* stepper, const Lowest* best, double distance, double value
+) noexcept nogil:
+    # Away from a minimum, even a cusp, each tenfold step raises f more than the one before. Away
+    # from a logarithm's pole the rises are equal, and from any stronger pole they shrink.
+    cdef double rise, last_rise = INFINITY
+    for _ in range(DECADES):
+        distance *= 10
+        rise = value_at(stepper, best, distance) - value
+        if not 0 < rise < EVEN_RISE * last_rise:
+            return False
+        if fabs(distance) > 1 and value - best.value > margin(stepper):
+            break
+        value, last_rise = value + rise, rise
+    return True
+
+
+cdef double distance_of_last_digit(const Stepper* stepper, const Lowest* best) noexcept nogil:
+    """Along the direction, for the variable whose last digit is coarsest."""
+    cdef double distance = 0
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if stepper.direction[i] != 0:
+            distance = larger(distance, least_step(best.x[i]) / fabs(stepper.direction[i]))
+    return distance
+
+
+cdef double UNRESOLVED = 1e-3  # of the whole fall: f has not levelled off by the last digit of x
+cdef int MOST_ZOOMS = 40  # tenfold
+
+
+cdef Surroundings zoom_in(
+    Stepper* stepper, const Lowest* best, Random* random, double distance, double notable
+) noexcept nogil:
+    cdef double ahead, behind
+    cdef int64_t i
+    for _ in range(MOST_ZOOMS):
+        distance *= 0.1
+        ahead = value_at(stepper, best, distance) - best.value
+        behind = value_at(stepper, best, -distance) - best.value
+        if smaller(ahead, behind) < -notable:
+            return DEEPER
+        if smaller(ahead, behind) <= notable:
+            break
+    else:
+        return POLE
+    for i in range(stepper.evaluator.n):
+        stepper.direction[i] = least_step(best.x[i]) * random_sign(random)
+    ahead = smaller(
+        fabs(value_at(stepper, best, 1) - best.value),
+        fabs(value_at(stepper, best, -1) - best.value),
+    )
+    return POLE if ahead > UNRESOLVED * best.fall else NOTHING_LOWER
+
+
+cdef double NEAREST = 1e-9  # of the way from the start; a descent gets nearer than this
+cdef double NOTABLE_RISE = 1e-7  # of the whole fall; a kink regains a hundredth of it at NEAREST
+cdef int RAYS = 3  # back towards the start, and both ways along a random line
+
+
+cdef Surroundings look_inward(Stepper* stepper, Random* random, const double* start) noexcept nogil:
+    cdef int64_t i, n = stepper.evaluator.n
+    cdef const Ledger* ledger = stepper.evaluator.ledger
+    cdef Lowest lowest = Lowest(
+        stepper.ray.gradient, ledger.best_value, ledger.history.entries[0].value - ledger.best_value
+    )
+    cdef const Lowest* best = &lowest
+    copy(n, lowest.x, ledger.best_x)
+    # So near an ordinary minimum, f has regained nothing of its whole fall. The margin is of no
+    # use here, since a pole passes for noise.
+    cdef double notable = larger(
+        NOTABLE_RISE * best.fall, FLAT_CHANGE * fabs(best.value)
+    )
+    cdef double value, height, distance
+    cdef int ray
+    add_scaled(n, stepper.direction, start, -1, best.x)
+    for ray in range(RAYS):
+        for i in range(n if ray == 1 else 0):
+            stepper.direction[i] = larger(size_or_one(start[i]), fabs(best.x[i]))
+            stepper.direction[i] *= uniform_between(random, -1, 1)
+        distance = clamp(10 * distance_of_last_digit(stepper, best), NEAREST, NEAR)
+        distance *= -1 if ray == 2 else 1
+        value = value_at(stepper, best, distance)
+        height = value - best.value
+        if fabs(height) <= notable:
+            break
+        if height < -margin(stepper):
+            return LOWER_GROUND
+        if height > 0 and rises_as_from_pole(stepper, best, distance, value):
+            return zoom_in(stepper, best, random, distance, notable)
+    return NOTHING_LOWER

@@ -1,0 +1,129 @@
+"""No success away from a minimum, and no failure at one, whatever the units, offsets and precision."""
+
+import numpy as np
+import pytest
+from support import rosenbrock, rosenbrock_gradient
+
+import hybridcg
+from bench.runner import run_task
+from bench.sets import kinks
+from bench.verdicts.judge import judge
+from hybridcg import Status, minimize, minimize_local
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+
+@pytest.mark.parametrize("first_seed", range(0, 400, 100))
+def test_generated_cases(first_seed):
+    judgements = [judge(seed, most_variables=8) for seed in range(first_seed, first_seed + 100)]
+    assert [each for each in judgements if each.claims_success != each.is_at_minimum] == []
+    assert sum(each.is_at_minimum for each in judgements) >= 98
+
+
+@pytest.mark.parametrize("name", kinks.MAKERS)
+@pytest.mark.parametrize("n", [12, 40])
+def test_kinks_cost_at_most_twice_the_textbook_method(name, n):
+    task = kinks._task(name, n, 300 * n, seed=1)
+    result = minimize_local(task.objective, np.zeros(n), jac=True)
+    assert result.status == Status.CONVERGED
+    calls = result.history["nfev"][result.history["fun"] <= task.targets[-1]][0]
+    assert calls <= 2 * run_task(task, "textbook-BFGS", 0).evaluations
+
+
+@pytest.mark.parametrize(("n", "x_unit", "f_unit"), [(33, 1, 1), (70, 1e-6, 1e9), (1200, 50, 1e-9)])
+def test_kinks_on_the_axes_at_any_size(n, x_unit, f_unit):
+    weights = f_unit * np.arange(1, n + 1)
+    result = minimize_local(
+        lambda x: weights @ np.abs(x / x_unit - 1),
+        np.zeros(n),
+        jac=lambda x: weights * np.sign(x / x_unit - 1) / x_unit,
+    )
+    assert result.success
+    assert result.fun < 1e-5 * f_unit
+    assert result.nfev < 10_000
+
+
+def test_kinks_against_bounds():
+    result = minimize_local(
+        lambda x: (np.abs(x - np.arange(40)).sum(), np.sign(x - np.arange(40))),
+        np.full(40, 10.5),
+        jac=True,
+        bounds=(5, 30),
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, np.clip(np.arange(40), 5, 30), atol=1e-7)
+
+
+@pytest.mark.parametrize(("n", "floor"), [(10, 1e3), (100, 100), (250, 100), (1100, -7)])
+def test_single_precision_with_a_right_gradient(n, floor):
+    result = minimize_local(
+        lambda x: np.float32(floor + rosenbrock(x)),
+        np.zeros(n),
+        jac=lambda x: rosenbrock_gradient(x).astype(np.float32),
+    )
+    assert result.success
+    assert result.fun < floor + 0.001
+    assert result.nfev < 30 * n
+
+
+@pytest.mark.parametrize("width", [1e-4, 1e-10, 1e-25])
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_narrow_well_is_no_pole(width, exact):
+    jac = (lambda v: 1 / v - width / v**2) if exact else None
+    result = minimize_local(lambda v: np.log(v[0]) + width / v[0], [1], jac=jac)
+    assert result.success
+    assert result.x[0] == pytest.approx(width, rel=1e-4, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("centre", "width", "distance"),
+    [(0, 1, 1e9), (0, 1e-3, -1e12), (1.7e9, 0.1, 1000), (-4e6, 1e-4, 3), (3e-3, 1e-12, 1e-8)],
+)
+def test_a_well_far_from_the_start_or_the_origin(centre, width, distance):
+    result = minimize_local(lambda x: np.log1p(((x[0] - centre) / width) ** 2), [centre + distance])
+    assert result.success
+    assert result.fun < 1e-6
+
+
+@pytest.mark.parametrize("unit", [1, 1e-7, 1e5])
+@pytest.mark.parametrize("seed", range(10))
+def test_noise_at_a_start_near_zero(unit, seed):
+    def truth(x):
+        return np.sin(x[0] / unit) * np.cos(x[1] / unit - 1)
+
+    rng = np.random.default_rng(seed)
+    result = minimize_local(lambda x: truth(x) + 0.02 * rng.normal(), [0.001 * unit] * 2)
+    assert truth(result.x) < -0.9
+
+
+@pytest.mark.parametrize(("unit", "centre"), [(1, 0), (1e-4, 0), (30, 1000)])
+def test_a_mixture_leaves_its_symmetric_saddle(unit, centre):
+    data = centre + unit * np.append(np.linspace(-3, -1, 60), np.linspace(1, 3, 60))
+
+    def misfit(p):
+        bells = np.exp(-0.5 * ((data[:, None] - p[:2]) / p[2]) ** 2) / abs(p[2])
+        return -np.log(bells.mean(axis=1)).sum()
+
+    result = minimize_local(misfit, [centre, centre, unit])
+    assert result.success
+    np.testing.assert_allclose((np.sort(result.x[:2]) - centre) / unit, [-2, 2], atol=0.01)
+
+
+@pytest.mark.parametrize("centre", [(0.3, 0.2), (0, 0), (-0.7, 0.1, 0.4)])
+@pytest.mark.parametrize("pole", [lambda r: -1 / r, np.log, lambda r: 5 - 1e-6 / r**2])
+def test_a_pole_in_a_global_run(centre, pole):
+    result = minimize(
+        lambda x: pole(np.linalg.norm(x - centre)), bounds=[(-1, 1)] * len(centre), rng=0
+    )
+    assert (result.status, result.success) == (Status.UNBOUNDED, False)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_minimum_is_listed_once_at_every_budget(seed):
+    def wells(x):
+        return (x[0] ** 2 - 1) ** 2 + (x[1] ** 2 - 1) ** 2 + 0.1 * x[0] + 0.2 * x[1]
+
+    for budget in range(1, 500):
+        result = hybridcg.minimize(wells, bounds=[(-2, 2)] * 2, rng=seed, max_evals=budget)
+        quadrants = [tuple(np.sign(minimum.x)) for minimum in result.minima]
+        assert len(set(quadrants)) == len(quadrants), budget
