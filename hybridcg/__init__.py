@@ -6,6 +6,8 @@ from pkgutil import extend_path
 __path__ = extend_path(__path__, __name__)
 
 from hybridcg import _old_names, problems
+from hybridcg._fitting.curve_fit import OptimizeWarning, curve_fit
+from hybridcg._fitting.least_squares import least_squares, least_squares_local
 from hybridcg._include import get_include
 from hybridcg._results.result import Minimum, Progress, Result, load
 from hybridcg._results.status import Status
@@ -18,10 +20,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Minimum",
+    "OptimizeWarning",
     "Progress",
     "Result",
     "Status",
+    "curve_fit",
     "get_include",
+    "least_squares",
+    "least_squares_local",
     "load",
     "minimize",
     "minimize_local",

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hybridcg._inputs import domain
 from hybridcg._inputs.options import read_count, read_number
@@ -14,12 +15,15 @@ from hybridcg._results.result import Result, Vector
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["convergence", "minima"]
+__all__ = ["convergence", "fit", "minima"]
 
 # Okabe and Ito's colours, which stay apart under colour blindness; the dashes do so in grey.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#CC79A7", "#E69F00")
 _DASHES = ((1, 0), (6, 1.5), (4, 1.2, 1, 1.2), (1, 1), (2.5, 2.5), (4, 1, 1, 1, 1, 1))
 _CONTOUR_BANDS = 14
+_CURVE_POINTS = 400
+_BAND_ERRORS = 1.96  # hold 95% of a normal distribution
+_BAND_STEP = 0.01  # of a parameter's error, where the model is linear if the band means anything
 
 
 def convergence(
@@ -56,7 +60,8 @@ def convergence(
     _check_result(result)
     history = result.history[np.isfinite(result.history["fun"])]
     if not len(history):
-        raise ValueError("the result has no finite value to draw")
+        kind = "finite" if result.feasible else "feasible"
+        raise ValueError(f"the result has no {kind} value to draw")
     counts = np.append(history["nfev"], result.nfev)
     values = np.append(history["fun"], history["fun"][-1])
     if f_min is not None:
@@ -85,7 +90,8 @@ def convergence(
     ax.set_xscale("log")
     ax.set_yscale("log" if f_min is not None or spans_decades else "linear")
     ax.set_xlabel("evaluations")
-    ax.set_ylabel("best value" if f_min is None else "best value − known minimum")
+    best = "best value" if result.violations is None else "best feasible value"
+    ax.set_ylabel(best if f_min is None else f"{best} − known minimum")
     ax.grid(True, alpha=0.25)
     ax.legend(handlelength=3.5)
     return ax
@@ -146,9 +152,75 @@ def minima(
     if len(points) > 1:
         ax.plot(*points[1:].T, "o", color="white", mec="black", ms=5, label="other minima")
     best = f"best, f = {result.fun:.6g}"
+    if not result.feasible:
+        best = f"not feasible, maxcv = {result.maxcv:.3g}"
     ax.plot(*points[0], "*", color="#E69F00", mec="black", ms=15, label=best)
     ax.set(xlim=tuple(box[:, 0]), ylim=tuple(box[:, 1]), xlabel="x[0]", ylabel="x[1]")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+    return ax
+
+
+def fit(
+    result: Result | tuple[Any, ...],
+    model: Callable[..., Any],
+    xdata: ArrayLike,
+    ydata: ArrayLike,
+    *,
+    sigma: ArrayLike | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Draw data, the fitted curve with its 95% confidence band, and the residuals below.
+
+    Parameters
+    ----------
+    result : Result or tuple
+        What `least_squares` or `curve_fit` returned.
+    model : callable
+        ``model(x, *parameters)``, of one predictor.
+    xdata, ydata : array_like
+    sigma : array_like, optional
+        The errors of `ydata`, drawn as bars.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Those of the curve.
+
+    Examples
+    --------
+    >>> from hybridcg import curve_fit, plot
+    >>> line, x, y = lambda x, a, b: a * x + b, [0, 1, 2, 3], [0.1, 0.9, 2.2, 2.9]
+    >>> plot.fit(curve_fit(line, x, y), line, x, y).get_ylabel()
+    'y'
+    """
+    best, covariance = result[:2] if isinstance(result, tuple) else (None, None)
+    if isinstance(result, Result):
+        best, covariance = result.x, result.covariance
+    if best is None or covariance is None:
+        raise TypeError("result must be what least_squares or curve_fit returned")
+    x, y = _column(xdata), _column(ydata)
+    if x.ndim != 1 or x.shape != y.shape:
+        raise ValueError(f"xdata and ydata must be vectors alike, not {x.shape} and {y.shape}")
+    ax = _axes(ax)
+    from mpl_toolkits.axes_grid1 import make_axes_locatable  # type: ignore[import-untyped]
+
+    grid = np.linspace(np.nanmin(x), np.nanmax(x), _CURVE_POINTS)
+    curve = np.broadcast_to(model(grid, *best), grid.shape)
+    dots: dict[str, Any] = {"fmt": "o", "ms": 3, "elinewidth": 0.7, "color": _COLOURS[0]}
+    ax.errorbar(x, y, sigma, label="data", **dots)
+    ax.plot(grid, curve, color=_COLOURS[1], label="fit", zorder=3)
+    if (errors := _band(model, grid, best, covariance)) is not None:
+        low, high = curve - _BAND_ERRORS * errors, curve + _BAND_ERRORS * errors
+        ax.fill_between(grid, low, high, color=_COLOURS[1], alpha=0.25, lw=0, label="95% band")
+    below = make_axes_locatable(ax).append_axes("bottom", "30%", pad=0.1, sharex=ax)
+    below.axhline(0, color=_COLOURS[1])
+    below.errorbar(x, y - model(x, *best), sigma, **dots)
+    below.set(xlabel="x", ylabel="data − fit")
+    ax.set_ylabel("y")
+    ax.tick_params(labelbottom=False)
+    ax.legend()
     return ax
 
 
@@ -209,3 +281,23 @@ def _draw_contours(ax: "Axes", across: Vector, up: Vector, values: Vector) -> No
     norm = BoundaryNorm(levels, 256)
     bands = ax.contourf(across, up, np.ma.masked_invalid(values), levels, norm=norm, cmap="viridis")
     ax.figure.colorbar(bands, ax=ax, label="f(x)", format="%.4g")
+
+
+def _column(data: ArrayLike) -> Vector:
+    return np.asarray(np.ma.filled(np.ma.asarray(data, float), np.nan)).squeeze()
+
+
+def _band(
+    model: Callable[..., Any], grid: Vector, best: Vector, covariance: Vector
+) -> Vector | None:
+    """The curve's standard error, to first order; None if a parameter is undetermined."""
+    if not np.isfinite(covariance).all():
+        return None
+    steps = _BAND_STEP * np.sqrt(covariance.diagonal())
+    slopes = np.zeros((len(best), len(grid)))
+    for index in np.flatnonzero(steps):
+        move = steps * (np.arange(len(best)) == index)
+        rise = np.subtract(model(grid, *(best + move)), model(grid, *(best - move)))
+        slopes[index] = rise / (2 * steps[index])
+    variances: Vector = (slopes * (covariance @ slopes)).sum(axis=0)
+    return np.sqrt(np.maximum(variances, 0))

@@ -13,8 +13,9 @@ from typing import NamedTuple, SupportsIndex
 
 from hybridcg._core.problems import table as _table
 from hybridcg._core.problems.problem import Problem
+from hybridcg._designs import DESIGNS, Design
 
-__all__ = ["Problem", "get", "names", "paper_suite"]
+__all__ = ["Design", "Problem", "design", "design_names", "get", "names", "paper_suite"]
 
 # The formulas count coordinates in a C int.
 _GREATEST_N = 2**31 - 1
@@ -69,6 +70,25 @@ def names() -> list[str]:
     return sorted(_table.paper_sizes)
 
 
+def design(name: str) -> Design:
+    """Return a built-in problem with constraints.
+
+    Examples
+    --------
+    >>> import hybridcg
+    >>> round(hybridcg.minimize(design("welded_beam"), rng=0).fun, 5)
+    1.72485
+    """
+    if str(name).lower() not in DESIGNS:
+        raise ValueError(f"unknown design {name!r}; choose from {', '.join(DESIGNS)}")
+    return DESIGNS[name.lower()]
+
+
+def design_names() -> list[str]:
+    """Return the names that `design` accepts."""
+    return list(DESIGNS)
+
+
 def paper_suite() -> list[Problem]:
     """Return the 46 instances of Alshamrani et al. (2022), the 14 multimodal ones first.
 
@@ -86,6 +106,9 @@ def _known_name(name: object) -> str:
     wanted = name.lower()
     if wanted in _table.paper_sizes:
         return wanted
+
+    if wanted in DESIGNS:
+        raise ValueError(f"{name!r} has constraints; get it with problems.design({wanted!r})")
 
     from difflib import get_close_matches  # slow to import, and only a mistake needs it
 

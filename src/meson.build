@@ -35,21 +35,26 @@ modules = [
   {'path': 'capi'},
   {'path': '_core/base/kernels', 'simd': true},
   {'path': '_core/python/objective', 'c_args': numpy_args},
+  {'path': '_core/python/outputs', 'c_args': numpy_args},
+  {'path': '_core/python/readout', 'c_args': numpy_args},
   {'path': '_core/python/bridge', 'c_args': numpy_args},
 ]
 foreach folder, names : {
-  'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp'],
-  'evaluation': ['space', 'ledger', 'broker', 'evaluator', 'region'],
-  'descent': ['stepper', 'scaling', 'loop'],
-  'descent/differences': ['axes', 'noise', 'gradient_check'],
+  'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles'],
+  'evaluation': ['space', 'ledger', 'constraints', 'memo', 'broker', 'samples', 'evaluator', 'region'],
+  'descent': ['stepper', 'scaling', 'loop', 'lagrangian', 'uncertainty', 'route'],
+  'descent/differences': ['axes', 'noise', 'gradient_check', 'jacobian', 'residuals'],
   'descent/lines': ['wolfe', 'ray', 'value_search'],
-  'descent/models': ['curvature', 'aligned', 'hessian', 'quasi_newton'],
+  'descent/models': [
+    'curvature', 'aligned', 'hessian', 'quasi_newton', 'subproblem', 'sqp', 'trust_region',
+    'gauss_newton',
+  ],
   'descent/verdicts': ['recovery', 'confirmation', 'kinks', 'survey'],
   'escapes': [
     'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
-    'sampler', 'populations', 'finishing',
+    'sampler', 'populations', 'finishing', 'lattice', 'neighbours',
   ],
-  'search': ['local', 'schedule', 'solver'],
+  'search': ['first_point', 'local', 'schedule', 'solver'],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   'python': ['foreign', 'inspection', 'parts'],
 }

@@ -75,7 +75,7 @@ def consumers(tmp_path_factory: pytest.TempPathFactory) -> dict[str, ModuleType]
         (package / "capi.pxd").write_text(text, encoding="utf-8")
     unpacked = build(project)
     modules = {}
-    for release in releases:
+    for release in [*releases, "kinds"]:
         spec = importlib.machinery.PathFinder.find_spec(release, [str(unpacked)])
         modules[release] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(modules[release])
@@ -286,3 +286,20 @@ def test_a_module_compiled_against_the_first_release_keeps_working(consumers) ->
     ours = consumers["first"].solve(name=b"shubert", **BOX, seed=3)
     python = hybridcg.minimize(problems.get("shubert"), bounds=(-1, 1), rng=3)
     assert_same_run(ours, python)
+
+
+@pytest.mark.parametrize("is_global", [False, True])
+def test_a_fit_gives_the_regression_and_its_covariance(consumers, is_global):
+    data = np.array([0.1, 0.9, 2.2, 2.9, 4.3, 4.8])
+    _, x, covariance = consumers["kinds"].fit_line(data, is_global)
+    expected = np.polyfit(np.arange(6), data, 1, cov=True)
+    np.testing.assert_allclose(x, expected[0], atol=1e-6)
+    np.testing.assert_allclose(covariance, expected[1].ravel(), rtol=1e-4)
+
+
+def test_constraints_give_multipliers_or_the_least_violation(consumers):
+    status, x, multiplier, maxcv = consumers["kinds"].lowest_in_disc(2)
+    assert status == Status.CONVERGED
+    np.testing.assert_allclose([*x, multiplier, maxcv], [-1, -1, -0.5, 0], atol=1e-5)
+    status, _, _, maxcv = consumers["kinds"].lowest_in_disc(-1)
+    assert (status, maxcv) == (Status.INFEASIBLE, pytest.approx(1, abs=1e-4))

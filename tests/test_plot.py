@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from hybridcg import minimize, plot, problems
+from hybridcg import curve_fit, minimize, plot, problems
 
 matplotlib = pytest.importorskip("matplotlib")
 pyplot = pytest.importorskip("matplotlib.pyplot")
@@ -98,3 +98,26 @@ def test_a_missing_matplotlib_is_reported_before_any_evaluation(result, monkeypa
         patch.setitem(sys.modules, "matplotlib", None)
         with pytest.raises(ImportError, match="pip install matplotlib"):
             plot.minima(result, pytest.fail)
+
+
+def test_the_band_of_a_line_is_that_of_its_regression():
+    x, y = np.arange(6.0), np.array([0.1, 0.9, 2.2, 2.9, 4.3, 4.8])
+
+    def line(x, slope, height):
+        return slope * x + height
+
+    ax = plot.fit(curve_fit(line, x, y), line, x, y)
+    (_, height), covariance = np.polyfit(x, y, 1, cov=True)
+    outline = ax.collections[-1].get_paths()[0].vertices
+    top = outline[outline[:, 0] == 0, 1].max()
+    assert top == pytest.approx(height + 1.96 * np.sqrt(covariance[1, 1]), rel=1e-4)
+    with pytest.raises(TypeError, match="least_squares or curve_fit"):
+        plot.fit(minimize(np.sum, bounds=[(0, 1)], max_evals=5), line, x, y)
+
+
+def test_an_infeasible_result_is_drawn_as_such():
+    never = {"type": "ineq", "fun": lambda x: -1 - x @ x}
+    result = minimize(np.sum, bounds=[(-1, 1)] * 2, constraints=never, max_evals=200, rng=0)
+    assert "not feasible" in plot.minima(result, np.sum, resolution=5).lines[-1].get_label()
+    with pytest.raises(ValueError, match="no feasible value"):
+        plot.convergence(result)

@@ -80,17 +80,6 @@ def test_both_callback_styles(method):
 
 
 @both
-@pytest.mark.parametrize(
-    "constraints", [{"type": "ineq", "fun": sum}, [optimize.LinearConstraint([1, 1], 0, 1)]]
-)
-def test_constraints_are_refused(method, constraints):
-    recorder = Recorder(rosenbrock)
-    with pytest.raises(ValueError, match="constraints"):
-        optimize.minimize(recorder, START, method=method, constraints=constraints)
-    assert recorder.calls == 0
-
-
-@both
 def test_inside_basinhopping(method):
     problem = hybridcg.problems.get("rastrigin18")
     result = optimize.basinhopping(

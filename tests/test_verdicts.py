@@ -1,4 +1,4 @@
-"""No success away from a minimum, and no failure at one, whatever the units, offsets and precision."""
+"""No success away from a minimum, and no failure at one, in any units and precision."""
 
 import numpy as np
 import pytest

@@ -104,7 +104,7 @@ SETS = {
     ),
     "kinks-large": ProblemSet(
         "kinks:large_problems",
-        "The same at n = 2,000: the share of 8 targets, from 0.1 to 1e-8 of the first gap, that is "
+        "The same at n = 1,100: the share of 8 targets, from 0.1 to 1e-8 of the first gap, that is "
         "reached within n calls.",
         seeds=1,
         peers=("L-BFGS-B",),

@@ -8,7 +8,7 @@ import numpy as np
 from bench.task import Array, Objective, Problems, Statement, Task, placement_rng
 
 DIMENSIONS = (10, 33, 100, 300)
-LARGE_DIMENSION = 2000
+LARGE_DIMENSION = 1100
 PRECISIONS = np.logspace(-1, -8, 8)  # of the gap at the start
 
 # Each maker returns the objective and a minimizer. All start from 0.

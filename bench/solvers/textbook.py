@@ -1,4 +1,4 @@
-"""Dense BFGS with a bisecting weak Wolfe search, which Lewis and Overton showed to work on kinks."""
+"""Dense BFGS with a bisecting weak Wolfe search, Lewis and Overton's method for kinks."""
 
 import numpy as np
 

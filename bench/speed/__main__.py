@@ -3,7 +3,7 @@
 import argparse
 from importlib import import_module
 
-MEASURES = ("overhead", "to_target", "large", "small", "parallel", "simd")
+MEASURES = ("overhead", "to_target", "large", "small", "parallel", "simd", "problem_kinds")
 
 parser = argparse.ArgumentParser(prog="python -m bench.speed", description="Print speed tables.")
 parser.add_argument("measures", nargs="*", metavar="MEASURE", help=", ".join(MEASURES))

@@ -37,6 +37,7 @@ def as_json(result: Result, seed: int | None) -> str:
         "nit": result.nit,
         "method": result.method,
         "seed": seed,
+        **({} if result.violations is None else {"maxcv": result.maxcv}),
         "minima": [
             {"x": minimum.x.tolist(), "fun": minimum.fun, "converged": minimum.converged}
             for minimum in result.minima
@@ -64,6 +65,8 @@ def as_text(result: Result, seed: int | None) -> str:
         f"cost    {result.nfev:,} evaluations{gradients}, {result.nit:,} iterations",
         f"method  {result.method}" + ("" if seed is None else f", seed {seed}"),
     ]
+    if result.violations is not None:
+        lines.append(f"maxcv   {result.maxcv:.3g} ({'' if result.feasible else 'not '}feasible)")
     if len(result.minima) > 1:
         lowest = result.minima[:_MINIMA_SHOWN]
         lines += ["", f"Lowest minima ({len(lowest)} of {len(result.minima)} found)"]

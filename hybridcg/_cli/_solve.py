@@ -163,11 +163,13 @@ def _objective(options: Namespace, n: int | None) -> tuple[Any, Any, int | None]
         raise ValueError(
             f"{options.objective!r} is no objective; write FILE.py:FUNCTION, or a built-in with -n"
         )
+    elif options.objective.lower() in problems.design_names():
+        fun = problems.design(options.objective)
     else:
         fun = problems.get(options.objective, n)
     if isinstance(jac, str):
         jac = _user_files.load(jac)
-    if isinstance(fun, problems.Problem):
+    if isinstance(fun, problems.Problem | problems.Design):
         return fun, jac, n or fun.n
     if not (options.x0 or options.bounds or options.region or options.resume):
         raise ValueError("give --x0, --bounds or --region, so that the solver knows where to look")

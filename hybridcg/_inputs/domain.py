@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hybridcg._core.python.bridge import MAX_VARIABLES, clean_box, first_fault
 from hybridcg._results.result import Vector
@@ -113,3 +114,16 @@ def check_region(region: Box, bounds: Box | None) -> None:
             f"region[{i}] = ({region[0, i]}, {region[1, i]}) leaves no room to search within the "
             "bounds; widen it (to fix a variable, use equal bounds)"
         )
+
+
+def read_integrality(value: Any, n: int, bounds: Box | None) -> NDArray[np.bool_] | None:
+    flags = np.asarray(value)
+    if flags.dtype.kind not in "biuf" or not np.isin(flags, (0, 1)).all():
+        raise TypeError(f"integrality must be True or False for each variable, not {value!r:.80}")
+    if flags.shape not in ((), (1,), (n,)):
+        raise ValueError(f"integrality has shape {flags.shape}, but there are {n} variables")
+    is_whole = np.array(np.broadcast_to(flags, n), bool)
+    if bounds is not None and (is_empty := is_whole & (np.ceil(bounds[0]) > bounds[1])).any():
+        i = is_empty.argmax()
+        raise ValueError(f"bounds[{i}] = ({bounds[0, i]}, {bounds[1, i]}) holds no whole number")
+    return is_whole if is_whole.any() else None

@@ -76,6 +76,19 @@ def read_positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     return number
 
 
+_LOSSES = {"linear": 0, "soft_l1": 1, "huber": 2, "cauchy": 3, "arctan": 4}  # the core's numbers
+
+
+def read_loss(loss: Any, f_scale: Any) -> tuple[int, float]:
+    if not isinstance(loss, str):
+        raise TypeError(f"loss must be one of {', '.join(_LOSSES)}, not {loss!r:.80}")
+    if loss not in _LOSSES:
+        raise ValueError(f"unknown loss {loss!r}; {suggest(loss, _LOSSES)}")
+    if (scale := read_positive(f_scale, "f_scale")) == math.inf:
+        raise ValueError("f_scale must be finite")
+    return _LOSSES[loss], scale
+
+
 def _between(low: float, high: float) -> Callable[[Any, str], float]:
     def read(value: Any, name: str) -> float:
         number = read_number(value, name)
@@ -129,6 +142,7 @@ _OTHER_NAMES = {
     "random_state": "rng",
     "maxfev": "max_evals",
     "maxfun": "max_evals",
+    "max_nfev": "max_evals",
     "maxiter": "max_iter",
     "tol": "gtol",
     "disp": "progress",

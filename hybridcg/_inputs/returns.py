@@ -63,3 +63,48 @@ def as_gradient(gradient: Any, n: int) -> Vector:
             f"but x has length {n}"
         )
     return np.array(array, np.float64).reshape(n)
+
+
+def _name(which: int) -> str:
+    return "the residual function" if which < 0 else f"constraint {which}"
+
+
+def as_vector(answer: Any, which: int, count: int | None) -> Vector:
+    """Of constraint number `which`, or the residuals for -1. Complex ones count as two each."""
+    if isinstance(answer, np.ma.MaskedArray):
+        answer = answer.compressed() if which < 0 else np.ma.filled(answer.astype(float), np.nan)
+    try:
+        array = np.asarray(answer)
+    except ValueError:
+        array = np.asarray(None)
+    if array.dtype.kind not in ("fiuc" if which < 0 else "fiu"):
+        hint = "; return a margin, not a comparison" if array.dtype.kind == "b" else ""
+        raise TypeError(f"{_name(which)} returned {_describe(answer)}, not real numbers{hint}")
+    if array.ndim > 1 and array.size != max(array.shape):
+        raise ValueError(
+            f"{_name(which)} returned shape {array.shape}, not a vector. Has a column met a row, "
+            "as in (m, 1) - (m,)? If the shape is meant, return its ravel()"
+        )
+    if array.dtype.kind == "c":
+        array = np.concatenate([array.real.ravel(), array.imag.ravel()])
+    if which < 0 and array.size == 0:
+        raise ValueError("the residual function returned no residuals")
+    if count is not None and array.size != count:
+        if array.size == 1 and not np.isfinite(array).all():
+            return np.full(count, np.nan)  # one NaN says that all are undefined
+        raise ValueError(
+            f"{_name(which)} returned {array.size} values, but {count} at the first point; their "
+            "number must not change"
+        )
+    return np.array(array, np.float64, order="C").reshape(-1)
+
+
+def as_jacobian(answer: Any, which: int, count: int, n: int) -> Vector:
+    array = np.asarray(answer.toarray() if hasattr(answer, "toarray") else answer)
+    if array.dtype.kind == "c" and which < 0:
+        array = np.concatenate([array.real, array.imag])
+    if array.dtype.kind not in "fiub":
+        raise TypeError(f"the jac of {_name(which)} gave {_describe(answer)}, not real numbers")
+    if array.shape != (count, n) and not (array.size == count * n and 1 in (count, n)):
+        raise ValueError(f"the jac of {_name(which)} gave shape {array.shape}, not {(count, n)}")
+    return np.ascontiguousarray(array, np.float64)

@@ -31,6 +31,13 @@ ARRAY_TYPES = {
 EXTRA_SHAPES: dict[str, tuple[str, ...]] = {
     "jac": ("n",),
     "hess_inv": ("n", "n"),
+    "feasible": (),
+    "violations": ("constraints",),
+    "multipliers": ("constraints",),
+    "residuals": ("residuals",),
+    "on_bound": ("n",),
+    "unscaled_covariance": ("n", "n"),
+    "variance": (),
 }
 HEADER_TYPES = {
     "nfev": int,

@@ -18,7 +18,11 @@ HISTORY_TYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
 _FIELDS = (
     "x", "fun", "success", "status", "message", "nfev", "njev", "nit", "minima", "history", "method"
 )  # fmt: skip
-_OPTIONAL_FIELDS = ("jac", "hess_inv")
+_OPTIONAL_FIELDS = (
+    "jac", "hess_inv", "maxcv", "feasible", "violations", "multipliers", "residuals", "covariance",
+    "stderr", "on_bound",
+)  # fmt: skip
+_MOST_PRINTED_PARAMETERS = 30
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -39,6 +43,7 @@ class Progress:
     nfev: int
     njev: int
     nit: int
+    maxcv: float = 0.0
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -61,6 +66,13 @@ class Result:
         The distinct local minima found, best first.
     jac, hess_inv
         The gradient and a dense estimate of the inverse Hessian at `x`, or None.
+
+    maxcv, feasible
+        The greatest violation of a constraint, and whether all are within tolerance.
+    violations, multipliers
+        For each value of each constraint, or None: ∇f = Σ multiplier·∇c, apart from the bounds.
+    residuals, covariance, stderr, on_bound
+        Of a fit, or None. `on_bound` is -1 at a lower bound and 1 at an upper.
 
     It also reads as a dict, as SciPy's results do, with the fields that are not None.
     """
@@ -97,6 +109,47 @@ class Result:
     def hess_inv(self) -> Vector | None:
         return self._extras.get("hess_inv")
 
+    @property
+    def feasible(self) -> bool:
+        return bool(self._extras.get("feasible", True))
+
+    @property
+    def maxcv(self) -> float:
+        if self.violations is None:
+            return 0.0 if self.feasible else np.nan
+        return float(self.violations.max())
+
+    @property
+    def violations(self) -> Vector | None:
+        return self._extras.get("violations")
+
+    @property
+    def multipliers(self) -> Vector | None:
+        return self._extras.get("multipliers")
+
+    @property
+    def residuals(self) -> Vector | None:
+        return self._extras.get("residuals")
+
+    @property
+    def on_bound(self) -> Vector | None:
+        return self._extras.get("on_bound")
+
+    @property
+    def covariance(self) -> Vector | None:
+        if "variance" not in self._extras:
+            return None
+        unscaled, variance = self._extras["unscaled_covariance"], float(self._extras["variance"])
+        if 0 < variance < np.inf:
+            return unscaled * variance
+        # What is undetermined stays so, and what is fixed stays exact.
+        is_scaled = np.isfinite(unscaled) & (unscaled != 0)
+        return np.where(is_scaled, variance, unscaled)
+
+    @property
+    def stderr(self) -> Vector | None:
+        return None if (covariance := self.covariance) is None else np.sqrt(covariance.diagonal())
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, for `hybridcg.load` or ``resume=``.
 
@@ -116,7 +169,7 @@ class Result:
         return [(name, self[name]) for name in self]
 
     def get(self, name: str, default: Any = None) -> Any:
-        return self[name] if name in self else default
+        return getattr(self, name) if name in self else default
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.keys())
@@ -143,7 +196,22 @@ class Result:
             "minima": f"{len(self._minima_table)} found",
             "method": self.method,
         }
+        if "feasible" in self._extras:
+            rows["maxcv"] = f"{self.maxcv:.3g} ({'feasible' if self.feasible else 'not feasible'})"
+        errors, sides = self.stderr, self.on_bound
+        if errors is not None and sides is not None and len(errors) <= _MOST_PRINTED_PARAMETERS:
+            rows["x"] = f"\n{'':9}".join(map(_with_error, self.x, errors, sides))
         return "\n".join(f"{name:>7}: {value}" for name, value in rows.items())
+
+
+def _with_error(value: float, error: float, side: float) -> str:
+    """To the place of the error's second digit."""
+    digits = 8
+    if 0 < error < np.inf and value != 0:
+        places = np.floor(np.log10(abs(value))) - np.floor(np.log10(error))
+        digits = int(min(max(places + 2, 2), 15))
+    mark = {-1: "  (on its lower bound)", 1: "  (on its upper bound)"}.get(int(side), "")
+    return f"{value:#.{digits}g}".rstrip(".") + f" ± {error:.2g}{mark}"
 
 
 def to_fields(result: Result) -> tuple[dict[str, Any], files.Arrays]:

@@ -27,6 +27,7 @@ class Status(IntEnum):
     WRONG_GRADIENT = auto()
     INTERRUPTED = auto()
     ERROR_RAISED = auto()
+    INFEASIBLE = auto()
 
 
 _SHARED = {
@@ -45,6 +46,7 @@ _SHARED = {
         "The gradient contradicts the function's values. Check jac for a wrong sign or factor, "
         "or leave it out to use differences."
     ),
+    Status.INFEASIBLE: "No feasible point was found; this is the least violating one.",
     Status.INTERRUPTED: "Interrupted; this is the best point so far.",
     Status.ERROR_RAISED: "An exception ended the run; this is the best point so far.",
 }

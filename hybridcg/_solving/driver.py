@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
+from copy import copy
 from functools import partial
 from math import inf
 from typing import Any
@@ -13,6 +14,7 @@ from hybridcg._core.base.native import NativeFunction
 from hybridcg._core.python.bridge import Solve
 from hybridcg._inputs import domain
 from hybridcg._inputs.compiled import as_native, catching_swallowed_errors
+from hybridcg._inputs.constraints import Constraints
 from hybridcg._inputs.options import (
     read_count,
     read_flag,
@@ -23,9 +25,10 @@ from hybridcg._inputs.options import (
 )
 from hybridcg._results.result import Progress, Result, Vector, load
 from hybridcg._results.status import GLOBAL_MESSAGES, LOCAL_MESSAGES, MISSED_TARGET_MESSAGES, Status
+from hybridcg._solving.outputs import describe_outputs, finish_result
 from hybridcg._solving.request import Request
 from hybridcg._solving.tracing import listen_if_wanted
-from hybridcg.problems import Problem
+from hybridcg.problems import Design, Problem
 
 _STATUSES = {int(status): status for status in Status}
 
@@ -34,7 +37,9 @@ def run(request: Request) -> Result:
     is_global, callback, resume = request.is_global, request.callback, request.resume
     method, rule = read_method(request.method, is_global)
     args = request.args if isinstance(request.args, tuple) else (request.args,)
-    fun = as_native(request.fun)
+    fun = request.fun if request.is_fit else as_native(request.fun)
+    if type(fun) is Design:
+        fun.fill_in(request)
     jac = _read_jac(fun, request.jac, args)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, not {callback!r}")
@@ -42,12 +47,25 @@ def run(request: Request) -> Result:
     n, start, bounds, region = _read_domain(request, fun, resumed)
     solve = Solve(is_global, rule, n, start, bounds, region)
     max_evals, target = _set_limits(solve, request)
+    constraints = None
+    if request.is_fit or not (request.constraints is request.integrality is request.ctol is None):
+        constraints = describe_outputs(solve, request, method, n, bounds)
+    has_outputs = request.is_fit or constraints is not None
     if request.options is not None:
         solve.published = read_published(request.options, method, solve.published)
     if not is_global:
         messages = LOCAL_MESSAGES
     else:
         messages = GLOBAL_MESSAGES if target == -inf else MISSED_TARGET_MESSAGES
+
+    if has_outputs and resumed is not None and 0 < max_evals <= resumed.nfev:
+        return _as_spent(resumed, is_global and target == -inf, messages)
+
+    def snapshot(solve: Solve) -> Result:
+        result = _result_of(solve, method, messages)
+        if has_outputs:
+            finish_result(result, solve, constraints)
+        return result
 
     stack = result = None
     try:
@@ -58,7 +76,7 @@ def run(request: Request) -> Result:
             solve.open(fun, jac, args, None)
         else:
             stack = stack or ExitStack()
-            _open_batched(solve, stack, fun, jac, args, request.vectorized, request.workers)
+            _open_batched(solve, stack, request, fun, jac, args, constraints)
         listen_if_wanted(solve)
         if resumed is None:
             _seed(solve, request.rng)
@@ -69,9 +87,8 @@ def run(request: Request) -> Result:
         if request.progress is False and request.checkpoint is None:
             error = solve.execute()
         else:
-            snapshot = partial(_result_of, method=method, messages=messages)
             error = _execute_watched(solve, request, n, max_evals, resumed, snapshot)
-        result = _result_of(solve, method, messages)
+        result = snapshot(solve)
         if stack is not None:
             stack.close()  # Ctrl-C may come while the workers leave
         if error is not None:
@@ -102,22 +119,36 @@ def _set_limits(solve: Solve, request: Request) -> tuple[int, float]:
     return max_evals, target
 
 
+def _as_spent(resumed: Result, may_succeed: bool, messages: dict[Status, str]) -> Result:
+    """A run with outputs begins with an evaluation, for which there is no budget left."""
+    result = copy(resumed)
+    if result.feasible and result.fun < inf:
+        result.status, result.success = Status.MAX_EVALS, may_succeed
+        result.message = messages[Status.MAX_EVALS]
+    return result
+
+
 def _open_batched(
     solve: Solve,
     stack: ExitStack,
+    request: Request,
     fun: Any,
     jac: Any,
     args: tuple[Any, ...],
-    vectorized: Any,
-    workers: Any,
+    constraints: Constraints | None,
 ) -> None:
     from hybridcg._workers.batches import open_batches
+
+    vectorized, workers = request.vectorized, request.workers
 
     if isinstance(fun, NativeFunction) and vectorized:
         raise ValueError("a built-in or compiled objective takes one point; drop vectorized")
     if isinstance(fun, NativeFunction) and jac is True and workers not in (None, 1):
         raise ValueError("workers cannot share out a compiled gradient; drop workers or jac")
-    one, many = open_batches(stack, fun, args, jac is True, vectorized, workers)
+    others = None
+    if request.is_fit or constraints is not None:
+        others = [(each.fun, each.args) for each in constraints.nonlinear] if constraints else []
+    one, many = open_batches(stack, fun, args, others, jac is True, vectorized, workers)
     solve.open(one, jac, args, many)
 
 
@@ -155,7 +186,7 @@ def _read_domain(
     if request.x0 is not None:
         start = domain.read_start(request.x0)
         n, source = start.size, "x0"
-    if isinstance(fun, Problem):
+    if isinstance(fun, (Problem, Design)):
         if n is not None and n != fun.n:
             raise ValueError(f"x0 has length {n}, but {fun.name} has {fun.n} variables")
         n, source = fun.n, fun.name
@@ -208,13 +239,17 @@ def _restore(solve: Solve, resumed: Result, bounds: domain.Box | None) -> None:
         minima = minima[((bounds[0] <= points) & (points <= bounds[1])).all(axis=1)]
     solve.set_random_state(resumed._random_state)
     solve.restore(
-        resumed.fun, (resumed.nfev, resumed.njev, resumed.nit), minima, resumed.history.tolist()
+        resumed.fun,
+        (resumed.nfev, resumed.njev, resumed.nit),
+        minima,
+        resumed.history.tolist(),
+        resumed.maxcv if resumed.feasible else 0.0,
     )
 
 
 def _asks_to_stop(callback: Callable[[Progress], Any], solve: Solve) -> bool:
     try:
-        answer = callback(Progress(*solve.best()))
+        answer = callback(Progress(*solve.best(), solve.excess()))
     except StopIteration:
         return True
     # Only True itself: `lambda state: file.write(...)` returns a count, and means no stop.

@@ -17,6 +17,9 @@ def minimize(
     *,
     bounds: Any = None,
     region: Any = None,
+    constraints: Any = None,
+    ctol: float | None = None,
+    integrality: ArrayLike | None = None,
     args: Any = (),
     jac: Callable[..., ArrayLike] | bool | str | None = None,
     method: str = "auto",
@@ -48,6 +51,12 @@ def minimize(
     region : like `bounds`, optional
         Where to look; the search may leave it. By default the bounds, the built-in's own
         region, or a neighbourhood of `x0` that widens.
+    constraints : dict, LinearConstraint, NonlinearConstraint or a list of them, optional
+        As in `scipy.optimize.minimize`: ``{"type": "ineq", "fun": g}`` asks for g(x) ≥ 0.
+    ctol : float, optional
+        The violation that still counts as feasible. By default 1e-9 of each constraint's size.
+    integrality : sequence of bool, optional
+        Which variables take whole numbers only.
     args : tuple, optional
         Further arguments of `fun` and `jac`.
     jac : callable or bool, optional
@@ -104,6 +113,8 @@ def minimize_local(
     x0: ArrayLike,
     *,
     bounds: Any = None,
+    constraints: Any = None,
+    ctol: float | None = None,
     args: Any = (),
     jac: Callable[..., ArrayLike] | bool | str | None = None,
     method: str = "auto",

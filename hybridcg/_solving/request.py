@@ -14,7 +14,7 @@ Path = str | os.PathLike[str]
 
 
 class Request:
-    """The arguments of `minimize`, not yet checked. Those that an entry point lacks have defaults."""
+    """The arguments, not yet checked. Those that only some calls take have defaults."""
 
     is_global: bool
     fun: Any  # a callable, or a compiled function of one of several libraries
@@ -22,19 +22,25 @@ class Request:
     bounds: object
     args: object
     jac: Callable[..., ArrayLike] | bool | str | None
-    method: str
     max_evals: float | None
     max_iter: float | None
     max_time: float | None
     target: float | None
     rng: Seed
     callback: Callable[[Progress], object] | None
-    options: Mapping[str, float] | None
     vectorized: bool
     workers: object
     progress: bool
     checkpoint: Path | None
     resume: Result | Path | None
+    constraints: object
+    ctol: float | None
+    method: str = "auto"
+    options: Mapping[str, float] | None = None
+    integrality: ArrayLike | None = None
+    is_fit: bool = False  # `fun` returns residuals
+    loss: str = "linear"
+    f_scale: float = 1.0
     region: object = None
     gtol: float | None = None
 

@@ -46,7 +46,7 @@ def scipy_method(fun: Any, x0: Any, args: Any = (), **keywords: Any) -> Any:
 
     ``options`` takes the keyword arguments of `minimize`, and SciPy's ``maxiter``, ``maxfev``,
     ``seed`` and ``disp``. The best point is always refined as far as `fun` allows, which meets
-    any ``tol``. Constraints are refused.
+    any ``tol``.
 
     Examples
     --------
@@ -99,11 +99,6 @@ def _solve(
         fun, jac = fun.fun, True  # SciPy's wrapper for jac=True would repeat calls made on workers
     if type(getattr(fun, "__self__", None)).__module__.startswith("lmfit."):
         fun = _LmfitObjective(fun)
-    if constraints:
-        raise ValueError(
-            "hybridcg honours bounds but not constraints; add a penalty to the objective, or use "
-            "a constrained method such as SLSQP"
-        )
     if bounds is not None:
         # basinhopping steps outside the bounds, and relies on the method to come back.
         x0 = domain.read_start(x0)
@@ -121,6 +116,7 @@ def _solve(
         bounds=bounds,
         callback=None if callback is None else _adapt_callback(callback),
         jac=jac,
+        constraints=constraints,
         **settings,
     )
     if takes_no_step and result.status == Status.MAX_EVALS:

@@ -31,6 +31,10 @@ class ProgressBar:
         self._bar.close()
 
 
+def _standing(result: Result) -> tuple[bool, float]:
+    return not result.feasible, result.fun if result.feasible else result.maxcv
+
+
 class Checkpoint:
     def __init__(
         self, path: Any, n: int, resumed: Result | None, snapshot: Callable[[Solve], Result]
@@ -47,7 +51,7 @@ class Checkpoint:
         if not os.access(folder, os.W_OK):
             raise PermissionError(f"the folder for checkpoint, {folder!r}, is not writable")
         saved = load_if_present(self._path, n)
-        if saved is not None and (resumed is None or saved.fun < resumed.fun):
+        if saved is not None and (resumed is None or _standing(saved) < _standing(resumed)):
             raise FileExistsError(
                 f"checkpoint {os.fspath(path)!r} already holds a result (fun = {saved.fun}); pass "
                 "it as resume= too to continue that run, or delete it or choose another file"

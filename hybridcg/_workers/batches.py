@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -24,20 +25,31 @@ def open_batches(
     stack: ExitStack,
     fun: Any,
     args: tuple[Any, ...],
+    others: list[tuple[Any, tuple[Any, ...]]] | None,
     has_pairs: bool,
     vectorized: Any,
     workers: Any,
 ) -> tuple[Callable[..., Any], Batch | None]:
-    """Give a stand-in for `fun` that takes one point, and a function for many."""
+    """Give a stand-in for `fun` that takes one point, and a function for many.
+
+    Unless `others` is None, an answer is a list: that of `fun`, then those of these functions with
+    their arguments.
+    """
+    alone = fun
+    if others is not None:
+        fun, args = _call_all, (fun, others, *args)
     call = Call(fun, *args)
     is_count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
     is_serial = workers is None or (is_count and workers == 1)
     if read_flag(vectorized, "vectorized"):
         if not is_serial:
             raise ValueError("give vectorized=True or workers, not both")
+        if others is not None:
+            many = partial(_call_all_vectorized, call, has_pairs)
+            return partial(_evaluate_one, many), many
         return (lambda x, *_: call(x[:, np.newaxis])), partial(_call_vectorized, call, has_pairs)
     if is_serial:
-        return fun, None
+        return alone, None
 
     batch: Batch
     if is_count:
@@ -58,6 +70,28 @@ def open_batches(
             f"workers must be a count, a map-like callable or an executor, not {workers!r:.80}"
         )
     return partial(_evaluate_one, batch), batch
+
+
+def _call_all(x: Vector, fun: Any, others: list[Any], *args: Any) -> list[Any]:
+    return [deepcopy(each(x.copy(), *its_args)) for each, its_args in [(fun, args), *others]]
+
+
+def _call_all_vectorized(call: Call, has_pairs: bool, points: Vector, answers: list[Any]) -> None:
+    count = len(points)
+    answers[:] = [FAILED] * count
+    first, *rest = call(points.T)
+    first, slopes = as_pair(first) if has_pairs else (first, None)
+    columns = [np.atleast_1d(each) for each in (first, *rest)]
+    for each in columns:
+        if count > 1 and (each.ndim > 2 or each.shape[-1] != count):
+            raise ValueError(
+                f"with vectorized=True each function gets one point per column, here shape "
+                f"{points.T.shape}, and must return a column for each, not shape {each.shape}"
+            )
+    for k in range(count):
+        first, *rest = (each.reshape(-1, count)[:, k] for each in columns)
+        # Derivatives are asked for at single points only.
+        answers[k] = [(first, np.asarray(slopes).squeeze()) if has_pairs else first, *rest]
 
 
 def _evaluate_one(batch: Batch, x: Vector, *_: Any) -> Any:

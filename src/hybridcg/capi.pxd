@@ -26,6 +26,7 @@ cdef enum Status:
     ERROR_RAISED = 12  # only in Python
     OUT_OF_MEMORY = 13
     INVALID_INPUT = 14
+    INFEASIBLE = 15
 
 
 cdef struct Result:
@@ -36,12 +37,19 @@ cdef struct Result:
     int64_t nfev
     int64_t njev
     int64_t nit
+    double maxcv  # the greatest violation of a constraint; 0 without any
 
 
 # Returns f(x), or NaN where it is undefined, and must not write to x. Fills `gradient` unless it
 # is NULL, which it always is without `has_gradient`.
 ctypedef double (*Function)(
     int64_t n, const double* x, double* gradient, void* data
+) noexcept nogil
+
+# Writes `count` residuals, or values of constraints, and unless `jacobian` is NULL their
+# derivatives, a row of n for each.
+ctypedef void (*VectorFunction)(
+    int64_t n, const double* x, int64_t count, double* values, double* jacobian, void* data
 ) noexcept nogil
 
 # Sees the best point after each iteration. Returns True to stop.
@@ -68,6 +76,18 @@ cdef struct Options:
     double target  # −infinity by default
     double gtol  # local solves only; negative by default, which lets the method choose
     uint64_t seed  # gives the run of Python's `rng=seed`; 0 by default
+    VectorFunction constraints  # constraint_lower ≤ values ≤ constraint_upper
+    void* constraint_data
+    int64_t constraint_count
+    const double* constraint_lower  # these two, and `multipliers`, have an entry for each
+    const double* constraint_upper
+    double* multipliers  # written at the end, with NaN if they are not known; may be NULL
+    double ctol  # 0 by default, which lets each constraint's size decide
+    bint has_constraint_jacobian
+    const unsigned char* integrality  # global solves only: not 0 for a whole number
+    const char* loss  # fits only, as are the next two; as in Python, and "linear" by default
+    double f_scale
+    double* covariance  # n·n entries, written as `multipliers` are
 
 
 # What the inline functions below call. Use those.
@@ -75,6 +95,10 @@ cdef void _set_defaults(Options* options, size_t size) noexcept nogil
 cdef Status _solve(
     bint is_global, Function function, void* data, int64_t n, const double* x0, double* x,
     const Options* options, Result* result, size_t result_size,
+) noexcept nogil
+cdef Status _fit(
+    bint is_global, VectorFunction residuals, void* data, int64_t count, int64_t n,
+    const double* x0, double* x, const Options* options, Result* result, size_t result_size,
 ) noexcept nogil
 
 
@@ -101,6 +125,22 @@ cdef inline Status minimize_local(
 ) noexcept nogil:
     """Descend from x0 to a local minimum."""
     return _solve(False, function, data, n, x0, x, options, result, sizeof(Result))
+
+
+# The same two for the loss of `count` residuals. `has_gradient` says that they have a Jacobian.
+
+cdef inline Status least_squares(
+    VectorFunction residuals, void* data, int64_t count, int64_t n, const double* x0, double* x,
+    const Options* options, Result* result,
+) noexcept nogil:
+    return _fit(True, residuals, data, count, n, x0, x, options, result, sizeof(Result))
+
+
+cdef inline Status least_squares_local(
+    VectorFunction residuals, void* data, int64_t count, int64_t n, const double* x0, double* x,
+    const Options* options, Result* result,
+) noexcept nogil:
+    return _fit(False, residuals, data, count, n, x0, x, options, result, sizeof(Result))
 
 
 # The built-in problem of that name, or NULL if there is none in n variables. It has a gradient,

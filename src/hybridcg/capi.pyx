@@ -1,20 +1,24 @@
 """The solver for other Cython modules; capi.pxd is the interface. Nothing here is for Python."""
 
-from libc.math cimport INFINITY, NAN, isfinite, isnan
+from libc.math cimport INFINITY, NAN, ceil, floor, isfinite, isnan
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 cimport hybridcg._core.base.status as core_status
 cimport hybridcg._core.evaluation.task as core_task
 from hybridcg._core.base.random cimport seed_random
-from hybridcg._core.evaluation.evaluator cimport Evaluator, stop
-from hybridcg._core.evaluation.task cimport Objective, Observer, Rule, Settings, Task
+from hybridcg._core.base.workspace cimport reserve
+from hybridcg._core.evaluation.evaluator cimport stop
+from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.task cimport Loss, Objective, Observer, Outputs, Rule, Settings, Task
 from hybridcg._core.problems.table cimport (
     Family, allows_size, fill_region, find_family, lowest_value,
 )
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport (
-    MOST_VARIABLES, best_point, close_run, default_settings, execute, is_success, open_run,
+    MOST_VARIABLES, best_excess, best_fit, best_multipliers, best_point, close_run,
+    default_settings, execute, is_success, open_run,
 )
 
 
@@ -22,6 +26,8 @@ from hybridcg._core.search.solver cimport (
 cdef struct Call:
     bint is_global
     Function function
+    VectorFunction residuals  # in its place
+    int64_t residual_count
     void* data
     int64_t n
     const double* x0
@@ -36,7 +42,7 @@ cdef Options all_defaults() noexcept nogil:
     memset(&options, 0, sizeof(Options))
     options.method = "auto"
     options.max_time, options.target = settings.max_time, settings.target
-    options.gtol = settings.gtol
+    options.gtol, options.loss, options.f_scale = settings.gtol, "linear", 1
     return options
 
 
@@ -69,11 +75,22 @@ cdef int find_rule(const char* method, bint is_global) noexcept nogil:
     return -1
 
 
+cdef int find_loss(const char* name) noexcept nogil:
+    """The core's number for a loss, or −1."""
+    cdef const char* names[5]
+    names[:] = ["linear", "soft_l1", "huber", "cauchy", "arctan"]
+    cdef int loss
+    for loss in range(core_task.ARCTAN + 1):
+        if name != NULL and is_named(name, names[loss]):
+            return loss
+    return -1
+
+
 # The `…_fault` functions return what is wrong, or NULL.
 
 cdef const char* argument_fault(const Call* call) noexcept nogil:
     cdef const Options* options = &call.options
-    if call.function == NULL:
+    if call.function == NULL and call.residuals == NULL:
         return "function is NULL."
     if not 1 <= call.n <= MOST_VARIABLES:
         return "n must be from 1 to 1,000,000,000."
@@ -112,6 +129,35 @@ cdef const char* setting_fault(const Options* options, bint is_global) noexcept 
     return NULL
 
 
+cdef const char* output_fault(const Call* call) noexcept nogil:
+    cdef const Options* options = &call.options
+    cdef int64_t j
+    if (call.residuals != NULL or options.constraints != NULL or options.integrality != NULL) and (
+        find_rule(options.method, call.is_global) != core_task.AUTO
+    ):
+        return "The published methods take no residuals, constraints or integrality."
+    if options.integrality != NULL and not call.is_global:
+        return "A local solve takes no integrality."
+    if call.residuals != NULL and call.residual_count < 1:
+        return "There must be at least one residual."
+    if find_loss(options.loss) < 0 or not 0 < options.f_scale < INFINITY:
+        return "loss must be linear, soft_l1, huber, cauchy or arctan, and f_scale positive."
+    if not 0 <= options.ctol < INFINITY:
+        return "ctol must be 0 or positive."
+    if (
+        options.constraint_count < 0
+        or (options.constraints == NULL) != (options.constraint_count == 0)
+    ):
+        return "Give both constraints and a positive constraint_count, or neither."
+    for j in range(options.constraint_count):
+        if options.constraint_lower == NULL or options.constraint_upper == NULL or not (
+            options.constraint_lower[j] <= options.constraint_upper[j]
+            and options.constraint_lower[j] < INFINITY and options.constraint_upper[j] > -INFINITY
+        ):
+            return "A constraint's limits are missing, reversed or hold no finite number."
+    return NULL
+
+
 cdef const char* variable_fault(const Call* call, int64_t i) noexcept nogil:
     cdef const Options* options = &call.options
     cdef double low = -INFINITY, high = INFINITY
@@ -121,6 +167,8 @@ cdef const char* variable_fault(const Call* call, int64_t i) noexcept nogil:
         return "A lower bound exceeds its upper bound."
     if not (low < INFINITY and high > -INFINITY):
         return "A pair of bounds holds no finite number."
+    if options.integrality != NULL and options.integrality[i] and ceil(low) > floor(high):
+        return "The bounds of a whole number hold none."
     if call.x0 != NULL and not isfinite(call.x0[i]):
         return "x0 has a coordinate that is not finite."
     if call.x0 != NULL and not low <= call.x0[i] <= high:
@@ -152,6 +200,8 @@ cdef const char* read_call(Call* call, const Options* options, size_t result_siz
     cdef const char* fault = argument_fault(call)
     if fault == NULL:
         fault = setting_fault(&call.options, call.is_global)
+    if fault == NULL:
+        fault = output_fault(call)
     cdef int64_t i = 0
     while fault == NULL and i < call.n:
         fault = variable_fault(call, i)
@@ -184,6 +234,8 @@ cdef const char* message_of(Status status, bint is_global) noexcept nogil:
         return "Stuck away from a confirmed minimum. Try another x0, or rescale the problem."
     if status == WRONG_GRADIENT:
         return "The gradient contradicts the values. Check it, or clear has_gradient."
+    if status == INFEASIBLE:
+        return "No feasible point was found; this is the least violating one."
     if status == INTERRUPTED:
         return "The stop flag was set."
     if status == OUT_OF_MEMORY:
@@ -192,7 +244,9 @@ cdef const char* message_of(Status status, bint is_global) noexcept nogil:
 
 
 cdef Result without_a_run(Status status, const char* message) noexcept nogil:
-    return Result(status=status, success=False, message=message, fun=NAN, nfev=0, njev=0, nit=0)
+    return Result(
+        status=status, success=False, message=message, fun=NAN, nfev=0, njev=0, nit=0, maxcv=NAN
+    )
 
 
 cdef Result read_run(Call* call) noexcept nogil:
@@ -207,6 +261,7 @@ cdef Result read_run(Call* call) noexcept nogil:
         nfev=evaluator.ledger.evaluations,
         njev=evaluator.ledger.gradients,
         nit=evaluator.ledger.iterations,
+        maxcv=best_excess(&call.run),
     )
 
 
@@ -222,15 +277,80 @@ cdef double evaluate_and_look_for_stop(
 ) noexcept nogil:
     cdef Call* call = <Call*> data
     cdef double value = call.function(n, x, gradient, call.data)
-    if (<volatile int*> call.options.stop)[0]:  # another thread may set it
-        stop(&call.run.evaluator, core_status.INTERRUPTED)
+    look_for_stop(call)
     return value
+
+
+cdef inline void look_for_stop(Call* call) noexcept nogil:
+    # Another thread may set it.
+    if call.options.stop != NULL and (<volatile int*> call.options.stop)[0]:
+        stop(&call.run.evaluator, core_status.INTERRUPTED)
+
+
+cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) noexcept nogil:
+    cdef Call* call = <Call*> data
+    cdef const Options* options = &call.options
+    cdef int64_t count = call.residual_count
+    cdef double* rows = sample.jacobian
+    if call.residuals == NULL:
+        sample.value = call.function(n, x, sample.gradient, call.data)
+    else:
+        call.residuals(
+            n, x, count, sample.outputs, rows if options.has_gradient else NULL, call.data
+        )
+    if rows != NULL and options.has_gradient:
+        rows += count * n
+    if options.constraints != NULL:
+        options.constraints(
+            n, x, options.constraint_count, sample.outputs + count,
+            rows if options.has_constraint_jacobian else NULL, options.constraint_data,
+        )
+    look_for_stop(call)
+
+
+cdef Outputs outputs_of(const Call* call) noexcept nogil:
+    cdef const Options* options = &call.options
+    cdef Outputs outputs
+    memset(&outputs, 0, sizeof(Outputs))
+    outputs.residual_count, outputs.nonlinear_count = call.residual_count, options.constraint_count
+    outputs.loss, outputs.loss_scale = <Loss> find_loss(options.loss), options.f_scale
+    outputs.lower, outputs.upper = options.constraint_lower, options.constraint_upper
+    outputs.ctol = options.ctol
+    return outputs
+
+
+cdef void flag_jacobians(Call* call) noexcept nogil:
+    cdef int64_t count = call.options.constraint_count
+    cdef unsigned char* flags = <unsigned char*> reserve(&call.run.workspace, count, 1)
+    if flags != NULL:
+        memset(flags, call.options.has_constraint_jacobian != 0, count)
+    call.run.task.outputs.has_jacobian = flags
+
+
+cdef void write_arrays(Call* call) noexcept nogil:
+    cdef const Options* options = &call.options
+    cdef const double* multipliers = best_multipliers(&call.run)
+    cdef int64_t k
+    for k in range(options.constraint_count if options.multipliers != NULL else 0):
+        options.multipliers[k] = multipliers[k] if multipliers != NULL else NAN
+    if options.covariance == NULL:
+        return
+    cdef double variance = best_fit(&call.run, options.covariance)
+    for k in range(call.n * call.n):
+        if variance < 0:
+            options.covariance[k] = NAN
+        elif isfinite(options.covariance[k]) and options.covariance[k] != 0:
+            options.covariance[k] *= variance
 
 
 cdef Task task_of(Call* call) noexcept nogil:
     cdef const Options* options = &call.options
-    cdef Objective objective = Objective(call.function, NULL, call.data, options.has_gradient != 0)
-    if options.stop != NULL:
+    cdef Objective objective = Objective(
+        call.function, NULL, NULL, NULL, call.data, options.has_gradient != 0
+    )
+    if call.residuals != NULL or options.constraints != NULL:
+        objective.vector, objective.data = fill_sample, call
+    elif options.stop != NULL:
         objective.function, objective.data = evaluate_and_look_for_stop, call
     cdef Observer observer = Observer(NULL, NULL, NULL, call)
     if options.callback != NULL:
@@ -244,6 +364,8 @@ cdef Task task_of(Call* call) noexcept nogil:
         upper=options.upper,
         region_lower=options.region_lower,
         region_upper=options.region_upper,
+        is_whole=options.integrality,
+        outputs=outputs_of(call),
     )
 
 
@@ -264,10 +386,33 @@ cdef Result run_call(Call* call) noexcept nogil:
     cdef Result result = without_a_run(OUT_OF_MEMORY, message_of(OUT_OF_MEMORY, call.is_global))
     if open_run(&call.run, &task, &settings):
         seed_random(&call.run.random, call.options.seed)
+        flag_jacobians(call)
         execute(&call.run)
+        write_arrays(call)
         result = read_run(call)
     close_run(&call.run)
     return result
+
+
+cdef Status answer_call(
+    Call* call, const Options* options, Result* result, size_t result_size
+) noexcept nogil:
+    cdef const char* fault = read_call(call, options, result_size)
+    cdef Result outcome = run_call(call) if fault == NULL else without_a_run(INVALID_INPUT, fault)
+    if result != NULL:
+        memcpy(result, &outcome, min(result_size, sizeof(Result)))
+    return outcome.status
+
+
+cdef Status _fit(
+    bint is_global, VectorFunction residuals, void* data, int64_t count, int64_t n,
+    const double* x0, double* x, const Options* options, Result* result, size_t result_size,
+) noexcept nogil:
+    cdef Call call
+    call.is_global, call.function, call.data = is_global, NULL, data
+    call.residuals, call.residual_count = residuals, count
+    call.n, call.x0, call.x = n, x0, x
+    return answer_call(&call, options, result, result_size)
 
 
 cdef Status _solve(
@@ -276,12 +421,9 @@ cdef Status _solve(
 ) noexcept nogil:
     cdef Call call
     call.is_global, call.function, call.data = is_global, function, data
+    call.residuals, call.residual_count = NULL, 0
     call.n, call.x0, call.x = n, x0, x
-    cdef const char* fault = read_call(&call, options, result_size)
-    cdef Result outcome = run_call(&call) if fault == NULL else without_a_run(INVALID_INPUT, fault)
-    if result != NULL:
-        memcpy(result, &outcome, min(result_size, sizeof(Result)))
-    return outcome.status
+    return answer_call(&call, options, result, result_size)
 
 
 cdef const Family* family_of(const char* name, int64_t n) noexcept nogil:

@@ -16,3 +16,10 @@ foreach release, source : {
     install: true,
   )
 endforeach
+
+py.extension_module(
+  'kinds',
+  'kinds.pyx',
+  cython_args: ['-3', '-I', meson.current_source_dir() / 'present'],
+  install: true,
+)

@@ -22,6 +22,8 @@ cdef struct Qp:
     double* upper
     double* slack  # for each limit, a violation that does not count
 
+    double accuracy  # relative, of the rows: those that agree so closely are one
+
     double* solution
     double* multipliers  # for each limit; positive at its lower end: L·Lᵀd + g = Σ λ·row
 
@@ -45,6 +47,9 @@ cdef void open_qp(
 
 # Goes to the minimum without limits. `gradient` may be NULL for zero.
 cdef void start_qp(Qp* qp, const double* gradient) noexcept nogil
+
+# The same, given Lᵀ times that minimum, as a QR factorization gives it with more digits.
+cdef void start_qp_at(Qp* qp, const double* point) noexcept nogil
 
 # Call after appending a row, or replacing one that is not active.
 cdef void note_row(Qp* qp, int64_t row) noexcept nogil

@@ -22,7 +22,7 @@ cdef void open_qp(
     Qp* qp, Workspace* workspace, int64_t n, int64_t most_rows, int64_t capacity
 ) noexcept nogil:
     qp.n, qp.capacity = n, capacity
-    qp.factor, qp.row_count = NULL, 0
+    qp.factor, qp.row_count, qp.accuracy = NULL, 0, ROUNDING
     qp.lower = reserve_vector(workspace, n + most_rows)
     qp.upper = reserve_vector(workspace, n + most_rows)
     qp.slack = reserve_vector(workspace, n + most_rows)
@@ -50,17 +50,23 @@ cdef void note_row(Qp* qp, int64_t row) noexcept nogil:
     qp.side[qp.n + row], qp.multipliers[qp.n + row] = 0, 0
 
 
-cdef void start_qp(Qp* qp, const double* gradient) noexcept nogil:
+cdef void start_qp_at(Qp* qp, const double* point) noexcept nogil:
     cdef int64_t i
     qp.count = 0
     for i in range(qp.n):
-        qp.point[i] = -gradient[i] if gradient != NULL else 0
-        qp.side[i], qp.multipliers[i] = 0, 0
+        qp.point[i], qp.side[i], qp.multipliers[i] = point[i], 0, 0
     for i in range(qp.row_count):
         note_row(qp, i)
-    if qp.factor != NULL:
-        solve_lower(qp.n, qp.point, qp.factor, qp.point)
     find_solution(qp)
+
+
+cdef void start_qp(Qp* qp, const double* gradient) noexcept nogil:
+    cdef int64_t i
+    for i in range(qp.n):
+        qp.normal[i] = -gradient[i] if gradient != NULL else 0
+    if qp.factor != NULL:
+        solve_lower(qp.n, qp.normal, qp.factor, qp.normal)
+    start_qp_at(qp, qp.normal)
 
 
 cdef inline double level_of(const Qp* qp, int64_t j) noexcept nogil:
@@ -75,7 +81,7 @@ cdef int64_t most_violated(const Qp* qp) noexcept nogil:
         if qp.side[j] == 0:
             level, norm = level_of(qp, j), qp.row_norms[j - qp.n] if j >= qp.n else 1
             excess = larger(qp.lower[j] - level, level - qp.upper[j])
-            if excess > qp.slack[j] + ROUNDING * norm * length:
+            if excess > qp.slack[j] + (qp.accuracy if j >= qp.n else ROUNDING) * norm * length:
                 if qp.lower[j] == qp.upper[j]:
                     return j
                 if excess > worst * norm:

@@ -1,12 +1,13 @@
-# The derivatives at the end of the lowest descent, for the result.
+# The derivatives at the end of the lowest descent, by the continuous variables, for the result.
 
-from libc.math cimport INFINITY
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.descent.state cimport same_value
-from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.uncertainty cimport MOST_FIT_VARIABLES, Fit, open_fit
+from hybridcg._core.evaluation.constraints cimport Constraints
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.ledger cimport Ledger
 
 
 cdef struct Derivatives:
@@ -15,22 +16,34 @@ cdef struct Derivatives:
     double* gradient
     double* inverse_hessian  # NULL if n is too large for one
     bint has_inverse
+    double* multipliers
+    Fit fit
 
 
 cdef inline void open_derivatives(
-    Derivatives* derivatives, Workspace* workspace, int64_t n
+    Derivatives* derivatives, Workspace* workspace, const Evaluator* evaluator
 ) noexcept nogil:
     cdef int64_t MOST_DENSE = 256  # no model has a larger one
-    derivatives.value, derivatives.tolerance, derivatives.has_inverse = INFINITY, 0, False
+    cdef int64_t n = evaluator.space.continuous
     derivatives.gradient = reserve_vector(workspace, n)
     derivatives.inverse_hessian = reserve_vector(workspace, n * n) if n <= MOST_DENSE else NULL
+    if is_constrained(evaluator):
+        derivatives.multipliers = reserve_vector(workspace, evaluator.annex.constraints.count)
+    if evaluator.broker.outputs.residual_count > 0 and n <= MOST_FIT_VARIABLES:
+        open_fit(&derivatives.fit, workspace, n)
 
 
-cdef inline void keep_derivatives(Derivatives* derivatives, Stepper* stepper) noexcept nogil:
-    cdef int64_t n = stepper.evaluator.n
-    cdef const double* inverse = stepper.model.inverse_hessian(stepper)
-    derivatives.value, derivatives.tolerance = stepper.value, same_value(stepper)
-    copy(n, derivatives.gradient, stepper.gradient)
-    derivatives.has_inverse = inverse != NULL and derivatives.inverse_hessian != NULL
-    if derivatives.has_inverse:
-        copy(n * n, derivatives.inverse_hessian, inverse)
+cdef inline void keep_multipliers(
+    Derivatives* derivatives, const Constraints* constraints, const double* multipliers
+) noexcept nogil:
+    cdef int64_t j
+    for j in range(constraints.count):
+        derivatives.multipliers[j] = multipliers[j] + 0.0
+        # The best point may be lower by what the tolerance allows.
+        derivatives.tolerance += 2 * fabs(multipliers[j]) * constraints.tolerance[j]
+
+
+cdef inline bint belong_to_best(
+    const Derivatives* derivatives, const Ledger* ledger
+) noexcept nogil:
+    return derivatives.value - ledger.best_value <= derivatives.tolerance

@@ -2,26 +2,22 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
-from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.vectors cimport copy
-from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.differences.axes cimport (
     ALIGNED, CENTRAL, FORWARD, is_noisy, turn_forward,
 )
 from hybridcg._core.descent.differences.noise cimport Roughness
-from hybridcg._core.descent.models.quasi_newton cimport install_quasi_newton
 from hybridcg._core.descent.scaling cimport scale_by_start, scale_by_widths, size_by_start
-from hybridcg._core.descent.state cimport (
-    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN, UNDECIDED,
-    Descent, Goal, Outcome, margin,
-)
+from hybridcg._core.descent.state cimport Descent, Goal, margin
 from hybridcg._core.descent.stepper cimport (
-    GUESSED, LEARNT, Stepper, direction_length, gradient_is_within, knowledge_of, open_stepper,
-    step_is_negligible,
+    ABANDONED, AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED,
+    GUESSED, IN_KNOWN_BASIN, LEARNT, UNDECIDED, Outcome, Stepper, direction_length,
+    gradient_is_within, knowledge_of, step_is_negligible,
 )
-from hybridcg._core.descent.verdicts.kinks cimport open_bundle, step_crosses_kink
+from hybridcg._core.descent.verdicts.kinks cimport step_crosses_kink
 from hybridcg._core.descent.verdicts.recovery cimport recover, turn_kinked
-from hybridcg._core.evaluation.evaluator cimport Evaluator, finish_iteration, running
+from hybridcg._core.evaluation.evaluator cimport finish_iteration, running
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.space cimport contains
 from hybridcg._core.evaluation.task cimport OUTLINE, STEPS, Detail
 from hybridcg._core.evaluation.trace cimport trace
@@ -33,26 +29,11 @@ cdef enum:
 cdef const char* REASONS[CUT_SHORT + 1]
 REASONS[<int> AT_MINIMUM] = "ended at a minimum"
 REASONS[<int> AT_IRREGULARITY] = "ended at a kink, at a wall or in noise"
+REASONS[<int> AT_LEAST_VIOLATION] = "found no way to meet the constraints"
 REASONS[<int> IN_KNOWN_BASIN] = "fell into a known basin"
 REASONS[<int> ABANDONED] = "was too slow to reach the value sought"
 REASONS[<int> GRADIENT_REFUTED] = "found that the gradient contradicts the values"
 REASONS[<int> CUT_SHORT] = "was cut short by the end of the run"
-
-
-cdef void open_descent(
-    Descent* descent, Workspace* workspace, Evaluator* evaluator, Random* random
-) noexcept nogil:
-    open_stepper(&descent.stepper, workspace, evaluator)
-    install_quasi_newton(&descent.stepper, workspace)
-    descent.random = random
-    descent.gtol = -1
-    descent.anchor = reserve_vector(workspace, evaluator.n)
-    descent.spare = reserve_vector(workspace, evaluator.n)
-    descent.end = reserve_vector(workspace, evaluator.n)
-    descent.sizes = reserve_vector(workspace, evaluator.n)
-    descent.falls = 0
-    if evaluator.has_gradient:
-        open_bundle(&descent.bundle, workspace, evaluator.n)
 
 
 # Plus n; the gradient may shrink that long after f has stopped.
@@ -72,7 +53,7 @@ cdef bint model_is_done(const Descent* descent) noexcept nogil:
         return True
     if knowledge_of(stepper) == GUESSED:
         return False
-    if stepper.exact and descent.gtol >= 0:
+    if stepper.exact and descent.stepper.gtol >= 0:
         # Slopes still guide the search when values no longer can.
         return descent.quiet_steps > MOST_QUIET_STEPS_TO_GTOL + stepper.evaluator.n or (
             descent.quiet_steps > QUIET_STEPS_AT_REST and step_is_negligible(stepper)
@@ -158,7 +139,7 @@ cdef void accept_step(Descent* descent, bint is_last) noexcept nogil:
 
 cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    cdef bint meets_gtol = gradient_is_within(stepper, descent.gtol)
+    cdef bint meets_gtol = gradient_is_within(stepper, stepper.gtol)
     # Forward differences that rounding has cancelled must not pass for a small gradient.
     if meets_gtol and (stepper.exact or stepper.differences.scheme == CENTRAL):
         return AT_MINIMUM
@@ -189,6 +170,22 @@ cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
     return AT_MINIMUM if is_last else UNDECIDED
 
 
+cdef Outcome iterate_by_model(Descent* descent, const Goal* goal) noexcept nogil:
+    """For a model that gives its own verdicts."""
+    cdef Stepper* stepper = &descent.stepper
+    stepper.model.propose(stepper)
+    cdef Outcome outcome = UNDECIDED if goal == NULL else goal.judge(descent, goal.data)
+    if outcome != UNDECIDED:
+        return outcome
+    cdef bint is_done = stepper.model.is_done(stepper)
+    if is_done or not stepper.model.search(stepper):
+        return stepper.model.recover(stepper, not is_done)
+    stepper.model.advance(stepper, False)
+    descent.iterations += 1
+    finish_iteration(stepper.evaluator)
+    return UNDECIDED
+
+
 cdef Outcome run_to_end(Descent* descent, const Goal* goal, int64_t began) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Evaluator* evaluator = stepper.evaluator
@@ -196,12 +193,18 @@ cdef Outcome run_to_end(Descent* descent, const Goal* goal, int64_t began) noexc
     descent.quiet_steps, descent.lowest_value = 0, stepper.value
     descent.is_checked = True
     while outcome == UNDECIDED and running(evaluator):
-        outcome = iterate(descent, goal)
+        if stepper.model.recover != NULL:
+            outcome = iterate_by_model(descent, goal)
+        else:
+            outcome = iterate(descent, goal)
     if not running(evaluator):
         outcome = CUT_SHORT
     if CHECKED and outcome != CUT_SHORT:
-        require(contains(evaluator.space, stepper.x), "a descent ends within the bounds")
-        require(stepper.value >= evaluator.ledger.best_value, "its end is in the ledger")
+        require(contains(evaluator.space, evaluator.n, stepper.x), "a descent keeps to the bounds")
+        require(
+            is_constrained(evaluator) or stepper.value >= evaluator.ledger.best_value,
+            "its end is in the ledger",
+        )
     cdef Detail detail = OUTLINE if goal == NULL else STEPS
     trace(evaluator, detail, "descent", REASONS[<int> outcome], began, stepper.value)
     return outcome
@@ -219,7 +222,7 @@ cdef Outcome descend_again(Descent* descent, const Goal* goal) noexcept nogil:
     return run_to_end(descent, goal, began)
 
 
-cdef Outcome descend(
+cdef Outcome run_model(
     Descent* descent, const double* start, double value, const double* width, double first_length,
     const Goal* goal,
 ) noexcept nogil:

@@ -9,19 +9,8 @@ from hybridcg._core.base.random cimport Random
 from hybridcg._core.descent.differences.axes cimport CENTRAL, noise_level
 from hybridcg._core.descent.differences.gradient_check cimport contradicts_gradient
 from hybridcg._core.descent.differences.noise cimport Roughness
-from hybridcg._core.descent.stepper cimport Stepper
-
-
-cdef enum Outcome:
-    UNDECIDED
-    AT_MINIMUM
-    AT_IRREGULARITY  # no way down was found, but f is not smooth here
-    IN_KNOWN_BASIN
-    ABANDONED
-    AT_POLE
-    ON_ENDLESS_PLATEAU
-    GRADIENT_REFUTED
-    CUT_SHORT  # the run stopped, or f is not finite at the start
+from hybridcg._core.descent.stepper cimport Model, Outcome, Stepper
+from hybridcg._core.evaluation.gate cimport Evaluator
 
 
 # What a global search wants of a descent.
@@ -39,10 +28,23 @@ cdef struct Bundle:
     int64_t capacity
 
 
+cdef struct Choice:
+    Model model
+    void* state  # NULL if it is not available
+
+
 cdef struct Descent:
+    # The gate as a descent sees it: only the continuous variables, with the whole numbers held.
+    Evaluator gate
+    double* whole_numbers
     Stepper stepper
+    Choice scalar  # the quasi-Newton model
+    Choice squares  # Gauss-Newton, if there are residuals and it is not too large
+    Choice constrained  # SQP, likewise
+    void* lagrangian
+    double* multipliers  # at the end of the last descent
+    bint is_confirmed  # by its model, so that the checks for a scalar are not needed
     Random* random
-    double gtol  # negative for none
     double* anchor  # scratch, as is the next
     double* spare
     double* end  # the last checks' own scratch, as is the next
@@ -62,6 +64,10 @@ cdef struct Descent:
     double value_at_measure  # when the noise was last measured
 
     bint is_checked  # the end was reached to the precision of f, not by a quick descent's rule
+
+
+cdef inline void choose(Descent* descent, const Choice* choice) noexcept nogil:
+    descent.stepper.model, descent.stepper.model_state = choice.model, choice.state
 
 
 cdef inline double margin(const Stepper* stepper) noexcept nogil:

@@ -5,8 +5,22 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.differences.axes cimport Differences
 from hybridcg._core.descent.lines.ray cimport Ray
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.history cimport fall_to
 from hybridcg._core.evaluation.space cimport is_blocked
+
+
+cdef enum Outcome:
+    UNDECIDED
+    AT_MINIMUM
+    AT_IRREGULARITY  # no way down was found, but f is not smooth here
+    AT_LEAST_VIOLATION  # infeasible, and no step makes it less so
+    IN_KNOWN_BASIN
+    ABANDONED
+    AT_POLE
+    ON_ENDLESS_PLATEAU
+    GRADIENT_REFUTED
+    CUT_SHORT  # the run stopped, or f is not finite at the start
 
 
 # What a model knows of the curvature of f.
@@ -17,7 +31,7 @@ cdef enum Knowledge:
 
 
 # A model proposes steps and learns from them. It works on the stepper, whose `model_state` is its
-# own. When to stop is not its business.
+# own. When to stop is not its business, unless it sees more of f than its value.
 cdef struct Model:
     # Starts a descent: nothing of the last one is kept.
     void (*begin)(Stepper* stepper) noexcept nogil
@@ -36,6 +50,11 @@ cdef struct Model:
     Knowledge (*knowledge)(const Stepper* stepper) noexcept nogil
     # Its best dense estimate of the inverse Hessian in this descent, or NULL.
     const double* (*inverse_hessian)(Stepper* stepper) noexcept nogil
+    # These two replace the verdicts on a scalar; `measure` and `inverse_hessian` are then not used.
+    # Whether the proposal is not worth a search.
+    bint (*is_done)(const Stepper* stepper) noexcept nogil
+    # After that, or after a search has `failed`: UNDECIDED if it has applied a remedy.
+    Outcome (*recover)(Stepper* stepper, bint failed) noexcept nogil
 
 
 cdef struct Stepper:
@@ -47,7 +66,8 @@ cdef struct Stepper:
     bint exact  # the objective's own gradient is in use
     bint is_kinked  # that gradient was seen to jump
     bint is_convex  # the curvature was measured here, and is clearly positive in every direction
-    bint is_bold  # long steps into untried directions are welcome
+    bint is_bold  # a search wants it: long steps are welcome, and the last digits are not needed
+    double gtol  # negative for none
 
     double* scale  # how far each variable may be expected to move
     double first_length  # of a step with no curvature to go by, in scales
@@ -78,8 +98,7 @@ cdef bint gradient_is_within(const Stepper* stepper, double tolerance) noexcept 
 
 
 cdef inline double whole_fall(const Stepper* stepper) noexcept nogil:
-    """From the first value of the run: a size for f that no offset changes."""
-    return stepper.evaluator.ledger.history.entries[0].value - stepper.value
+    return fall_to(&stepper.evaluator.ledger.history, stepper.value)
 
 
 cdef inline Knowledge knowledge_of(const Stepper* stepper) noexcept nogil:

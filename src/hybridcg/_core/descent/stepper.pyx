@@ -7,12 +7,12 @@ from hybridcg._core.base.vectors cimport exceeds
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.differences.axes cimport open_differences
 from hybridcg._core.descent.lines.ray cimport open_ray
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator
 
 
 cdef void open_stepper(Stepper* stepper, Workspace* workspace, Evaluator* evaluator) noexcept nogil:
     cdef int64_t n = evaluator.n
-    stepper.evaluator = evaluator
+    stepper.evaluator, stepper.gtol = evaluator, -1
     open_differences(&stepper.differences, workspace, evaluator, reserve_vector(workspace, n))
     open_ray(&stepper.ray, workspace, evaluator)
     stepper.scale = reserve_vector(workspace, n)

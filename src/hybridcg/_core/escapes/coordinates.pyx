@@ -16,8 +16,9 @@ from hybridcg._core.escapes.explorer cimport (
     Explorer, explore, gradient_cost, is_clearly_lower, worth_of_values,
 )
 from hybridcg._core.evaluation.evaluator cimport (
-    Evaluator, Probe, evaluate_probe, evaluate_probes, finish_iteration, running,
+    evaluate_probe, evaluate_probes, finish_iteration, running,
 )
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe
 
 cdef enum:
     AXES_PER_EPISODE = 40

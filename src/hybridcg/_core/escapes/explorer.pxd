@@ -6,10 +6,11 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.derivatives cimport Derivatives
-from hybridcg._core.descent.state cimport Descent, Outcome
+from hybridcg._core.descent.state cimport Descent
+from hybridcg._core.descent.stepper cimport Outcome
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.escapes.prospects cimport Prospects
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.region cimport Region
 
 
@@ -21,6 +22,8 @@ cdef struct Explorer:
     Descent descent
     Derivatives* derivatives
     Prospects prospects  # of the last descent
+    double* spare  # scratch for the escapes, as is the next
+    double* force
     double* point  # scratch for the escapes; a descent overwrites it
 
     # Where the last descent ended; in a known basin, that basin's minimum.
@@ -44,6 +47,12 @@ cdef void explore(
     double resolution,
 ) noexcept nogil
 
+# The same, but whole numbers stay as they are.
+cdef void explore_held(
+    Explorer* explorer, const double* start, double value, double first_length, double threshold,
+    double resolution,
+) noexcept nogil
+
 # A descent to a fully checked minimum. `is_far` says that it may have a long way to go.
 cdef void polish(Explorer* explorer, const double* start, double value, bint is_far) noexcept nogil
 
@@ -56,7 +65,13 @@ cdef inline bint is_clearly_lower(double value, double other) noexcept nogil:
 
 cdef inline double worth_of_values(const Explorer* explorer) noexcept nogil:
     """Of a call that ignores the gradient: one with it says n times as much."""
-    return gradient_cost(explorer) / explorer.evaluator.n
+    cdef double WITH_INEQUALITIES = 0.3  # most minima lie on them, where only a descent lands
+    cdef double WITH_EQUALITIES = 0.02  # no point that is drawn meets one
+    cdef const Evaluator* evaluator = explorer.evaluator
+    cdef double worth = gradient_cost(explorer) / evaluator.n
+    if is_constrained(evaluator) and evaluator.space.continuous > 0:
+        worth *= WITH_EQUALITIES if evaluator.annex.constraints.has_equality else WITH_INEQUALITIES
+    return worth
 
 
 cdef inline double gradient_cost(const Explorer* explorer) noexcept nogil:

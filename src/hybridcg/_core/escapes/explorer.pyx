@@ -6,23 +6,27 @@ from hybridcg._core.base.random cimport Random, uniform
 from hybridcg._core.base.status cimport UNBOUNDED, WRONG_GRADIENT
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.descent.derivatives cimport Derivatives, keep_derivatives
+from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.axes cimport size_of
-from hybridcg._core.descent.loop cimport descend, open_descent
-from hybridcg._core.descent.state cimport (
-    AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN, UNDECIDED,
-    Descent, Goal, Outcome, margin,
+from hybridcg._core.descent.route cimport copy_end, descend, keep_derivatives, open_descent
+from hybridcg._core.descent.state cimport Descent, Goal, margin
+from hybridcg._core.descent.stepper cimport (
+    ABANDONED, AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT,
+    GRADIENT_REFUTED, IN_KNOWN_BASIN, UNDECIDED, Outcome, Stepper,
 )
-from hybridcg._core.descent.stepper cimport Stepper
 from hybridcg._core.descent.verdicts.confirmation cimport FOR_POLES, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.archive cimport (
     IRREGULAR, MINIMUM, UNFINISHED, Archive, Entry, Standing, add_entry, nearest_entry,
     remove_entry,
 )
+from hybridcg._core.escapes.lattice cimport descend_on_lattice
 from hybridcg._core.escapes.prospects cimport Prospects, judge_prospects
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, running, stop
+from hybridcg._core.evaluation.evaluator cimport evaluate, running, stop
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport Region, draw_from_region
+from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
+from hybridcg._core.evaluation.space cimport has_same_whole_numbers
 
 cdef double FIRST_NOVELTY = 0.5  # neither smooth nor rugged
 
@@ -36,6 +40,8 @@ cdef void open_explorer(
     explorer.region, explorer.archive = archive.region, archive
     open_descent(&explorer.descent, workspace, evaluator, random)
     explorer.point = reserve_vector(workspace, evaluator.n)
+    explorer.spare = reserve_vector(workspace, evaluator.n)
+    explorer.force = reserve_vector(workspace, evaluator.n)
     explorer.end = reserve_vector(workspace, evaluator.n)
     explorer.checked_value = INFINITY
     explorer.novelty = FIRST_NOVELTY
@@ -54,6 +60,12 @@ cdef int64_t find_twin(Explorer* explorer, Standing standing) noexcept nogil:
     cdef int64_t i, k = nearest_entry(explorer.archive, explorer.end, &gap)
     if k < 0 or gap < SAME_POINT:
         return k
+    if (
+        not has_same_whole_numbers(
+            explorer.evaluator.space, explorer.end, explorer.archive.entries[k].x
+        )
+    ):
+        return -1
     if standing == UNFINISHED:
         return k if gap < square(SAME_TRACK) else -1
     cdef Entry* entry = explorer.archive.entries + k
@@ -61,6 +73,12 @@ cdef int64_t find_twin(Explorer* explorer, Standing standing) noexcept nogil:
     cdef bint is_far = gap > square(FAR)
     if is_far and fabs(entry.value - value) > SAME_LEVEL * fabs(value) + tolerance:
         return -1
+    if is_constrained(explorer.evaluator):  # the way between them may not be feasible
+        return (
+            k
+            if gap < square(SAME_TRACK)
+            or fabs(entry.value - value) <= SAME_LEVEL * fabs(value) and not is_far else -1
+        )
     # Two ends are one minimum if no hill lies between them. The test is not at the midpoint,
     # where a regular pattern of minima has another.
     for i in range(explorer.evaluator.n):
@@ -92,12 +110,13 @@ cdef double NOVELTY_RATE = 0.1  # it remembers about ten descents
 
 cdef void note_outcome(Explorer* explorer, Outcome outcome) noexcept nogil:
     cdef Stepper* stepper = &explorer.descent.stepper
-    cdef Entry end = Entry(stepper.x, stepper.value, UNFINISHED)
+    cdef Entry end = Entry(explorer.spare, stepper.value, UNFINISHED)
+    copy_end(&explorer.descent, end.x)
     if outcome == IN_KNOWN_BASIN:
         end = explorer.archive.entries[explorer.prospects.basin]
     elif outcome == AT_MINIMUM:
         end.standing = MINIMUM
-    elif outcome == AT_IRREGULARITY:
+    elif outcome in (AT_IRREGULARITY, AT_LEAST_VIOLATION):
         end.standing = IRREGULAR
     elif outcome == GRADIENT_REFUTED:
         stop(explorer.evaluator, WRONG_GRADIENT)
@@ -105,7 +124,7 @@ cdef void note_outcome(Explorer* explorer, Outcome outcome) noexcept nogil:
         stop(explorer.evaluator, UNBOUNDED)
     copy(explorer.evaluator.n, explorer.end, end.x)
     explorer.end_value, explorer.outcome = end.value, outcome
-    if outcome in (GRADIENT_REFUTED, AT_POLE, CUT_SHORT):
+    if outcome in (GRADIENT_REFUTED, AT_POLE, CUT_SHORT) or end.value == INFINITY:
         return
     cdef bint is_new = outcome != IN_KNOWN_BASIN and archive_end(explorer, end.standing)
     explorer.novelty += NOVELTY_RATE * (is_new - explorer.novelty)
@@ -117,7 +136,7 @@ cdef double PATIENCE_WITH_GRADIENT = 200  # in recent gains, at the least
 cdef double PATIENCE_WITH_DIFFERENCES = 4  # likewise, with a longer tail
 
 
-cdef void explore(
+cdef Outcome descend_quickly(
     Explorer* explorer, const double* start, double value, double first_length, double threshold,
     double resolution,
 ) noexcept nogil:
@@ -143,7 +162,55 @@ cdef void explore(
     )
     cdef Goal goal = Goal(judge_prospects, &explorer.prospects, threshold)
     cdef const double* width = explorer.region.width
-    note_outcome(explorer, descend(&explorer.descent, start, value, width, first_length, &goal))
+    cdef Outcome outcome = descend(&explorer.descent, start, value, width, first_length, &goal)
+    # A run may end before its best point is checked, and these are to be had for nothing.
+    if evaluator.broker.width > 0 and outcome == AT_MINIMUM and (
+        explorer.descent.stepper.value < explorer.derivatives.value - explorer.derivatives.tolerance
+    ):
+        keep_derivatives(explorer.derivatives, &explorer.descent)
+    return outcome
+
+
+cdef void explore_held(
+    Explorer* explorer, const double* start, double value, double first_length, double threshold,
+    double resolution,
+) noexcept nogil:
+    cdef Outcome outcome = descend_quickly(
+        explorer, start, value, first_length, threshold, resolution
+    )
+    note_outcome(
+        explorer,
+        ABANDONED if outcome == AT_MINIMUM and explorer.descent.stepper.value >= threshold
+        else outcome,
+    )
+
+
+cdef void explore(
+    Explorer* explorer, const double* start, double value, double first_length, double threshold,
+    double resolution,
+) noexcept nogil:
+    cdef Evaluator* evaluator = explorer.evaluator
+    cdef double* x = explorer.spare
+    cdef Outcome outcome
+    if evaluator.space.continuous == evaluator.n:
+        outcome = descend_quickly(explorer, start, value, first_length, threshold, resolution)
+        note_outcome(explorer, outcome)
+        return
+    # The two kinds of variable take turns. Constraints bind them together, so there a step in a
+    # whole number alone says little until the rest is feasible.
+    copy(evaluator.n, x, start)
+    value = evaluate(evaluator, x, NULL)
+    if not is_constrained(evaluator):
+        descend_on_lattice(evaluator, explorer.random, x, &value)
+    while True:
+        outcome = descend_quickly(explorer, x, value, first_length, threshold, resolution)
+        copy_end(&explorer.descent, x)
+        value = explorer.descent.stepper.value
+        if outcome in (IN_KNOWN_BASIN, GRADIENT_REFUTED, CUT_SHORT) or not descend_on_lattice(
+            evaluator, explorer.random, x, &value
+        ):
+            break
+    note_outcome(explorer, outcome)
 
 
 cdef double DWARFED = 1e-4  # in widths; a point so near the origin has units of its own
@@ -164,12 +231,15 @@ cdef void measure_least_gain(Explorer* explorer) noexcept nogil:
     # Near f = 0 rounding alone changes f manyfold, which would put off the stall rule for nothing.
     cdef Evaluator* evaluator = explorer.evaluator
     cdef int64_t i
-    for i in range(evaluator.n):
-        explorer.point[i] = explorer.end[i] + TENTH_DIGIT * size_of(
+    copy(evaluator.n, explorer.point, explorer.end)
+    for i in range(evaluator.space.continuous):
+        explorer.point[i] += TENTH_DIGIT * size_of(
             &explorer.descent.stepper.differences, explorer.end, i
         )
     cdef double rise = evaluate(evaluator, explorer.point, NULL) - explorer.end_value
-    evaluator.ledger.least_gain = fabs(rise) if rise < INFINITY else 0
+    evaluator.ledger.least_gain = fabs(rise) if rise < 0.5 * INFEASIBLE_RANK else 0
+    if is_constrained(evaluator):  # nor is a gain from using up the tolerances
+        evaluator.ledger.least_gain += explorer.derivatives.tolerance
 
 
 cdef double FAR_LENGTH = 0.1  # in scales, of the first step from a start
@@ -188,13 +258,16 @@ cdef void polish(Explorer* explorer, const double* start, double value, bint is_
     )
     descent.falls = 0
     while outcome != CUT_SHORT:
-        keep_derivatives(explorer.derivatives, &descent.stepper)
+        keep_derivatives(explorer.derivatives, descent)
+        if descent.is_confirmed:
+            break
         draw_from_region(explorer.region, explorer.random, explorer.point)
         outcome = confirm(descent, outcome, explorer.point, FOR_SYMMETRY if is_far else FOR_POLES)
         if outcome != UNDECIDED:
             break
         outcome = descend(descent, ledger.best_x, ledger.best_value, NULL, FAR_LENGTH, NULL)
-    if outcome == AT_IRREGULARITY:  # in noise the lowest draw nearby stands for the minimum
+    # In noise the lowest draw nearby stands for the minimum.
+    if outcome == AT_IRREGULARITY and descent.gate.n == explorer.evaluator.n:
         copy(explorer.evaluator.n, descent.stepper.x, ledger.best_x)
         descent.stepper.value = ledger.best_value
     note_outcome(explorer, outcome)

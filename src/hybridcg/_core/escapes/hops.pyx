@@ -5,7 +5,7 @@ from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.random cimport uniform
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.descent.state cimport CUT_SHORT
+from hybridcg._core.descent.stepper cimport CUT_SHORT
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport (
@@ -13,8 +13,9 @@ from hybridcg._core.escapes.explorer cimport (
 )
 from hybridcg._core.escapes.jumps cimport jump_along_lattice, jump_at_random, jump_softly
 from hybridcg._core.escapes.relocation cimport Relocation, jump_by_relocation, wants_relocation
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.region cimport draw_from_region
+from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
 
 cdef double LONGEST_JUMP = 0.3  # in widths of the region
 cdef double RESOLUTION = 0.1  # of the values of minima, in temperatures
@@ -124,6 +125,8 @@ cdef void judge_hop(Hops* hops, const Explorer* explorer, int kind, double limit
     cdef double value = explorer.end_value, margin = margin_of(hops, value)
     cdef bint is_lower = value < hops.value - margin, is_higher = value > hops.value + margin
     cdef int shorter
+    if is_constrained(explorer.evaluator) and larger(value, hops.value) >= INFEASIBLE_RANK:
+        is_higher, limit = False, hops.value  # a violation is no measure of the temperature
     if is_higher and hops.temperature == 0:
         hops.temperature = FIRST_TEMPERATURE * (value - hops.value)
     elif is_higher:
@@ -151,7 +154,7 @@ cdef void hop(Hops* hops, Explorer* explorer) noexcept nogil:
         value, length = jump_along_lattice(explorer, hops.x), LATTICE_LENGTH
         if value == INFINITY:
             return
-    elif explorer.evaluator.has_gradient:
+    elif explorer.evaluator.has_gradient and not is_constrained(explorer.evaluator):
         jump_softly(explorer, hops.x, length)
     else:
         jump_at_random(explorer, hops.x, length)

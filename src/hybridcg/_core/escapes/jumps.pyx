@@ -40,8 +40,8 @@ cdef void jump_softly(Explorer* explorer, const double* x, double length) noexce
     # round takes out the part of the jump that the gradient resists most.
     cdef int64_t i, n = explorer.evaluator.n
     cdef double* jump = explorer.point  # in widths
-    cdef double* probe = explorer.descent.stepper.x
-    cdef double* force = explorer.descent.stepper.gradient
+    cdef double* probe = explorer.spare
+    cdef double* force = explorer.force
     cdef double factor, distance = length * sqrt(n / 3.0)
     for i in range(n):
         jump[i] = uniform_between(explorer.random, -1, 1)
@@ -75,7 +75,7 @@ cdef double jump_along_lattice(Explorer* explorer, const double* x) noexcept nog
     # Where minima repeat, such a jump lands close to one, so its value alone can rank it.
     cdef Archive* archive = explorer.archive
     cdef int64_t a, b, n = explorer.evaluator.n, count = min(archive.count, LATTICE_MINIMA)
-    cdef double* trial = explorer.descent.stepper.x
+    cdef double* trial = explorer.spare
     cdef double value, nearness, lowest = INFINITY
     for _ in range(LATTICE_TRIALS_PER_VARIABLE * n if count >= 3 else 0):
         a, b = index_below(explorer.random, count), index_below(explorer.random, count)

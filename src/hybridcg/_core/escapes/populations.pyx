@@ -9,7 +9,8 @@ from hybridcg._core.escapes.sampler cimport (
     MOST_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
     start_sampler,
 )
-from hybridcg._core.evaluation.evaluator cimport Evaluator, running
+from hybridcg._core.evaluation.evaluator cimport running
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.region cimport Region
 
 cdef enum:

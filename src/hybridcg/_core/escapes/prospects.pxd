@@ -2,7 +2,8 @@
 
 from libc.stdint cimport int64_t
 
-from hybridcg._core.descent.state cimport Descent, Outcome
+from hybridcg._core.descent.state cimport Descent
+from hybridcg._core.descent.stepper cimport Outcome
 from hybridcg._core.escapes.archive cimport Archive
 
 

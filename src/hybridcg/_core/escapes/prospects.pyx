@@ -2,14 +2,30 @@ from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
-from hybridcg._core.descent.state cimport ABANDONED, IN_KNOWN_BASIN, UNDECIDED, Descent, Outcome
-from hybridcg._core.descent.stepper cimport GUESSED, Stepper, knowledge_of
+from hybridcg._core.descent.state cimport Descent
+from hybridcg._core.descent.stepper cimport (
+    ABANDONED, GUESSED, IN_KNOWN_BASIN, UNDECIDED, Outcome, Stepper, knowledge_of,
+)
 from hybridcg._core.escapes.archive cimport MINIMUM, Archive, Entry
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.space cimport has_same_whole_numbers
 
 cdef double BASIN_RADIUS = 0.2  # in scales; a quadratic is trusted no further
 
 cdef enum:
     MOST_WATCHED_ENTRIES = 64
+
+
+cdef double LANDING = 2e-3  # in scales
+
+
+cdef bint lands_on(const Stepper* stepper, const Entry* entry) noexcept nogil:
+    """Where constraints meet, f is no bowl; but there SQP's steps are all but exact."""
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if fabs(stepper.x[i] + stepper.direction[i] - entry.x[i]) > LANDING * stepper.scale[i]:
+            return False
+    return True
 
 
 cdef double HEIGHT_ERROR = 0.3  # relative; how far from a quadratic a basin may be
@@ -20,7 +36,13 @@ cdef bint falls_into(const Stepper* stepper, const Entry* entry) noexcept nogil:
     # On any quadratic with its minimum at m, f(x) − f(m) = gᵀ(x − m)/2. That must hold, and the
     # next step must head for m.
     cdef double distance = 0, remaining = 0, height = 0, gap
+    cdef const Evaluator* evaluator = stepper.evaluator
     cdef int64_t i
+    if evaluator.annex != NULL:
+        if not has_same_whole_numbers(evaluator.space, evaluator.tail - evaluator.n, entry.x):
+            return False
+        if is_constrained(evaluator) and lands_on(stepper, entry):
+            return True
     for i in range(stepper.evaluator.n):
         gap = stepper.x[i] - entry.x[i]
         if fabs(gap) > BASIN_RADIUS * stepper.scale[i]:

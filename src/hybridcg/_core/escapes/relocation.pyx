@@ -123,7 +123,7 @@ cdef bint lands_lower(
     double* lowest,
 ) noexcept nogil:
     cdef int64_t n = explorer.evaluator.n
-    cdef double* trial = explorer.descent.stepper.x
+    cdef double* trial = explorer.spare
     copy(n, trial, x)
     copy(dimension, trial + mover * dimension, site)
     cdef double value = evaluate(explorer.evaluator, trial, NULL)

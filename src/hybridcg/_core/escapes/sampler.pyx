@@ -14,7 +14,8 @@ from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.random cimport Random, fill_normal
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, kernels
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate_points, finish_iteration
+from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration
+from hybridcg._core.evaluation.gate cimport Evaluator
 
 
 cdef int64_t default_population(int64_t n) noexcept nogil:
@@ -201,6 +202,18 @@ cdef void adapt(Sampler* sampler) noexcept nogil:
         add_square(sampler, 1, weight, sampler.offsets + row)
 
 
+cdef double LEAST_WHOLE_DEVIATION = 0.25  # so that one draw in twenty tries a neighbouring number
+
+
+cdef void keep_whole_numbers_moving(Sampler* sampler) noexcept nogil:
+    cdef int64_t i, n = sampler.evaluator.n
+    for i in range(sampler.evaluator.space.continuous, n):
+        sampler.covariance[i * n + i] = larger(
+            sampler.covariance[i * n + i],
+            square(LEAST_WHOLE_DEVIATION / (sampler.spread * sampler.scale[i])),
+        )
+
+
 cdef double RANGE_MEMORY = 0.8  # for each generation, so that one narrow one ends no run
 cdef double FLAT_RANGE = 10  # in ε·f; a ranking within it is rounding
 
@@ -257,6 +270,7 @@ cdef bint sample_generation(Sampler* sampler) noexcept nogil:
     rank_points(sampler)
     note_values(sampler)
     adapt(sampler)
+    keep_whole_numbers_moving(sampler)
     finish_iteration(sampler.evaluator)
     return (
         factorize(n, sampler.factor, sampler.covariance, 0)

@@ -7,29 +7,41 @@ from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, gather, scatter
-from hybridcg._core.evaluation.task cimport Objective
+from hybridcg._core.evaluation.task cimport Objective, Outputs, Task
 
 
 cdef struct Broker:
     const Space* space
     Objective objective
-    double* full_gradient  # only if a variable is fixed
+    const Outputs* outputs
+    int64_t width  # of a sample's outputs
+    int64_t jacobian_rows
+    double* full_gradient  # only if a variable is fixed or whole, as is the next
+    double* full_jacobian
 
     double* rows  # the points of a batch, with all variables
+    double* row_outputs
     bint* was_called
     int64_t capacity  # 0 if the objective takes no batches
     double pace  # seconds for each point of a batch
 
 
 cdef void open_broker(
-    Broker* broker, Workspace* workspace, const Space* space, Objective objective, double max_time
+    Broker* broker, Workspace* workspace, const Space* space, const Task* task, double max_time
 ) noexcept nogil
 
 # How many of the wanted points the next batch should hold. It cannot be stopped part-way.
 cdef int64_t batch_size(const Broker* broker, int64_t wanted, double seconds_left) noexcept nogil
 
-# Evaluates the first `count` rows. Each then starts with its free variables.
+# Evaluates the first `count` rows.
 cdef void call_batch(Broker* broker, int64_t count, double* values) noexcept nogil
+
+
+# For any objective; `call_one` is quicker for a plain one. Derivatives are by n variables.
+cdef void call_in_full(Broker* broker, const double* x, int64_t n, Sample* sample) noexcept nogil
+
+# Adds what the objective leaves to the solver: the linear constraints, and the loss.
+cdef void complete_sample(const Broker* broker, const double* full_x, Sample* sample) noexcept nogil
 
 
 cdef inline double* batch_row(const Broker* broker, int64_t index) noexcept nogil:

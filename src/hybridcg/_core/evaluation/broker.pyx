@@ -1,12 +1,17 @@
+from libc.math cimport NAN, isfinite
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.clock cimport now
 from hybridcg._core.base.numeric cimport larger
+from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.evaluation.space cimport Space, gather
-from hybridcg._core.evaluation.task cimport Objective
+from hybridcg._core.evaluation.constraints cimport linear_value
+from hybridcg._core.evaluation.losses cimport find_loss_gradient, total_loss
+from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.space cimport Space, scatter
+from hybridcg._core.evaluation.task cimport Objective, Outputs, Task
 
 cdef enum:
     MOST_BATCH_POINTS = 4096
@@ -16,17 +21,81 @@ cdef double FIRST_PACE = 0.25  # of max_time for each point, so that the first b
 
 
 cdef void open_broker(
-    Broker* broker, Workspace* workspace, const Space* space, Objective objective, double max_time
+    Broker* broker, Workspace* workspace, const Space* space, const Task* task, double max_time
 ) noexcept nogil:
     """`broker` must be zeroed."""
-    broker.space, broker.objective = space, objective
+    cdef const Outputs* outputs = &task.outputs
+    broker.space, broker.objective, broker.outputs = space, task.objective, outputs
+    broker.width = outputs.residual_count + outputs.nonlinear_count + outputs.linear.count
+    broker.jacobian_rows = outputs.nonlinear_count
+    if task.objective.has_gradient:
+        broker.jacobian_rows += outputs.residual_count
     broker.pace = FIRST_PACE * max_time
     if space.free_index != NULL:
         broker.full_gradient = reserve_vector(workspace, space.full_n)
-    if objective.batch != NULL:
+        broker.full_jacobian = reserve_vector(workspace, broker.jacobian_rows * space.full_n)
+    if task.objective.batch != NULL:
         broker.capacity = max(1, min(MOST_BATCH_POINTS, MOST_BATCH_NUMBERS // space.full_n))
+        if broker.width > 0:  # a Jacobian's worth is always allowed, since one is held anyway
+            broker.capacity = min(
+                broker.capacity, max(space.n, 1, MOST_BATCH_NUMBERS // broker.width)
+            )
+            broker.row_outputs = reserve_vector(workspace, broker.capacity * broker.width)
         broker.rows = reserve_vector(workspace, broker.capacity * space.full_n)
         broker.was_called = <bint*> reserve(workspace, broker.capacity, sizeof(bint))
+
+
+cdef void complete_sample(
+    const Broker* broker, const double* full_x, Sample* sample
+) noexcept nogil:
+    cdef const Outputs* outputs = broker.outputs
+    cdef int64_t k, first = broker.width - outputs.linear.count
+    for k in range(outputs.linear.count):
+        sample.outputs[first + k] = linear_value(&outputs.linear, k, full_x)
+    if outputs.residual_count > 0:
+        sample.value = total_loss(outputs, sample.outputs)
+
+
+cdef void gather_rows(const Broker* broker, int64_t n, double* jacobian) noexcept nogil:
+    cdef const Space* space = broker.space
+    cdef int64_t i, k, first = broker.jacobian_rows - broker.outputs.nonlinear_count
+    for k in range(broker.jacobian_rows):
+        if k < first or broker.outputs.has_jacobian[k - first]:
+            for i in range(n):
+                jacobian[k * n + i] = broker.full_jacobian[k * space.full_n + space.free_index[i]]
+
+
+cdef void call_in_full(Broker* broker, const double* x, int64_t n, Sample* sample) noexcept nogil:
+    cdef const Space* space = broker.space
+    cdef const Objective* objective = &broker.objective
+    cdef bint is_fit = broker.outputs.residual_count > 0
+    cdef Sample full = sample[0]
+    full.value = NAN
+    if is_fit:
+        full.gradient = NULL
+    cdef int64_t i
+    if space.free_index != NULL:
+        scatter(space, space.full_x, x)
+        x = space.full_x
+        full.gradient = broker.full_gradient if full.gradient != NULL else NULL
+        full.jacobian = broker.full_jacobian if full.jacobian != NULL else NULL
+    if objective.vector != NULL:
+        objective.vector(space.full_n, x, &full, objective.data)
+    else:
+        full.value = objective.function(space.full_n, x, full.gradient, objective.data)
+    sample.value = full.value
+    complete_sample(broker, x, sample)
+    if full.jacobian != sample.jacobian:
+        gather_rows(broker, n, sample.jacobian)
+    if sample.gradient == NULL:
+        return
+    if not isfinite(sample.value):
+        fill(n, sample.gradient, NAN)
+    elif is_fit:
+        find_loss_gradient(broker.outputs, n, sample)
+    elif full.gradient != sample.gradient:
+        for i in range(n):
+            sample.gradient[i] = full.gradient[space.free_index[i]]
 
 
 cdef int64_t batch_size(const Broker* broker, int64_t wanted, double seconds_left) noexcept nogil:
@@ -42,9 +111,7 @@ cdef void call_batch(Broker* broker, int64_t count, double* values) noexcept nog
         require(0 < count <= broker.capacity, "a batch fits its rows")
     memset(broker.was_called, 0, count * sizeof(bint))
     broker.objective.batch(
-        broker.space.full_n, count, broker.rows, values, broker.was_called, broker.objective.data
+        broker.space.full_n, count, broker.rows, values, broker.row_outputs, broker.was_called,
+        broker.objective.data,
     )
     broker.pace = (now() - began) / count
-    cdef int64_t k
-    for k in range(count if broker.space.free_index != NULL else 0):
-        gather(broker.space, batch_row(broker, k), batch_row(broker, k))

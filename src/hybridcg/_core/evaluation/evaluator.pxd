@@ -1,32 +1,15 @@
 # The one gate to the objective: it fits each point to the space, asks the ledger's leave, has the
 # broker evaluate it, and enters the sample in the ledger.
 #
-# Methods see only the free variables, and only values that are finite or +infinity. Once the run
+# Methods see only the free variables, and only ranks, which are finite or +infinity. Once the run
 # has stopped every request returns +infinity without a call, so a method needs to test `running`
 # only in loops that would not end by themselves.
 
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.status cimport RUNNING, Status
-from hybridcg._core.evaluation.broker cimport Broker
-from hybridcg._core.evaluation.ledger cimport Ledger, count_iteration, end_run
-from hybridcg._core.evaluation.space cimport Space
-
-
-cdef struct Evaluator:
-    Space* space
-    Ledger* ledger
-    Broker* broker
-    int64_t n  # free variables
-    bint has_gradient
-    int64_t refusals  # requests in a row with a non-finite coordinate
-
-
-# The point x with one coordinate replaced.
-cdef struct Probe:
-    int64_t index
-    double coordinate
-
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe
+from hybridcg._core.evaluation.ledger cimport count_iteration, end_run
 
 # These move a point that lies outside the bounds onto them, in place. `gradient` may be NULL; where
 # the value is not finite it is NaN.

@@ -1,16 +1,14 @@
-from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport clamp
 from hybridcg._core.base.status cimport STUCK
 from hybridcg._core.base.vectors cimport all_finite, exceeds, fill
-from hybridcg._core.evaluation.broker cimport Broker, batch_row, batch_size, call_batch, call_one
-from hybridcg._core.evaluation.ledger cimport (
-    Ledger, count_down_clock, evaluations_left, may_evaluate, record,
-)
+from hybridcg._core.evaluation.broker cimport Broker, batch_row, call_batch, call_one
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe, next_batch_size, place
+from hybridcg._core.evaluation.ledger cimport count_down_clock, may_evaluate, record
 from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.space cimport Space, project, scatter
+from hybridcg._core.evaluation.samples cimport evaluate_merit, evaluate_several
+from hybridcg._core.evaluation.space cimport gather, project, scatter
 
 cdef enum:
     MOST_REFUSALS = 100000  # a refusal uses no budget, so it needs a limit of its own
@@ -23,7 +21,7 @@ cdef enum Admission:
 
 
 cdef Admission admit(Evaluator* evaluator, double* x) noexcept nogil:
-    project(evaluator.space, x)
+    project(evaluator.space, evaluator.n, x)
     cdef bint is_near = not exceeds(evaluator.n, x, evaluator.space.horizon)
     if is_near or all_finite(evaluator.n, x):
         evaluator.refusals = 0
@@ -37,8 +35,7 @@ cdef Admission admit(Evaluator* evaluator, double* x) noexcept nogil:
 cdef inline double call(
     Evaluator* evaluator, const double* x, double* gradient, bint is_near
 ) noexcept nogil:
-    cdef Sample sample
-    sample.gradient = gradient
+    cdef Sample sample = Sample(NAN, gradient, NULL, NULL, 0)
     call_one(evaluator.broker, x, &sample)
     cdef double value = record(evaluator.ledger, x, &sample, is_near)
     count_down_clock(evaluator.ledger)
@@ -46,18 +43,14 @@ cdef inline double call(
 
 
 cdef double evaluate(Evaluator* evaluator, double* x, double* gradient) noexcept nogil:
+    if evaluator.annex != NULL:
+        return evaluate_merit(evaluator, x, gradient)
     cdef Admission admission = admit(evaluator, x) if may_evaluate(evaluator.ledger) else REFUSED
     if admission != REFUSED:
         return call(evaluator, x, gradient, admission == NEAR)
     if gradient != NULL:
         fill(evaluator.n, gradient, NAN)
     return INFINITY
-
-
-cdef inline int64_t next_batch_size(const Evaluator* evaluator, int64_t wanted) noexcept nogil:
-    cdef const Ledger* ledger = evaluator.ledger
-    wanted = min(wanted, evaluations_left(ledger))
-    return batch_size(evaluator.broker, wanted, ledger.deadline - ledger.last_reading)
 
 
 cdef void evaluate_batch(Evaluator* evaluator, int64_t count, double* values) noexcept nogil:
@@ -68,7 +61,9 @@ cdef void evaluate_batch(Evaluator* evaluator, int64_t count, double* values) no
     call_batch(broker, count, values)
     for k in range(count):
         if broker.was_called[k]:
-            sample = Sample(values[k], NULL)
+            sample = Sample(values[k], NULL, NULL, NULL, 0)
+            if evaluator.space.free_index != NULL:
+                gather(evaluator.space, batch_row(broker, k), batch_row(broker, k))
             values[k] = record(evaluator.ledger, batch_row(broker, k), &sample, False)
         else:
             values[k] = INFINITY
@@ -79,6 +74,9 @@ cdef void evaluate_points(
     Evaluator* evaluator, int64_t count, double* points, double* values
 ) noexcept nogil:
     cdef int64_t k, size, done = 0, n = evaluator.n
+    if evaluator.annex != NULL:
+        evaluate_several(evaluator, count, points, NULL, values, NULL)
+        return
     if evaluator.broker.capacity == 0:
         for k in range(count):
             values[k] = evaluate(evaluator, points + k * n, NULL)
@@ -96,22 +94,15 @@ cdef void evaluate_points(
         done += max(size, 1)
 
 
-cdef inline double place(const Space* space, const double* x, Probe* probe) noexcept nogil:
-    """Put the probe within the bounds, and return the coordinate that it replaces."""
-    cdef int64_t i = probe.index
-    if space.lower != NULL:
-        probe.coordinate = clamp(probe.coordinate, space.lower[i], space.upper[i])
-    if not fabs(probe.coordinate) <= DBL_MAX:
-        probe.coordinate = x[i]
-    return x[i]
-
-
 cdef void evaluate_probes(
     Evaluator* evaluator, double* x, int64_t count, Probe* probes, double* values
 ) noexcept nogil:
     cdef bint in_batches = evaluator.broker.capacity > 0
     cdef int64_t k, size, done = 0
     cdef double original
+    if evaluator.annex != NULL:
+        evaluate_several(evaluator, count, x, probes, values, NULL)
+        return
     while done < count and may_evaluate(evaluator.ledger):
         size = next_batch_size(evaluator, count - done) if in_batches else 1
         for k in range(done, done + size):

@@ -45,3 +45,8 @@ cdef inline void note_improvement(
         thin_history(history)
     entries[history.count] = Improvement(evaluations, value)
     history.count += 1
+
+
+cdef inline double fall_to(const History* history, double value) noexcept nogil:
+    """From the first value: a size for f that no offset changes."""
+    return history.entries[0].value - value if history.count > 0 else 0

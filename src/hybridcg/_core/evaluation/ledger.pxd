@@ -6,12 +6,14 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.status cimport MAX_EVALS, NO_IMPROVEMENT, RUNNING, Status
-from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.history cimport History
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 from hybridcg._core.evaluation.space cimport Space, contains
 from hybridcg._core.evaluation.task cimport Observer, Settings
+
+cdef enum:
+    DEFAULT_EVALS_PER_VARIABLE = 10000
 
 
 cdef struct Ledger:
@@ -25,7 +27,8 @@ cdef struct Ledger:
     double* best_x
     double best_value  # its rank
     Sample best  # or the first sample, until one has a finite value
-    History history
+    int64_t width  # of its outputs, which are the ledger's own copy
+    History history  # of the feasible points
 
     int64_t max_evals
     int64_t max_iter
@@ -52,6 +55,8 @@ cdef void open_ledger(
 cdef void start_budgets(Ledger* ledger, const Settings* settings) noexcept nogil
 
 cdef void count_iteration(Ledger* ledger) noexcept nogil
+
+cdef void keep_sample(Ledger* ledger, const double* x, const Sample* sample) noexcept nogil
 
 # The slow parts of the inline functions below.
 cdef void improve(
@@ -85,18 +90,20 @@ cdef inline double record(
     to be within the horizon."""
     cdef double rank = rank_of(sample)
     if CHECKED:
-        require(contains(ledger.space, x), "an evaluated point is finite and within the bounds")
+        require(
+            contains(ledger.space, ledger.space.n, x),
+            "an evaluated point is finite and within the bounds",
+        )
         require(ledger.evaluations < ledger.max_evals, "no evaluation exceeds the budget")
     ledger.evaluations += 1
-    ledger.gradients += sample.gradient != NULL
+    ledger.gradients += sample.gradient != NULL or sample.jacobian != NULL
     if rank < ledger.best_value:
         improve(ledger, x, sample, is_near)
     elif rank == ledger.best_value and (
         # Where f can no longer tell points apart the gradient still can: the later one is better.
         sample.gradient != NULL if rank < INFINITY else ledger.evaluations == 1
     ):
-        copy(ledger.space.n, ledger.best_x, x)
-        ledger.best = sample[0]
+        keep_sample(ledger, x, sample)
     return rank if rank > -INFINITY else INFINITY
 
 

@@ -5,13 +5,14 @@ from hybridcg._core.base.clock cimport now
 from hybridcg._core.base.status cimport MAX_ITER, MAX_TIME, RUNNING, TARGET_REACHED, UNBOUNDED
 from hybridcg._core.base.vectors cimport copy, exceeds
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.evaluation.history cimport HISTORY_CAPACITY, Improvement, note_improvement
+from hybridcg._core.evaluation.history cimport (
+    HISTORY_CAPACITY, History, Improvement, note_improvement,
+)
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 from hybridcg._core.evaluation.space cimport Space
 from hybridcg._core.evaluation.task cimport Observer, Settings
 
 cdef enum:
-    DEFAULT_EVALS_PER_VARIABLE = 10000
     PATIENCE_PER_VARIABLE = 1000
     LONGEST_CLOCK_STRIDE = 64
 
@@ -50,7 +51,7 @@ cdef void start_budgets(Ledger* ledger, const Settings* settings) noexcept nogil
     ledger.last_reading = ledger.next_tick = now()
     ledger.deadline = ledger.last_reading + settings.max_time
     ledger.clock_stride = ledger.until_clock = 1
-    if ledger.best_value <= ledger.target:
+    if ledger.best_value <= ledger.target and ledger.best.violation == 0:
         end_run(ledger, TARGET_REACHED if ledger.best_value > -INFINITY else UNBOUNDED)
     if ledger.iterations >= ledger.max_iter:
         end_run(ledger, MAX_ITER)
@@ -71,17 +72,28 @@ cdef void read_clock(Ledger* ledger) noexcept nogil:
         ledger.observer.on_tick(ledger.observer.data)
 
 
+cdef void keep_sample(Ledger* ledger, const double* x, const Sample* sample) noexcept nogil:
+    copy(ledger.space.n, ledger.best_x, x)
+    ledger.best.value, ledger.best.violation = sample.value, sample.violation
+    if ledger.width > 0:
+        copy(ledger.width, ledger.best.outputs, sample.outputs)
+
+
 cdef void improve(
     Ledger* ledger, const double* x, const Sample* sample, bint is_near
 ) noexcept nogil:
     cdef const Space* space = ledger.space
     cdef double value = rank_of(sample)
-    copy(space.n, ledger.best_x, x)
-    ledger.best_value, ledger.best = value, sample[0]
-    note_improvement(&ledger.history, ledger.evaluations, value)
-    if value == -INFINITY or (not is_near and exceeds(space.n, x, space.horizon)):
+    cdef const History* history = &ledger.history
+    cdef bint is_feasible = sample.violation == 0
+    keep_sample(ledger, x, sample)
+    ledger.best_value = value
+    # A resumed run may have found its best point again.
+    if is_feasible and (history.count == 0 or value < history.entries[history.count - 1].value):
+        note_improvement(&ledger.history, ledger.evaluations, value)
+    if value == -INFINITY or (is_feasible and not is_near and exceeds(space.n, x, space.horizon)):
         end_run(ledger, UNBOUNDED)
-    elif value <= ledger.target:
+    elif is_feasible and value <= ledger.target:
         end_run(ledger, TARGET_REACHED)
     elif ledger.patience and ledger.progress_value - value > (
         SIGNIFICANT_GAIN * fabs(value) + ledger.least_gain

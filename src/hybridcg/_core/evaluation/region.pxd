@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.task cimport Task
 
 

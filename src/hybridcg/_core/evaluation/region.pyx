@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.random cimport Random, uniform
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.space cimport gather, lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport Task
 
@@ -50,6 +50,8 @@ cdef void open_region(
             larger(low, region.lower[i]) < smaller(high, region.width[i])
         ):
             low, high = larger(low, region.lower[i]), smaller(high, region.width[i])
+        if i >= evaluator.space.continuous:  # so that rounding gives the ends their full chance
+            low, high = low - 0.5, high + 0.5
         region.lower[i], region.width[i], region.radius[i] = low, high - low, 0
         region.inverse_width[i] = 1 / region.width[i]
         if not high - low <= WIDEST_RANGE:

@@ -1,6 +1,7 @@
-# Between the user's x and the solver's, which has only the variables that the bounds leave free.
+# Between the user's x and the solver's, which has only the variables that the bounds leave free:
+# first the continuous ones, then the whole numbers.
 
-from libc.math cimport INFINITY, isfinite
+from libc.math cimport INFINITY, isfinite, rint
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp
@@ -10,10 +11,11 @@ from hybridcg._core.evaluation.task cimport Task
 
 cdef struct Space:
     int64_t n  # free variables
+    int64_t continuous
     const double* lower  # of the free variables; NULL without bounds
     const double* upper
     int64_t full_n
-    int64_t* free_index  # NULL unless a variable is fixed
+    int64_t* free_index  # NULL unless a variable is fixed or whole
     double* full_x  # holds the fixed values
     double horizon  # a best point beyond it means that f falls without limit
 
@@ -37,16 +39,19 @@ cdef inline double upper_bound(const Space* space, int64_t i) noexcept nogil:
     return space.upper[i] if space.upper != NULL else INFINITY
 
 
-cdef inline void project(const Space* space, double* x) noexcept nogil:
+cdef inline void project(const Space* space, int64_t n, double* x) noexcept nogil:
+    """The first n variables."""
     cdef int64_t i
     if space.lower != NULL:
-        for i in range(space.n):
+        for i in range(n):
             x[i] = clamp(x[i], space.lower[i], space.upper[i])
+        for i in range(space.continuous, n):
+            x[i] = rint(x[i]) + 0.0  # never −0
 
 
-cdef inline bint contains(const Space* space, const double* x) noexcept nogil:
+cdef inline bint contains(const Space* space, int64_t n, const double* x) noexcept nogil:
     cdef int64_t i
-    for i in range(space.n):
+    for i in range(n):
         if not (isfinite(x[i]) and lower_bound(space, i) <= x[i] <= upper_bound(space, i)):
             return False
     return True
@@ -72,3 +77,22 @@ cdef inline double forward_coordinate(
     if coordinate + step > high and coordinate - low > high - coordinate:
         step = -step
     return clamp(coordinate + step, low, high)
+
+
+cdef inline bint has_same_whole_numbers(
+    const Space* space, const double* a, const double* b
+) noexcept nogil:
+    cdef int64_t i
+    for i in range(space.continuous, space.n):
+        if a[i] != b[i]:
+            return False
+    return True
+
+
+cdef inline double land(const Space* space, int64_t i, double start, double move) noexcept nogil:
+    """start + move, or the bound that it misses by no more than the move's rounding."""
+    cdef double end = start + move, low = lower_bound(space, i), high = upper_bound(space, i)
+    cdef double rounding = 1e-12 * (move if move > 0 else -move)
+    if end - low < rounding or high - end < rounding:
+        return low if end - low < high - end else high
+    return end

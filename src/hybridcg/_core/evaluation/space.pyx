@@ -1,5 +1,5 @@
 from libc.float cimport DBL_MAX
-from libc.math cimport fabs, isfinite
+from libc.math cimport INFINITY, ceil, fabs, floor, isfinite
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport smaller
@@ -10,21 +10,35 @@ from hybridcg._core.evaluation.task cimport Task
 cdef double HORIZON = 1e50  # in sizes of the start and the bounds; its square is far from overflow
 
 
-cdef void drop_fixed_variables(Space* space, Workspace* workspace, const Task* task) noexcept nogil:
+cdef inline bint is_whole(const Task* task, int64_t i) noexcept nogil:
+    return task.is_whole != NULL and task.is_whole[i]
+
+
+cdef inline double lowest_of(const Task* task, int64_t i) noexcept nogil:
+    cdef double bound = task.lower[i] if task.lower != NULL else -INFINITY
+    return ceil(bound) + 0.0 if is_whole(task, i) else bound
+
+
+cdef inline double highest_of(const Task* task, int64_t i) noexcept nogil:
+    cdef double bound = task.upper[i] if task.upper != NULL else INFINITY
+    return floor(bound) if is_whole(task, i) else bound
+
+
+cdef void choose_variables(Space* space, Workspace* workspace, const Task* task) noexcept nogil:
     cdef double* lower = reserve_vector(workspace, space.n)
     cdef double* upper = reserve_vector(workspace, space.n)
     space.free_index = <int64_t*> reserve(workspace, space.n, sizeof(int64_t))
     space.full_x = reserve_vector(workspace, task.n)
     if workspace.failed:
         return
-    cdef int64_t i, count = 0
+    cdef int64_t i, k
+    cdef int64_t[2] next_place = [0, space.continuous]
     for i in range(task.n):
-        if task.lower[i] < task.upper[i]:
-            space.free_index[count] = i
-            count += 1
-    copy(task.n, space.full_x, task.lower)
-    gather(space, lower, task.lower)
-    gather(space, upper, task.upper)
+        space.full_x[i] = lowest_of(task, i)
+        if lowest_of(task, i) < highest_of(task, i):
+            k = next_place[<int> is_whole(task, i)]
+            next_place[<int> is_whole(task, i)] += 1
+            space.free_index[k], lower[k], upper[k] = i, lowest_of(task, i), highest_of(task, i)
     space.lower, space.upper = lower, upper
 
 
@@ -43,14 +57,17 @@ cdef double find_horizon(const Task* task) noexcept nogil:
 
 cdef void open_space(Space* space, Workspace* workspace, const Task* task) noexcept nogil:
     """`space` must be zeroed."""
-    space.n = space.full_n = task.n
+    space.n = space.continuous = space.full_n = task.n
     space.lower, space.upper = task.lower, task.upper
     space.horizon = find_horizon(task)
     cdef int64_t i
-    for i in range(task.n if task.lower != NULL else 0):
-        space.n -= task.lower[i] == task.upper[i]
-    if space.n < task.n:
-        drop_fixed_variables(space, workspace, task)
+    cdef bint is_fixed
+    for i in range(task.n if task.lower != NULL or task.is_whole != NULL else 0):
+        is_fixed = lowest_of(task, i) == highest_of(task, i)
+        space.n -= is_fixed
+        space.continuous -= is_fixed or is_whole(task, i)
+    if space.continuous < task.n:
+        choose_variables(space, workspace, task)
 
 
 cdef void gather(const Space* space, double* out, const double* full) noexcept nogil:

@@ -3,21 +3,68 @@
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.native cimport Function
+from hybridcg._core.evaluation.sample cimport Sample
+
+
+# How a residual r counts: as scale²·ρ((r/scale)²). The numbers are public through the C API.
+cdef enum Loss:
+    LINEAR_LOSS = 0
+    SOFT_L1 = 1
+    HUBER = 2
+    CAUCHY = 3
+    ARCTAN = 4
+
+
+# lower ≤ A·x ≤ upper, with A in compressed rows.
+cdef struct Linear:
+    int64_t count
+    const int64_t* starts
+    const int64_t* columns
+    const double* entries
+    const double* lower
+    const double* upper
+    const unsigned char* is_kept  # no evaluation may violate the row; NULL if there is none such
+
+
+# What a point yields besides its value. All zero for a plain objective.
+cdef struct Outputs:
+    int64_t residual_count
+    Loss loss
+    double loss_scale
+    int64_t nonlinear_count
+    const double* lower  # of the nonlinear constraints, as are the next two
+    const double* upper
+    const unsigned char* has_jacobian
+    Linear linear
+    double ctol  # 0 for none given
+
 
 # Evaluates `count` points, one per row, and sets `was_called` for each that it did evaluate:
-# for all, unless it ends the run.
+# for all, unless it ends the run. `outputs` has a row for each point, or is NULL.
 ctypedef void (*BatchFunction)(
-    int64_t n, int64_t count, const double* points, double* values, bint* was_called, void* data
+    int64_t n, int64_t count, const double* points, double* values, double* outputs,
+    bint* was_called, void* data,
 ) noexcept nogil
+
+# Fills what the sample asks for, but for the linear constraints and the loss.
+ctypedef void (*VectorFunction)(
+    int64_t n, const double* x, Sample* sample, void* data
+) noexcept nogil
+
+# Finds the counts and limits of the outputs by a call at x, and keeps its answer for the next call,
+# which is at the same x. Returns False if that ended the run.
+ctypedef bint (*Measure)(int64_t n, const double* x, Outputs* outputs, void* data) noexcept nogil
 
 ctypedef void (*Hook)(void* data) noexcept nogil
 
 
 cdef struct Objective:
-    Function function
+    Function function  # or else the next, if there are outputs
+    VectorFunction vector
+    Measure measure  # NULL if the counts are known
     BatchFunction batch  # may be NULL
     void* data
-    bint has_gradient
+    bint has_gradient  # or a Jacobian of the residuals
 
 
 cdef enum Detail:
@@ -51,6 +98,8 @@ cdef struct Task:
     const double* upper
     const double* region_lower  # where a global search looks: both or neither
     const double* region_upper
+    const unsigned char* is_whole  # for each variable
+    Outputs outputs
 
 
 # The numbers are public through the C API.

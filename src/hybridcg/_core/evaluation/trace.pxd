@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.task cimport Detail, Event
 

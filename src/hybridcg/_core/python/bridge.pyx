@@ -3,26 +3,31 @@
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport Py_DECREF, Py_INCREF
-from libc.math cimport INFINITY, NAN, isfinite, isnan
+from libc.math cimport INFINITY, isfinite, isnan
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.base.random cimport seed_random
-from hybridcg._core.base.status cimport CALLBACK_STOP, CONVERGED, OUT_OF_MEMORY, UNBOUNDED
-from hybridcg._core.base.vectors cimport copy, fill
-from hybridcg._core.descent.derivatives cimport Derivatives
-from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, Archive, add_entry, matching_entry
-from hybridcg._core.evaluation.evaluator cimport Evaluator, stop
+from hybridcg._core.base.status cimport CALLBACK_STOP, OUT_OF_MEMORY
+from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, add_entry
+from hybridcg._core.evaluation.evaluator cimport stop
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.history cimport Improvement, note_improvement
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.sample cimport rank_of
-from hybridcg._core.evaluation.space cimport Space, full_index, gather, scatter
-from hybridcg._core.evaluation.task cimport STEPS, Event, Objective, Observer, Rule, Settings, Task
+from hybridcg._core.evaluation.space cimport gather
+from hybridcg._core.evaluation.task cimport (
+    STEPS, Event, Linear, Loss, Objective, Observer, Outputs, Rule, Settings, Task,
+)
 from hybridcg._core.python.objective cimport PythonObjective
+from hybridcg._core.python.outputs cimport PythonOutputs
+from hybridcg._core.python.readout cimport data_of, extras_of, minima_table, new_array
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport (
-    MOST_VARIABLES, best_point, close_run, default_settings, execute, is_success, open_run,
+    MOST_VARIABLES, best_excess, best_point, close_run, default_settings, execute, is_success,
+    open_run,
 )
 
 from hybridcg._results.result import HISTORY_TYPE
@@ -37,17 +42,6 @@ cdef extern from *:
 cnp.import_array()
 
 MAX_VARIABLES = MOST_VARIABLES
-
-cdef int MOST_DENSE_RESULT = 1000  # variables, fixed ones included, for a matrix in the result
-
-
-cdef inline double* data_of(object array) noexcept:
-    return NULL if array is None else <double*> cnp.PyArray_DATA(<cnp.ndarray> array)
-
-
-cdef object new_array(int dimensions, int64_t rows, int64_t columns, int kind):
-    cdef cnp.npy_intp[2] shape = [rows, columns]
-    return cnp.PyArray_EMPTY(dimensions, shape, kind, False)
 
 
 def first_fault(point, box):
@@ -98,6 +92,7 @@ cdef class Solve:
     cdef object asks_to_stop
     cdef object watchers
     cdef object listener
+    cdef object outputs  # (is a fit, the nonlinear constraints), or None
 
     def __cinit__(self, bint is_global, int rule, int64_t n, start, bounds, region):
         self.arrays = (start, bounds, region)
@@ -127,14 +122,38 @@ cdef class Solve:
     def published(self, settings):
         self.settings.published = settings
 
+    def set_whole(self, flags):
+        self.arrays += (flags,)
+        self.task.is_whole = <unsigned char*> data_of(flags)
+
+    def set_outputs(self, loss, double loss_scale, list nonlinear, linear, double ctol):
+        """`loss` is None unless `fun` returns residuals. `linear` has the fields of the core's."""
+        cdef Outputs* outputs = &self.task.outputs
+        self.outputs = (loss is not None, nonlinear)
+        outputs.loss, outputs.loss_scale, outputs.ctol = <Loss> <int> (loss or 0), loss_scale, ctol
+        if linear is not None:
+            self.arrays += (linear,)
+            outputs.linear = Linear(
+                len(linear.lower), <int64_t*> data_of(linear.starts),
+                <int64_t*> data_of(linear.columns), data_of(linear.entries), data_of(linear.lower),
+                data_of(linear.upper), <unsigned char*> data_of(linear.is_kept),
+            )
+
     def open(self, fun, jac, tuple args, batch):
-        """Reserve the run. `batch` takes one point per row, and a list to put their answers in."""
-        self.python = PythonObjective(fun, jac, args, batch)
+        """Reserve the run. `batch` takes one point per row, and a list to put their answers in.
+        With it, `fun` gives such an answer for one point."""
+        if self.outputs is None:
+            self.python = PythonObjective(fun, jac, args, batch)
+        else:
+            self.python = PythonOutputs(fun, jac, args, batch)
+            (<object> self.python).prepare(*self.outputs, None if batch is None else fun)
         self.task.objective = self.python.bind(&self.run.evaluator)
-        if isinstance(fun, NativeFunction) and batch is None and not callable(jac):
+        if isinstance(fun, NativeFunction) and batch is None and not callable(jac) and (
+            self.outputs is None
+        ):
             self.native = fun
             self.task.objective = Objective(
-                self.native.function, NULL, self.native.data, jac is not None
+                self.native.function, NULL, NULL, NULL, self.native.data, jac is not None
             )
             if self.native.take_error != NULL:
                 self.task.objective.function, self.task.objective.data = call_foreign, <void*> self
@@ -145,7 +164,7 @@ cdef class Solve:
     def close(self):
         """Free the memory now, though a traceback may keep this object. It is of no use after."""
         close_run(&self.run)
-        self.python = self.arrays = None
+        self.python = self.arrays = self.outputs = None
 
     cdef object memory_error(self):
         return MemoryError(f"not enough memory for a solve in {self.task.n} variables")
@@ -168,8 +187,9 @@ cdef class Solve:
     def set_random_state(self, state):
         self.run.random.state = state
 
-    def restore(self, double value, counts, minima, history):
-        """Continue from a saved run, whose best point is the start."""
+    def restore(self, double value, counts, minima, history, double excess):
+        """Continue from a saved run, whose best point is the start. One with outputs is evaluated
+        again; `excess` is its greatest, if it was feasible."""
         cdef Ledger* ledger = &self.run.ledger
         ledger.evaluations, ledger.gradients, ledger.iterations = counts
         for row in minima if self.settings.is_global else ():
@@ -179,8 +199,10 @@ cdef class Solve:
                 MINIMUM if row[self.task.n + 1] else UNFINISHED,
             )
         copy(self.run.space.n, ledger.best_x, self.run.start)
-        ledger.best.value = value
-        ledger.best_value = rank_of(&ledger.best)
+        self.run.resumed_excess = excess
+        if self.outputs is None:
+            ledger.best.value = value
+            ledger.best_value = rank_of(&ledger.best)
         for count, improved_value in history:
             note_improvement(&ledger.history, count, improved_value)
 
@@ -208,9 +230,12 @@ cdef class Solve:
         )
         return x, value, evaluator.ledger.evaluations, gradients, evaluator.ledger.iterations
 
+    def excess(self):
+        return best_excess(&self.run)
+
     def counts(self):
         """(best value, evaluations), without the cost of copying x."""
-        return self.run.ledger.best_value, self.run.ledger.evaluations
+        return self.run.ledger.best.value, self.run.ledger.evaluations
 
     def details(self):
         """(status, success, minima, history, random state, extras)"""
@@ -221,57 +246,13 @@ cdef class Solve:
         memcpy(data_of(history), evaluator.ledger.history.entries, length * sizeof(Improvement))
         cdef uint64_t* state = self.run.random.state
         return (
-            <int> evaluator.ledger.status, is_success(&self.run), self.minima_table(), history,
-            (state[0], state[1], state[2], state[3]), self.extras(),
+            <int> evaluator.ledger.status, is_success(&self.run), minima_table(&self.run), history,
+            (state[0], state[1], state[2], state[3]), extras_of(&self.run),
         )
 
-    cdef dict extras(self):
-        """The arrays that only some runs have."""
-        cdef const Derivatives* derivatives = &self.run.derivatives
-        cdef const Space* space = &self.run.space
-        cdef int64_t i, j, n = space.full_n
-        cdef dict extras = {}
-        if not derivatives.value - self.run.ledger.best_value <= derivatives.tolerance:
-            return extras
-        extras["jac"] = array = new_array(1, n, 0, cnp.NPY_DOUBLE)
-        fill(n, data_of(array), NAN)
-        for i in range(space.n):
-            data_of(array)[full_index(space, i)] = derivatives.gradient[i]
-        if derivatives.has_inverse and n <= MOST_DENSE_RESULT:
-            extras["hess_inv"] = array = new_array(2, n, n, cnp.NPY_DOUBLE)
-            fill(n * n, data_of(array), 0)
-            for i in range(space.n):
-                for j in range(space.n):
-                    data_of(array)[full_index(space, i) * n + full_index(space, j)] = (
-                        derivatives.inverse_hessian[i * space.n + j]
-                    )
-        return extras
-
-    cdef object minima_table(self):
-        """Rows of x, then the value, then 1 if converged. The best point leads."""
-        cdef Evaluator* evaluator = &self.run.evaluator
-        cdef Archive* archive = &self.run.archive
-        cdef int64_t k, n = self.task.n, own = -1, count = 1
-        cdef bint converged = evaluator.ledger.status == CONVERGED
-        cdef bint is_wanted = converged or self.settings.is_global
-        if not (is_wanted and isfinite(self.run.ledger.best_value)) or (
-            self.run.ledger.status == UNBOUNDED
-        ):
-            return new_array(2, 0, n + 2, cnp.NPY_DOUBLE)
-        if self.settings.is_global:
-            own = matching_entry(archive, evaluator.ledger.best_x)
-            converged |= own >= 0 and archive.entries[own].standing != UNFINISHED
-        for k in range(archive.count):
-            count += k != own and archive.entries[k].standing == MINIMUM
-        table = new_array(2, count, n + 2, cnp.NPY_DOUBLE)
-        cdef double* row = data_of(table)
-        row[n], row[n + 1] = best_point(&self.run, row), converged
-        for k in range(archive.count):
-            if k != own and archive.entries[k].standing == MINIMUM:
-                row += n + 2
-                scatter(evaluator.space, row, archive.entries[k].x)
-                row[n], row[n + 1] = archive.entries[k].value, True
-        return table
+    def constraint_sizes(self):
+        """Of the nonlinear ones; None before the first evaluation."""
+        return (<PythonOutputs> self.python).sizes
 
 
 cdef double call_foreign(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:

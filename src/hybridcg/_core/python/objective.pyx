@@ -8,7 +8,8 @@ from libc.string cimport memcpy
 
 from hybridcg._core.base.native cimport Function
 from hybridcg._core.base.status cimport ERROR_RAISED, INTERRUPTED
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.base.vectors cimport fill
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.task cimport BatchFunction, Objective
 
 from numpy import float64
@@ -43,7 +44,11 @@ cdef inline bint is_reusable(PyObject* array, int64_t n) noexcept:
     return reference_count(array) == 1 and is_plain_vector(<object> array, n)
 
 
-cdef inline double read_value(object value) except? -1:
+cdef const double* plain_numbers(object array, int64_t n) noexcept:
+    return <double*> cnp.PyArray_DATA(<cnp.ndarray> array) if is_plain_vector(array, n) else NULL
+
+
+cdef double read_value(object value) except? -1:
     if type(value) is NUMPY_FLOAT or type(value) is float:
         return PyFloat_AsDouble(value)
     return as_value(value)
@@ -66,7 +71,7 @@ cdef class PythonObjective:
         self.evaluator = evaluator
         # The core is declared nogil but runs with the GIL held, which saves taking it each call.
         cdef Objective objective = Objective(
-            <Function> <void*> evaluate_one, NULL, <void*> self, self.jac is not None
+            <Function> <void*> evaluate_one, NULL, NULL, NULL, <void*> self, self.jac is not None
         )
         if self.jac is None and len(self.args) == 0:
             objective.function = <Function> <void*> evaluate_plainly
@@ -81,6 +86,11 @@ cdef class PythonObjective:
                 INTERRUPTED if isinstance(error, KeyboardInterrupt) else ERROR_RAISED
             )
 
+    cdef int read_row(self, answer, double* value, double* outputs) except -1:
+        """Of a batch."""
+        value[0] = read_value(as_pair(answer)[0] if self.jac is True else answer)
+        return 0
+
     cdef object array_of(self, int64_t n, const double* x):
         cdef cnp.npy_intp length = n
         if not is_reusable(<PyObject*> self.point, n):
@@ -88,18 +98,18 @@ cdef class PythonObjective:
         memcpy(cnp.PyArray_DATA(<cnp.ndarray> self.point), x, n * sizeof(double))
         return self.point
 
-    cdef object call(self, object function, int64_t n, const double* x):
+    cdef object call(self, object function, tuple args, int64_t n, const double* x):
         point = self.array_of(n, x)
-        if len(self.args) == 0:
+        if len(args) == 0:
             return PyObject_CallFunctionObjArgs(function, <PyObject*> point, NULL)
-        return PyObject_Call(function, (point,) + self.args, <object> NULL)
+        return PyObject_Call(function, (point,) + args, <object> NULL)
 
 
 cdef double evaluate_one(int64_t n, const double* x, double* gradient, void* data) noexcept:
     cdef PythonObjective self = <PythonObjective> data
     cdef double value = NAN
     try:
-        answer = self.call(self.fun, n, x)
+        answer = self.call(self.fun, self.args, n, x)
         if self.jac is True:
             answer, slopes = as_pair(answer)
         value = read_value(answer)
@@ -107,7 +117,7 @@ cdef double evaluate_one(int64_t n, const double* x, double* gradient, void* dat
             if isfinite(value):
                 read_gradient(slopes, n, gradient)
         elif gradient != NULL and isfinite(value):
-            read_gradient(self.call(self.jac, n, x), n, gradient)
+            read_gradient(self.call(self.jac, self.args, n, x), n, gradient)
         elif gradient != NULL:
             self.evaluator.ledger.gradients -= 1  # `jac` is not asked where f is undefined
     except BaseException as error:
@@ -159,12 +169,14 @@ cdef double evaluate_plainly(int64_t n, const double* x, double* gradient, void*
 
 
 cdef void evaluate_many(
-    int64_t n, int64_t count, const double* points, double* values, bint* was_called, void* data
+    int64_t n, int64_t count, const double* points, double* values, double* outputs,
+    bint* was_called, void* data,
 ) noexcept:
     cdef PythonObjective self = <PythonObjective> data
     cdef cnp.npy_intp[2] shape = [count, n]
     cdef list answers = [SKIPPED] * count
     cdef int64_t k
+    cdef double* row
     try:
         rows = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
         memcpy(cnp.PyArray_DATA(<cnp.ndarray> rows), points, count * n * sizeof(double))
@@ -174,8 +186,10 @@ cdef void evaluate_many(
     for k in range(count):
         if answers[k] is not SKIPPED:
             values[k], was_called[k] = NAN, True
+            row = outputs + k * self.width if outputs != NULL else NULL
+            fill(self.width, row, NAN)
             try:
-                is_pair = self.jac is True and answers[k] is not FAILED
-                values[k] = read_value(as_pair(answers[k])[0] if is_pair else answers[k])
+                if answers[k] is not FAILED:
+                    self.read_row(answers[k], values + k, row)
             except BaseException as error:
                 self.fail(error)

@@ -18,7 +18,8 @@ from hybridcg._core.descent.models.curvature cimport (
 from hybridcg._core.escapes.sampler cimport (
     Sampler, default_population, open_sampler, sample_generation, start_sampler,
 )
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate
+from hybridcg._core.evaluation.evaluator cimport evaluate
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.ledger cimport start_budgets
 from hybridcg._core.evaluation.task cimport Settings, Task
 from hybridcg._core.python.objective cimport PythonObjective

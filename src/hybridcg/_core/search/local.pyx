@@ -1,32 +1,36 @@
 """Descends and checks the end, until no check finds lower ground. Where f is not smooth, the last
 check is the sampler."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, pow
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
 from hybridcg._core.base.random cimport uniform_between
 from hybridcg._core.base.status cimport (
-    CALLBACK_STOP, CONVERGED, MAX_ITER, NO_FINITE_VALUE, RUNNING, STUCK, UNBOUNDED, WRONG_GRADIENT,
-    Status,
+    CALLBACK_STOP, CONVERGED, INFEASIBLE, MAX_ITER, NO_FINITE_VALUE, RUNNING, STUCK, UNBOUNDED,
+    WRONG_GRADIENT, Status,
 )
 from hybridcg._core.base.workspace cimport reserve
-from hybridcg._core.descent.derivatives cimport keep_derivatives
+from hybridcg._core.descent.derivatives cimport belong_to_best
 from hybridcg._core.descent.differences.axes cimport FORWARD, Differences, size_of
-from hybridcg._core.descent.loop cimport descend, open_descent
-from hybridcg._core.descent.state cimport (
+from hybridcg._core.descent.route cimport descend, keep_derivatives, open_descent
+from hybridcg._core.descent.state cimport Descent, same_value
+from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, ON_ENDLESS_PLATEAU,
-    UNDECIDED, Descent, Outcome, same_value,
+    UNDECIDED, Outcome, Stepper,
 )
-from hybridcg._core.descent.stepper cimport Stepper
-from hybridcg._core.descent.verdicts.confirmation cimport FOR_EVERYTHING, FOR_SYMMETRY, confirm
+from hybridcg._core.descent.verdicts.confirmation cimport (
+    FOR_EVERYTHING, FOR_SYMMETRY, confirm, shows_symmetry,
+)
 from hybridcg._core.escapes.sampler cimport (
     MOST_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
     start_sampler,
 )
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, running, stop
+from hybridcg._core.evaluation.evaluator cimport evaluate, running, stop
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.history cimport fall_to
 from hybridcg._core.evaluation.ledger cimport Ledger
-from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
+from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport OUTLINE
 from hybridcg._core.evaluation.trace cimport trace
 from hybridcg._core.search.run cimport Run
@@ -48,7 +52,7 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
     cdef double before = ledger.best_value
     cdef double noise = larger(descent.roughness.noise, differences.rounding)
     # In the wrong units the whole shape of f passes for noise.
-    cdef double real = smaller(REAL_IN_NOISE * noise, ledger.history.entries[0].value - before)
+    cdef double real = smaller(REAL_IN_NOISE * noise, fall_to(&ledger.history, before))
     cdef double level = before - larger(real, REAL_GAIN * fabs(before))
     cdef double* spreads = stepper.direction
     cdef int64_t i, began = ledger.evaluations
@@ -99,6 +103,58 @@ cdef bint finds_finite_value(Run* run, double* point) noexcept nogil:
 cdef double FIRST_LENGTH = 0.1  # in scales; short enough to stay in the basin of the start
 
 
+cdef double FIRST_KICK = 0.03  # in scales; enough to break a symmetry, or to give a slope
+cdef double KICK_GROWTH = 2  # while no feasible point has been found
+cdef int MOST_KICKS = 8
+cdef double OTHER_END = 1e-7  # relative; a gain that is not from the tolerances
+
+
+cdef bint kick_finds_lower(Run* run, Descent* descent, double length) noexcept nogil:
+    """Descend again from beside the best point."""
+    cdef Stepper* stepper = &descent.stepper
+    cdef const Ledger* ledger = &run.ledger
+    cdef double* point = descent.sizes
+    cdef double move, before = ledger.best_value
+    cdef double level = before - OTHER_END * fabs(before) - run.derivatives.tolerance
+    cdef int64_t i
+    for i in range(run.space.n):
+        move = length * stepper.scale[i] * uniform_between(&run.random, -1, 1)
+        point[i] = (
+            ledger.best_x[i]
+            + (-move if is_blocked(&run.space, i, ledger.best_x[i], move) else move)
+        )
+    descend(descent, point, INFINITY, NULL, FIRST_LENGTH, NULL)
+    return ledger.best_value < level
+
+
+cdef Status check_constrained(
+    Run* run, Descent* descent, Sampler* sampler, Outcome outcome, double before
+) noexcept nogil:
+    cdef const Ledger* ledger = &run.ledger
+    cdef int kick
+    if outcome == GRADIENT_REFUTED:
+        return WRONG_GRADIENT
+    if ledger.best.violation > 0:
+        for kick in range(MOST_KICKS):
+            kick_finds_lower(run, descent, FIRST_KICK * pow(KICK_GROWTH, kick))
+            if ledger.best.violation == 0:
+                return RUNNING
+        return INFEASIBLE
+    cdef bint has_equality = run.evaluator.annex.constraints.has_equality
+    if outcome == AT_MINIMUM:
+        # An earlier feasible point may be lower than the minimum that the descent went on to.
+        if not belong_to_best(&run.derivatives, ledger) and ledger.best_value < before:
+            return RUNNING
+        if shows_symmetry(descent) and kick_finds_lower(run, descent, FIRST_KICK):
+            return RUNNING
+        return CONVERGED
+    if ledger.best_value < before - OTHER_END * fabs(ledger.best_value):
+        return RUNNING
+    if sampler == NULL or has_equality:
+        return STUCK
+    return RUNNING if sampler_improves(sampler, descent) else CONVERGED
+
+
 cdef Status descend_and_check(Run* run, Descent* descent, Sampler* sampler) noexcept nogil:
     """RUNNING if there is lower ground to go on from. `sampler` may be NULL."""
     cdef Stepper* stepper = &descent.stepper
@@ -108,20 +164,27 @@ cdef Status descend_and_check(Run* run, Descent* descent, Sampler* sampler) noex
     if stepper.value == INFINITY:
         return RUNNING if finds_finite_value(run, stepper.x) else NO_FINITE_VALUE
     # Other ends may fall in the middle of a gradient.
-    if ledger.status in (RUNNING, MAX_ITER, CALLBACK_STOP) or stepper.exact:
-        keep_derivatives(&run.derivatives, stepper)
+    if (
+        ledger.status in (RUNNING, MAX_ITER, CALLBACK_STOP)
+        or (stepper.exact and not descent.is_confirmed)
+    ):
+        keep_derivatives(&run.derivatives, descent)
     if outcome == CUT_SHORT:
         return RUNNING
+    if is_constrained(&run.evaluator):
+        return check_constrained(run, descent, sampler, outcome, before)
+    if descent.is_confirmed:
+        return CONVERGED
     # The result is the lowest point seen, so that is the one that must be a minimum.
     if (
-        descent.gtol < 0
+        descent.stepper.gtol < 0
         and ledger.best_value < smaller(before, stepper.value - same_value(stepper))
     ):
         if outcome == AT_MINIMUM:
             return RUNNING
 
     outcome = confirm(
-        descent, outcome, run.start, FOR_SYMMETRY if descent.gtol >= 0 else FOR_EVERYTHING
+        descent, outcome, run.start, FOR_SYMMETRY if descent.stepper.gtol >= 0 else FOR_EVERYTHING
     )
     if outcome == UNDECIDED:
         return RUNNING if ledger.best_value < before else STUCK
@@ -150,6 +213,6 @@ cdef void run_auto_local(Run* run) noexcept nogil:
             sampler, &run.workspace, evaluator, &run.random,
             SAMPLER_RUNS * default_population(evaluator.n),
         )
-    descent.gtol = run.settings.gtol
+    descent.stepper.gtol = run.settings.gtol
     while running(evaluator) and not run.workspace.failed:
         stop(evaluator, descend_and_check(run, descent, sampler))

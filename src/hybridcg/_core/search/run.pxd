@@ -5,14 +5,15 @@ from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.evaluation.broker cimport Broker
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport Region
 from hybridcg._core.evaluation.space cimport Space
-from hybridcg._core.evaluation.task cimport Settings
+from hybridcg._core.evaluation.task cimport Settings, Task
 
 
 cdef struct Run:
+    Task task
     Settings settings
     Workspace workspace
     Space space
@@ -21,6 +22,7 @@ cdef struct Run:
     Evaluator evaluator
     Random random
     double* start  # the free variables; NULL lets a global search choose
+    double resumed_excess  # the greatest at the start, if a saved run found that feasible; else 0
     Derivatives derivatives
     Region region  # global runs only
     Archive archive  # global runs only

@@ -16,9 +16,11 @@ from hybridcg._core.escapes.explorer cimport (
 )
 from hybridcg._core.escapes.finishing cimport finishing_escape
 from hybridcg._core.escapes.hops cimport hops_escape
+from hybridcg._core.escapes.neighbours cimport neighbours_escape
 from hybridcg._core.escapes.populations cimport populations_escape
 from hybridcg._core.escapes.restarts cimport restarts_escape
-from hybridcg._core.evaluation.evaluator cimport Evaluator, running
+from hybridcg._core.evaluation.evaluator cimport running
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport widen_region
 from hybridcg._core.evaluation.task cimport OUTLINE
@@ -26,12 +28,12 @@ from hybridcg._core.evaluation.trace cimport trace
 from hybridcg._core.search.run cimport Run
 
 cdef enum:
-    ESCAPES = 5
+    ESCAPES = 6
 
 # The first needs no point to start from, and so runs alone until there is one.
 cdef Escape[ESCAPES] TABLE = [
     restarts_escape(), coordinates_escape(), hops_escape(), populations_escape(),
-    finishing_escape(),
+    finishing_escape(), neighbours_escape(),
 ]
 
 cdef double GREATEST_BONUS = 8  # in shares, for an escape that has just improved the best value

@@ -20,3 +20,15 @@ cdef bint is_success(const Run* run) noexcept nogil
 
 # Writes the best point, with all variables, and returns its value as the objective gave it.
 cdef double best_point(const Run* run, double* x) noexcept nogil
+
+# These three are for the best point, and may be called at any time.
+
+# The greatest excess of any constraint; NaN if nothing was evaluated.
+cdef double best_excess(const Run* run) noexcept nogil
+
+# NULL if no descent has ended there.
+cdef const double* best_multipliers(const Run* run) noexcept nogil
+
+# Writes (JᵀJ)⁻¹ for all variables, and returns the variance of a residual, by which it must be
+# multiplied to give the covariance. Returns −1, and writes nothing, if J is not known there.
+cdef double best_fit(Run* run, double* inverse) noexcept nogil

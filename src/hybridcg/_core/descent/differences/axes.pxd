@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.evaluation.evaluator cimport Evaluator, Probe
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe
 
 
 cdef enum Scheme:
@@ -53,6 +53,11 @@ cdef bint agrees_with_forward(
 # If rounding can explain the measured noise, it takes its place, and so shrinks as f does.
 cdef void calibrate_rounding(Differences* differences, const double* x, double value) noexcept nogil
 cdef void expect_rounding(Differences* differences, const double* x, double value) noexcept nogil
+
+# On both sides if the bounds allow it, else both on the roomier side.
+cdef void place_pair(
+    const Evaluator* evaluator, int64_t i, double centre, double step, Probe* pair
+) noexcept nogil
 
 # Along the axes: forward differences, or central ones under either of the other schemes.
 cdef void estimate_gradient(

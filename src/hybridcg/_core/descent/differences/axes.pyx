@@ -4,9 +4,8 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.evaluation.evaluator cimport (
-    Evaluator, Probe, evaluate_probe, evaluate_probes, running,
-)
+from hybridcg._core.evaluation.evaluator cimport evaluate_probe, evaluate_probes, running
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe
 from hybridcg._core.evaluation.space cimport forward_coordinate, lower_bound, upper_bound
 
 cdef double FORWARD_STEP = 1.5e-8  # √ε
@@ -85,7 +84,6 @@ cdef void forward_gradient(
 cdef void place_pair(
     const Evaluator* evaluator, int64_t i, double centre, double step, Probe* pair
 ) noexcept nogil:
-    """On both sides if the bounds allow it, else both on the roomier side."""
     cdef double below = centre - lower_bound(evaluator.space, i)
     cdef double above = upper_bound(evaluator.space, i) - centre
     if smaller(below, above) >= step:

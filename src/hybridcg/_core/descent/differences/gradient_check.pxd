@@ -1,7 +1,7 @@
 # Tells a wrong gradient from the rounding, noise and kinks that also stop a descent.
 
 from hybridcg._core.base.random cimport Random
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator
 
 # Whether the values of f near x clearly contradict `gradient`; one evaluation if they agree.
 # `typical` has a least size for each variable, or is NULL for 1. Overwrites the last two vectors.

@@ -5,7 +5,8 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.random cimport Random, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate
+from hybridcg._core.evaluation.evaluator cimport evaluate
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.space cimport is_blocked
 
 

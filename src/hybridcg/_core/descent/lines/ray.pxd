@@ -2,7 +2,7 @@
 
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.lines.wolfe cimport Line
-from hybridcg._core.evaluation.evaluator cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator
 
 
 cdef struct Ray:

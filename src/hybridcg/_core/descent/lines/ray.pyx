@@ -3,7 +3,8 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.vectors cimport add_scaled, dot
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate
+from hybridcg._core.evaluation.evaluator cimport evaluate
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.space cimport is_blocked, project
 
 
@@ -79,5 +80,5 @@ cdef void settle_ray(Ray* ray, double step, double value) noexcept nogil:
         value_along(ray, step)
         return
     add_scaled(ray.evaluator.n, ray.x, ray.origin, step, ray.direction)
-    project(ray.evaluator.space, ray.x)
+    project(ray.evaluator.space, ray.evaluator.n, ray.x)
     ray.step, ray.value = step, value

@@ -8,7 +8,8 @@ from hybridcg._core.descent.differences.axes cimport (
     Differences, expect_rounding, least_step, noise_level, size_of,
 )
 from hybridcg._core.descent.models.curvature cimport Curvature
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate_points
+from hybridcg._core.evaluation.evaluator cimport evaluate_points
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.space cimport forward_coordinate
 
 cdef double HELD_STEP = 1e-8  # in sizes, about √ε: a held variable gets a plain forward difference

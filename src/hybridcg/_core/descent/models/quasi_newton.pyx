@@ -18,10 +18,12 @@ from hybridcg._core.descent.models.curvature cimport (
     open_curvature, reset_curvature, set_held,
 )
 from hybridcg._core.descent.models.hessian cimport measure_hessian
+from hybridcg._core.descent.state cimport Choice
 from hybridcg._core.descent.stepper cimport (
     GUESSED, LEARNT, MEASURED, Knowledge, Model, Stepper, direction_length, is_held, whole_fall,
 )
-from hybridcg._core.evaluation.evaluator cimport Evaluator, evaluate, running
+from hybridcg._core.evaluation.evaluator cimport evaluate, running
+from hybridcg._core.evaluation.gate cimport Evaluator
 
 # A search gains from long steps into directions that it has not tried yet, so its H starts this
 # many times too large. A local run does not take them, so as to stay in the basin of its start.
@@ -310,10 +312,15 @@ cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
     return LEARNT if curvature.updates > 0 else MEASURED if curvature.is_sized else GUESSED
 
 
-cdef void install_quasi_newton(Stepper* stepper, Workspace* workspace) noexcept nogil:
+cdef Choice open_quasi_newton(Stepper* stepper, Workspace* workspace) noexcept nogil:
     cdef QuasiNewton* state = <QuasiNewton*> reserve(workspace, 1, sizeof(QuasiNewton))
+    cdef Model model = Model(
+        begin=begin, differentiate=refresh_gradient, forget=forget_curvature,
+        measure=measure_curvature, propose=choose_direction, search=search_line, advance=advance,
+        knowledge=knowledge, inverse_hessian=inverse_hessian, is_done=NULL, recover=NULL,
+    )
     if state == NULL:
-        return
+        return Choice(model, NULL)
     cdef int64_t n = stepper.evaluator.n
     cdef bint exact = stepper.evaluator.has_gradient
     open_curvature(&state.smooth, workspace, n, FOR_GRADIENTS if exact else FOR_DIFFERENCES)
@@ -321,15 +328,4 @@ cdef void install_quasi_newton(Stepper* stepper, Workspace* workspace) noexcept 
         open_curvature(&state.kinked, workspace, n, FOR_KINKS)
     stepper.differences.can_align = state.smooth.matrix != NULL
     state.kept = reserve_vector(workspace, n * n if state.smooth.matrix != NULL else 0)
-    stepper.model_state = state
-    stepper.model = Model(
-        begin=begin,
-        differentiate=refresh_gradient,
-        forget=forget_curvature,
-        measure=measure_curvature,
-        propose=choose_direction,
-        search=search_line,
-        advance=advance,
-        knowledge=knowledge,
-        inverse_hessian=inverse_hessian,
-    )
+    return Choice(model, state)

@@ -1,7 +1,8 @@
 # The last checks of the place where a descent has come to rest. Each looks for lower ground that
 # the descent could not see: further out, closer in, or to one side.
 
-from hybridcg._core.descent.state cimport Descent, Outcome
+from hybridcg._core.descent.state cimport Descent
+from hybridcg._core.descent.stepper cimport Outcome
 
 
 cdef enum Thoroughness:
@@ -15,3 +16,6 @@ cdef enum Thoroughness:
 cdef Outcome confirm(
     Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
 ) noexcept nogil
+
+# Whether the way from the start was one that a symmetry could have kept off the way down.
+cdef bint shows_symmetry(const Descent* descent) noexcept nogil

@@ -7,12 +7,12 @@ from hybridcg._core.base.vectors cimport add_scaled, copy, fill
 from hybridcg._core.descent.differences.axes cimport CENTRAL
 from hybridcg._core.descent.loop cimport descend_again
 from hybridcg._core.descent.state cimport (
-    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN,
-    ON_ENDLESS_PLATEAU, UNDECIDED, Descent, Goal, Outcome, gradient_is_refuted, has_lower_probe,
-    margin,
+    Descent, Goal, gradient_is_refuted, has_lower_probe, margin,
 )
 from hybridcg._core.descent.stepper cimport (
-    Stepper, gradient_is_within, is_held, unblocked, whole_fall,
+    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN,
+    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, gradient_is_within, is_held, unblocked,
+    whole_fall,
 )
 from hybridcg._core.descent.verdicts.recovery cimport adapt_to_roughness
 from hybridcg._core.descent.verdicts.survey cimport (
@@ -47,6 +47,10 @@ cdef bint two_variables_moved_alike(const Descent* descent) noexcept nogil:
             if fabs(move - fabs(stepper.x[j] - start[j])) <= SYMMETRIC * move:
                 return True
     return False
+
+
+cdef bint shows_symmetry(const Descent* descent) noexcept nogil:
+    return a_variable_stood_still(descent) or two_variables_moved_alike(descent)
 
 
 # A push from the end of a descent, and what became of it.
@@ -109,7 +113,7 @@ cdef void push_aside(Descent* descent, Push* push) noexcept nogil:
         add_scaled(n, stepper.x, push.origin, length, move)
         stepper.value = evaluate(stepper.evaluator, stepper.x, NULL)
         rise = stepper.value - push.value
-        if stepper.value < push.level or least <= rise <= most or descent.gtol >= 0:
+        if stepper.value < push.level or least <= rise <= most or descent.stepper.gtol >= 0:
             break
         factor = clamp(sqrt((0.3 * most if rise > most else 3 * least) / fabs(rise)), 1e-3, 10)
     for i in range(n):
@@ -177,7 +181,7 @@ cdef Outcome push_and_descend(Descent* descent, double* flat_sizes, bint is_glan
     # Under a loose gtol a lower point nearby is no surprise; only a steeper slope there is.
     cdef bint has_slid = ledger.best_value < push.level and not (
         stepper.value < INFINITY and descent.iterations > 0
-        and gradient_is_within(stepper, descent.gtol)
+        and gradient_is_within(stepper, stepper.gtol)
     )
     copy(n, stepper.x, push.origin)
     stepper.value = push.value
@@ -191,7 +195,7 @@ cdef int MOST_FALLS = 5
 
 cdef Outcome confirm_depth(Descent* descent, Outcome outcome, const double* start) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    if outcome == CUT_SHORT or gradient_is_within(stepper, descent.gtol):
+    if outcome == CUT_SHORT or gradient_is_within(stepper, stepper.gtol):
         return outcome
     cdef Surroundings seen = look_inward(stepper, descent.random, start)
     descent.falls += seen == DEEPER
@@ -234,7 +238,7 @@ cdef Outcome check_end(
 
     # A descent ends on a saddle only if some symmetry kept it off the way down. That may be in
     # rotated coordinates, so a descent to full precision trusts only a measured curvature.
-    cdef bint is_suspect = stood_still or two_variables_moved_alike(descent)
+    cdef bint is_suspect = shows_symmetry(descent)
     if not is_glance:
         is_suspect = stood_still or not stepper.is_convex or has_lower_probe(stepper)
     if is_suspect and not stepper.is_kinked:

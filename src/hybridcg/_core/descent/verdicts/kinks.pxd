@@ -5,8 +5,8 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.descent.state cimport Bundle, Outcome
-from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.state cimport Bundle
+from hybridcg._core.descent.stepper cimport Outcome, Stepper
 
 cdef void open_bundle(Bundle* bundle, Workspace* workspace, int64_t n) noexcept nogil
 

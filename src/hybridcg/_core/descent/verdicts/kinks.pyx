@@ -9,10 +9,8 @@ from hybridcg._core.base.random cimport Random, random_sign
 from hybridcg._core.base.vectors cimport add_scaled, all_finite, dot
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, settle_ray
-from hybridcg._core.descent.state cimport (
-    AT_IRREGULARITY, AT_MINIMUM, UNDECIDED, Bundle, Outcome, margin,
-)
-from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.state cimport Bundle, margin
+from hybridcg._core.descent.stepper cimport AT_IRREGULARITY, AT_MINIMUM, UNDECIDED, Outcome, Stepper
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.space cimport Space, is_blocked
 

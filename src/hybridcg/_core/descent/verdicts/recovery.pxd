@@ -1,6 +1,7 @@
 # What to try when a descent stalls, before its end is given a name.
 
-from hybridcg._core.descent.state cimport Descent, Outcome
+from hybridcg._core.descent.state cimport Descent
+from hybridcg._core.descent.stepper cimport Outcome
 
 # `failed` says that the model promised a decrease that the line search did not find.
 # Returns UNDECIDED after applying a remedy.

@@ -12,12 +12,10 @@ from hybridcg._core.descent.differences.axes cimport (
     expect_rounding_of_value, is_noisy, noise_level, turn_central, turn_forward,
 )
 from hybridcg._core.descent.differences.noise cimport Roughness, measure_roughness
-from hybridcg._core.descent.state cimport (
-    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, UNDECIDED, Descent, Outcome, gradient_is_refuted,
-    has_lower_probe, margin,
-)
+from hybridcg._core.descent.state cimport Descent, gradient_is_refuted, has_lower_probe, margin
 from hybridcg._core.descent.stepper cimport (
-    GUESSED, Stepper, knowledge_of, step_is_negligible, whole_fall,
+    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, GUESSED, UNDECIDED, Outcome, Stepper,
+    knowledge_of, step_is_negligible, whole_fall,
 )
 from hybridcg._core.descent.verdicts.kinks cimport combine_gradients
 from hybridcg._core.evaluation.task cimport STEPS

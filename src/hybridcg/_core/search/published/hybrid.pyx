@@ -6,8 +6,9 @@ from hybridcg._core.base.vectors cimport copy, dot
 from hybridcg._core.base.workspace cimport reserve_vector
 from hybridcg._core.escapes.archive cimport MINIMUM, add_entry, matching_entry, remove_entry
 from hybridcg._core.evaluation.evaluator cimport (
-    Evaluator, evaluate, evaluate_points, finish_iteration, running, stop,
+    evaluate, evaluate_points, finish_iteration, running, stop,
 )
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.region cimport draw_from_region, widen_region
 from hybridcg._core.search.published.draws cimport draw_far_point, draw_line_point, draw_near_point
 from hybridcg._core.search.published.iteration cimport (

@@ -6,7 +6,7 @@ from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.lines.ray cimport Ray
 from hybridcg._core.descent.lines.wolfe cimport WolfeSettings
-from hybridcg._core.evaluation.evaluator cimport Evaluator, Probe
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe
 from hybridcg._core.evaluation.task cimport PublishedSettings, Rule, Settings
 
 

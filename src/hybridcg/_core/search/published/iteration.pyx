@@ -9,7 +9,8 @@ from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.differences.gradient_check cimport contradicts_gradient
 from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, open_ray, settle_ray
 from hybridcg._core.descent.lines.wolfe cimport LinePoint, WolfeSettings, wolfe_search
-from hybridcg._core.evaluation.evaluator cimport Evaluator, Probe, evaluate, evaluate_probes
+from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_probes
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe
 from hybridcg._core.evaluation.space cimport forward_coordinate, is_blocked
 from hybridcg._core.evaluation.task cimport MXHZ, Settings
 from hybridcg._core.search.published.directions cimport Products, find_beta, find_products

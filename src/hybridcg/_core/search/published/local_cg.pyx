@@ -5,9 +5,8 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.status cimport CONVERGED, NO_FINITE_VALUE, STUCK, WRONG_GRADIENT, Status
 from hybridcg._core.base.vectors cimport copy, exceeds
-from hybridcg._core.evaluation.evaluator cimport (
-    Evaluator, evaluate_probe, finish_iteration, running, stop,
-)
+from hybridcg._core.evaluation.evaluator cimport evaluate_probe, finish_iteration, running, stop
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.search.published.iteration cimport (
     Iterate, count_period, has_wrong_gradient, open_iterate, restart_iterate, take_step,
 )

@@ -1,0 +1,1 @@
+"""Comparisons on problems that are more than a scalar in a box."""

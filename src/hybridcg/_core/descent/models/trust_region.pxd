@@ -1,0 +1,29 @@
+# The least of |R·d + q|² within a sphere and a box, after Moré's form of Levenberg–Marquardt.
+
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.qp cimport Qp
+from hybridcg._core.base.workspace cimport Workspace
+
+
+cdef struct TrustRegion:
+    int64_t n
+    double* triangle  # n + 1 rows and columns: R, with q as its last column. The caller fills it
+    double* damped  # the same with the damping taken in
+    double* factor  # the transpose of that R
+    double* row
+    double* step
+    double damping
+    Qp qp  # the caller sets the limits of the box
+
+
+cdef void open_trust_region(TrustRegion* region, Workspace* workspace, int64_t n) noexcept nogil
+
+# Sets the step and the damping, and returns the length of the step.
+cdef double find_step(TrustRegion* region, double radius, double least_damping) noexcept nogil
+
+# |q|² − |R·step + q|²
+cdef double promise_of(const TrustRegion* region, const double* step) noexcept nogil
+
+# vector = (RᵀR + damping)⁻¹·vector
+cdef void solve_damped(const TrustRegion* region, double* vector) noexcept nogil

@@ -1,0 +1,60 @@
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, sqrt
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport clamp, smaller, square
+from hybridcg._core.base.triangles cimport absorb_row, orthogonalize_rows
+from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill
+from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.evaluation.space cimport Space, full_index
+
+cdef double HELD = 1e5  # the weight of a constraint's row; it leaves the square of its inverse
+cdef double SIGNAL = 5  # in accuracies; a smaller singular value may be nothing but error
+# A variable's part in the undetermined directions that is more than their error, at the most.
+cdef double MOST_LEAK = 1e-2
+
+
+cdef void open_fit(Fit* fit, Workspace* workspace, int64_t n) noexcept nogil:
+    fit.is_known, fit.n = False, n
+    fit.triangle, fit.vectors = reserve_vector(workspace, n * n), reserve_vector(workspace, n * n)
+    fit.lengths, fit.row = reserve_vector(workspace, n), reserve_vector(workspace, n)
+
+
+cdef void hold_direction(Fit* fit, const double* gradient) noexcept nogil:
+    cdef int64_t i
+    for i in range(fit.n):
+        fit.row[i] = gradient[i] / fit.lengths[i]
+    cdef double length = sqrt(dot(fit.n, fit.row, fit.row))
+    if 0 < length < INFINITY:
+        add_scaled(fit.n, fit.row, fit.row, HELD / length - 1, fit.row)
+        absorb_row(fit.n, fit.triangle, fit.row)
+
+
+cdef int64_t invert_fit(Fit* fit, const Space* space, double* inverse) noexcept nogil:
+    cdef int64_t i, j, k, n = fit.n, full_n = space.full_n, rank = 0
+    cdef double* vectors = fit.vectors
+    cdef double* reach = fit.row  # of the determined directions, into each variable
+    cdef double singular, entry, weakest = 1, least = SIGNAL * fit.accuracy * sqrt(<double> n)
+    copy(n * n, vectors, fit.triangle)
+    orthogonalize_rows(n, vectors)
+    fill(n, reach, 0)
+    for k in range(n):
+        singular = sqrt(dot(n, vectors + k * n, vectors + k * n))
+        if least < singular < 0.5 * HELD:
+            rank, weakest = rank + 1, smaller(weakest, singular)
+        for i in range(n):
+            entry = vectors[k * n + i] / singular if singular > least else 0
+            reach[i] += square(entry)
+            vectors[k * n + i] = entry / singular / fit.lengths[i] if entry != 0 else 0
+    # The error of the Jacobian tilts the directions, by more where the next one is weak.
+    cdef double leak = clamp(least / weakest, sqrt(100 * n * DBL_EPSILON), MOST_LEAK)
+    fill(full_n * full_n, inverse, 0)
+    for i in range(n):
+        for j in range(n):
+            entry = 0
+            for k in range(n):
+                entry += vectors[k * n + i] * vectors[k * n + j]
+            if 1 - smaller(reach[i], reach[j]) > square(leak):
+                entry = INFINITY if i == j else NAN
+            inverse[full_index(space, i) * full_n + full_index(space, j)] = entry
+    return rank

@@ -1,0 +1,62 @@
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.random cimport index_below, random_sign, uniform
+from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.base.workspace cimport Workspace, reserve
+from hybridcg._core.escapes.escape cimport Escape
+from hybridcg._core.escapes.explorer cimport Explorer, explore_held, is_clearly_lower
+from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.space cimport Space, has_same_whole_numbers, project
+
+cdef double FIRST_LENGTH = 0.03  # in widths; a step of 1 moves the rest a little
+cdef double ENTRY_PER_VARIABLE = 5  # evaluations; as soon as there is a minimum
+cdef double SHARE = 1.5
+cdef double ANOTHER_VARIABLE = 0.4  # the chance that a move takes one more, beyond two
+
+
+cdef struct Neighbours:
+    double record  # the best value when the single steps began
+    int64_t tried
+
+
+cdef void* open_neighbours(Workspace* workspace, Explorer* explorer) noexcept nogil:
+    cdef Neighbours* neighbours = NULL
+    if explorer.evaluator.space.continuous < explorer.evaluator.n:
+        neighbours = <Neighbours*> reserve(workspace, 1, sizeof(Neighbours))
+    if neighbours != NULL:
+        neighbours[0] = Neighbours(INFINITY, 0)
+    return neighbours
+
+
+cdef double entry(const Explorer* explorer) noexcept nogil:
+    return ENTRY_PER_VARIABLE * explorer.evaluator.n
+
+
+cdef double share(const Explorer* explorer) noexcept nogil:
+    return SHARE
+
+
+cdef void try_neighbour(void* state, Explorer* explorer) noexcept nogil:
+    cdef Neighbours* neighbours = <Neighbours*> state
+    cdef const Ledger* ledger = explorer.evaluator.ledger
+    cdef const Space* space = explorer.evaluator.space
+    cdef int64_t first = space.continuous, count = space.n - first, moved = 0
+    cdef double* point = explorer.point
+    if is_clearly_lower(ledger.best_value, neighbours.record):
+        neighbours[0] = Neighbours(ledger.best_value, 0)
+    copy(space.n, point, ledger.best_x)
+    if neighbours.tried < 2 * count:
+        point[first + neighbours.tried // 2] += 1 if neighbours.tried % 2 else -1
+    else:
+        while moved < 2 or uniform(explorer.random) < ANOTHER_VARIABLE:
+            point[first + index_below(explorer.random, count)] += random_sign(explorer.random)
+            moved += 1
+    neighbours.tried += 1
+    project(space, space.n, point)
+    if not has_same_whole_numbers(space, point, ledger.best_x):
+        explore_held(explorer, point, INFINITY, FIRST_LENGTH, ledger.best_value, 0)
+
+
+cdef Escape neighbours_escape() noexcept nogil:
+    return Escape("neighbours", open_neighbours, entry, share, try_neighbour)

@@ -1,0 +1,28 @@
+# The gate for problems with constraints, residuals or whole numbers. `evaluate` and its kin come
+# here by themselves; a model that needs more than a rank calls these directly.
+
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe
+from hybridcg._core.evaluation.sample cimport Sample
+
+cdef void open_annex(Evaluator* evaluator, Workspace* workspace, int64_t max_evals) noexcept nogil
+
+# Fills the arrays that the sample has, and returns its rank. Moves x as `evaluate` does.
+cdef double evaluate_sample(Evaluator* evaluator, double* x, Sample* sample) noexcept nogil
+
+cdef double evaluate_merit(Evaluator* evaluator, double* x, double* gradient) noexcept nogil
+
+# Of the rows of `points`, or, given `probes`, of those around the one point. Given `outputs`, which
+# gets a row for each, the values are those of f itself, and NaN where no call was made.
+cdef void evaluate_several(
+    Evaluator* evaluator, int64_t count, double* points, Probe* probes, double* values,
+    double* outputs,
+) noexcept nogil
+
+# Ranks a sample again after the tolerances have changed, and returns that rank.
+cdef double reconsider(Evaluator* evaluator, const double* x, Sample* sample) noexcept nogil
+
+# Call after changing the units of the constraints.
+cdef void rerank_best(Evaluator* evaluator) noexcept nogil

@@ -1,0 +1,167 @@
+cimport numpy as cnp
+from cpython.ref cimport Py_DECREF
+
+from libc.math cimport NAN, isfinite
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.native cimport NativeFunction
+from hybridcg._core.base.vectors cimport all_finite, copy, fill
+from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.task cimport Measure, Objective, Outputs, VectorFunction
+from hybridcg._core.python.objective cimport (
+    PythonObjective, plain_numbers, read_gradient, read_value,
+)
+
+import numpy as np
+
+from hybridcg._inputs.returns import as_jacobian, as_pair, as_vector
+
+cnp.import_array()
+
+
+cdef inline void* data_of(array) noexcept:
+    return NULL if array is None else cnp.PyArray_DATA(<cnp.ndarray> array)
+
+
+cdef int read_vector(answer, int64_t count, double* out, int which) except -1:
+    """`which` is the number of a constraint, or −1 for the residuals."""
+    if plain_numbers(answer, count) == NULL:
+        if count == 1 and isinstance(answer, float):
+            out[0] = answer
+            return 0
+        answer = as_vector(answer, which, count)
+    copy(count, out, <double*> data_of(answer))
+    return 0
+
+
+cdef class PythonOutputs(PythonObjective):
+    def prepare(self, bint is_fit, list constraints, call_all):
+        """Each constraint is (fun, jac or None, args, its number, a function from its length to
+        its limits)."""
+        self.is_fit, self.constraints, self.call_all = is_fit, constraints, call_all
+        if isinstance(self.fun, NativeFunction) and call_all is None and not callable(self.jac):
+            self.native = self.fun
+
+    cdef Objective bind(self, Evaluator* evaluator):
+        cdef Objective objective = PythonObjective.bind(self, evaluator)
+        objective.vector = <VectorFunction> <void*> fill_sample
+        objective.measure = <Measure> <void*> measure_outputs
+        return objective
+
+    cdef object answers_at(self, int64_t n, const double* x):
+        if self.call_all is not None:
+            return self.call(self.call_all, (), n, x)
+        cdef list answers = [self.call(self.fun, self.args, n, x) if self.native is None else None]
+        for constraint in self.constraints:
+            # Two functions may return one array, filled anew.
+            if cnp.PyArray_Check(answers[len(answers) - 1]):
+                answers.append(answers.pop().copy())
+            answers.append(self.call(constraint[0], constraint[2], n, x))
+        return answers
+
+    cdef int describe(self, Outputs* outputs) except -1:
+        answers = self.first_answers
+        if self.is_fit:
+            self.residual_count = len(
+                as_vector(as_pair(answers[0])[0] if self.jac is True else answers[0], -1, None)
+            )
+        self.sizes = [
+            len(as_vector(answer, each[3], None))
+            for each, answer in zip(self.constraints, answers[1:])
+        ]
+        cdef int64_t count = sum(self.sizes), first = 0
+        if count > 0:
+            self.arrays = np.empty(count), np.empty(count), np.empty(count, bool)
+            lower, upper, has_jacobian = self.arrays
+            for each, size in zip(self.constraints, self.sizes):
+                rows = slice(first, first + size)
+                lower[rows], upper[rows] = each[4](size)
+                has_jacobian[rows] = each[1] is not None
+                first += size
+            outputs.lower, outputs.upper = <double*> data_of(lower), <double*> data_of(upper)
+            outputs.has_jacobian = <unsigned char*> data_of(has_jacobian)
+        outputs.residual_count, outputs.nonlinear_count = self.residual_count, count
+        self.width = self.residual_count + count + outputs.linear.count
+        return 0
+
+    cdef int read_row(self, answers, double* value, double* outputs) except -1:
+        answer = answers[0]
+        if self.native is None:
+            answer = as_pair(answer)[0] if self.jac is True else answer
+            if self.is_fit:
+                read_vector(answer, self.residual_count, outputs, -1)
+            else:
+                value[0] = read_value(answer)
+        outputs += self.residual_count
+        cdef int64_t k, size
+        for k in range(len(self.constraints)):
+            size = self.sizes[k]
+            read_vector(answers[k + 1], size, outputs, self.constraints[k][3])
+            outputs += size
+        return 0
+
+    cdef int read_derivatives(self, answer, int64_t n, const double* x, Sample* sample) except -1:
+        """None is asked for where its function is undefined."""
+        cdef double* rows = sample.jacobian
+        cdef double* values = sample.outputs + self.residual_count
+        cdef int64_t size = self.residual_count
+        cdef bint is_defined = isfinite(sample.value)
+        if self.is_fit:
+            is_defined = all_finite(size, sample.outputs)
+        if self.jac is not None and self.native is None and is_defined and (
+            rows if self.is_fit else sample.gradient
+        ) != NULL:
+            if self.jac is True:
+                answer = as_pair(answer)[1]
+            else:
+                answer = self.call(self.jac, self.args, n, x)
+            if self.is_fit:
+                matrix = as_jacobian(answer, -1, size, n)
+                copy(size * n, rows, <double*> data_of(matrix))
+            else:
+                read_gradient(answer, n, sample.gradient)
+        if rows == NULL:
+            return 0
+        rows += size * n if self.jac is not None else 0
+        for each, size in zip(self.constraints, self.sizes):
+            if each[1] is not None and all_finite(size, values):
+                matrix = as_jacobian(self.call(each[1], each[2], n, x), each[3], size, n)
+                copy(size * n, rows, <double*> data_of(matrix))
+            rows, values = rows + size * n, values + size
+        return 0
+
+
+cdef bint measure_outputs(int64_t n, const double* x, Outputs* outputs, void* data) noexcept:
+    cdef PythonOutputs self = <PythonOutputs> data
+    try:
+        self.first_answers = self.answers_at(n, x)
+        self.describe(outputs)
+        return True
+    except BaseException as error:
+        self.fail(error)
+    return False
+
+
+cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) noexcept:
+    cdef PythonOutputs self = <PythonOutputs> data
+    cdef bint is_read = False
+    cdef void* swallowed
+    try:
+        answers, self.first_answers = self.first_answers, None
+        if answers is None:
+            answers = self.answers_at(n, x)
+        if self.native is not None:
+            sample.value = self.native.function(n, x, sample.gradient, self.native.data)
+            swallowed = self.native.take_error() if self.native.take_error != NULL else NULL
+            if swallowed != NULL:
+                self.fail(<object> swallowed)
+                Py_DECREF(<object> swallowed)
+        self.read_row(answers, &sample.value, sample.outputs)
+        is_read = True
+        if sample.gradient != NULL or sample.jacobian != NULL:
+            self.read_derivatives(answers[0], n, x, sample)
+    except BaseException as error:
+        self.fail(error)
+        if not is_read:
+            fill(self.width, sample.outputs, NAN)

@@ -1,0 +1,80 @@
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport size_or_one
+from hybridcg._core.base.qp cimport QP_SOLVED, Qp, open_qp, solve_qp, start_qp
+from hybridcg._core.base.vectors cimport copy, fill
+from hybridcg._core.base.workspace cimport reserve_vector
+from hybridcg._core.evaluation.constraints cimport linear_value
+from hybridcg._core.evaluation.region cimport draw_from_region
+from hybridcg._core.evaluation.space cimport full_index, lower_bound, project, scatter, upper_bound
+from hybridcg._core.evaluation.task cimport Linear
+from hybridcg._core.search.run cimport Run
+
+cdef double INSET = 1e-11  # of the terms of a constraint, so that rounding leaves the point inside
+cdef int MOST_PROJECTIONS = 4  # from far away, one leaves more rounding than that
+
+
+cdef bint meets_kept(const Linear* linear, const double* full) noexcept nogil:
+    cdef int64_t j
+    for j in range(linear.count):
+        if (
+            linear.is_kept[j]
+            and not linear.lower[j] <= linear_value(linear, j, full) <= linear.upper[j]
+        ):
+            return False
+    return True
+
+
+cdef bint project_onto_kept(Run* run, Qp* qp, double* rows, double* full) noexcept nogil:
+    """`full` has the point with all variables, and room for another."""
+    cdef const Linear* linear = &run.task.outputs.linear
+    cdef double* x = run.ledger.best_x
+    cdef double* row = full + run.space.full_n
+    cdef int64_t i, j, k, n = run.space.n
+    cdef double value, inset
+    for i in range(n):
+        qp.lower[i] = (lower_bound(&run.space, i) - x[i]) / size_or_one(x[i])
+        qp.upper[i] = (upper_bound(&run.space, i) - x[i]) / size_or_one(x[i])
+    fill(n + linear.count, qp.slack, 0)
+    for j in range(linear.count):
+        fill(run.space.full_n, row, 0)
+        for k in range(linear.starts[j], linear.starts[j + 1]):
+            row[linear.columns[k]] += linear.entries[k]
+        value, inset = linear_value(linear, j, full), 0
+        for i in range(n):
+            rows[j * n + i] = row[full_index(&run.space, i)] * size_or_one(x[i])
+            inset += INSET * fabs(rows[j * n + i])
+        qp.lower[n + j] = linear.lower[j] + inset - value if linear.is_kept[j] else -INFINITY
+        qp.upper[n + j] = linear.upper[j] - inset - value if linear.is_kept[j] else INFINITY
+    qp.rows, qp.row_count = rows, linear.count
+    start_qp(qp, NULL)
+    if solve_qp(qp) != QP_SOLVED:
+        return False
+    for i in range(n):
+        x[i] += qp.solution[i] * size_or_one(x[i])
+    project(&run.space, n, x)
+    return True
+
+
+cdef bint choose_first_point(Run* run) noexcept nogil:
+    cdef const Linear* linear = &run.task.outputs.linear
+    cdef int64_t n = run.space.n
+    if run.start == NULL:
+        draw_from_region(&run.region, &run.random, run.ledger.best_x)
+    project(&run.space, n, run.ledger.best_x)
+    if linear.is_kept == NULL:
+        return True
+    cdef Qp qp
+    open_qp(&qp, &run.workspace, n, linear.count, n)
+    cdef double* rows = reserve_vector(&run.workspace, linear.count * n)
+    cdef double* full = reserve_vector(&run.workspace, 2 * run.space.full_n)
+    for _ in range(0 if run.workspace.failed else MOST_PROJECTIONS):
+        scatter(&run.space, full, run.ledger.best_x)
+        if meets_kept(linear, full):
+            if run.start != NULL:
+                copy(n, run.start, run.ledger.best_x)
+            return True
+        if not project_onto_kept(run, &qp, rows, full):
+            break
+    return False

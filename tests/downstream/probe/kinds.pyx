@@ -1,0 +1,59 @@
+"""A fit and a constrained solve through the C API."""
+
+from libc.math cimport INFINITY
+from libc.stdint cimport int64_t
+
+from hybridcg cimport capi
+
+
+cdef void line_misfit(
+    int64_t n, const double* x, int64_t count, double* values, double* jacobian, void* data
+) noexcept nogil:
+    cdef int64_t i
+    for i in range(count):
+        values[i] = x[0] * i + x[1] - (<double*> data)[i]
+
+
+def fit_line(double[::1] data, bint is_global):
+    cdef double[2] start = [1, 1]
+    cdef double[2] x
+    cdef double[4] covariance
+    cdef capi.Options options
+    cdef capi.Result result
+    cdef capi.Status status
+    options = capi.default_options()
+    options.covariance, options.max_evals = covariance, 500
+    with nogil:
+        if is_global:
+            status = capi.least_squares(
+                line_misfit, &data[0], data.shape[0], 2, start, x, &options, &result
+            )
+        else:
+            status = capi.least_squares_local(
+                line_misfit, &data[0], data.shape[0], 2, start, x, &options, &result
+            )
+    return status, x, covariance
+
+
+cdef double total(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
+    return x[0] + x[1]
+
+
+cdef void squared_radius(
+    int64_t n, const double* x, int64_t count, double* values, double* jacobian, void* data
+) noexcept nogil:
+    values[0] = x[0] * x[0] + x[1] * x[1]
+
+
+def lowest_in_disc(double upper):
+    cdef double[2] start = [3, 1]
+    cdef double[2] x
+    cdef double multiplier, lower = -INFINITY
+    cdef capi.Options options
+    cdef capi.Result result
+    options = capi.default_options()
+    options.constraints, options.constraint_count = squared_radius, 1
+    options.constraint_lower, options.constraint_upper = &lower, &upper
+    options.multipliers = &multiplier
+    status = capi.minimize_local(total, NULL, 2, start, x, &options, &result)
+    return status, x, multiplier, result.maxcv
