@@ -204,8 +204,6 @@ def fit(
     if x.ndim != 1 or x.shape != y.shape:
         raise ValueError(f"xdata and ydata must be vectors alike, not {x.shape} and {y.shape}")
     ax = _axes(ax)
-    from mpl_toolkits.axes_grid1 import make_axes_locatable  # type: ignore[import-untyped]
-
     grid = np.linspace(np.nanmin(x), np.nanmax(x), _CURVE_POINTS)
     curve = np.broadcast_to(model(grid, *best), grid.shape)
     dots: dict[str, Any] = {"fmt": "o", "ms": 3, "elinewidth": 0.7, "color": _COLOURS[0]}
@@ -214,7 +212,7 @@ def fit(
     if (errors := _band(model, grid, best, covariance)) is not None:
         low, high = curve - _BAND_ERRORS * errors, curve + _BAND_ERRORS * errors
         ax.fill_between(grid, low, high, color=_COLOURS[1], alpha=0.25, lw=0, label="95% band")
-    below = make_axes_locatable(ax).append_axes("bottom", "30%", pad=0.1, sharex=ax)
+    below = _split_below(ax)
     below.axhline(0, color=_COLOURS[1])
     below.errorbar(x, y - model(x, *best), sigma, **dots)
     below.set(xlabel="x", ylabel="data − fit")
@@ -281,6 +279,14 @@ def _draw_contours(ax: "Axes", across: Vector, up: Vector, values: Vector) -> No
     norm = BoundaryNorm(levels, 256)
     bands = ax.contourf(across, up, np.ma.masked_invalid(values), levels, norm=norm, cmap="viridis")
     ax.figure.colorbar(bands, ax=ax, label="f(x)", format="%.4g")
+
+
+def _split_below(ax: "Axes") -> "Axes":
+    if (place := ax.get_subplotspec()) is None:
+        return ax.inset_axes((0, -0.35, 1, 0.3), sharex=ax)
+    rows = place.subgridspec(2, 1, height_ratios=(3, 1))
+    ax.set_subplotspec(rows[0])
+    return ax.figure.add_subplot(rows[1], sharex=ax)
 
 
 def _column(data: ArrayLike) -> Vector:

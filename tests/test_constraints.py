@@ -320,8 +320,8 @@ def test_many_variables_with_gradients(n):
     expected = np.append(np.zeros(3), centre[3:])
     assert result.success
     np.testing.assert_allclose(result.x, expected * np.sqrt(n / squares(expected)), atol=1e-6)
-    assert result.multipliers[0] == pytest.approx(1 - np.sqrt(squares(expected) / n), rel=1e-3)
-    assert result.nfev < 1000
+    assert result.multipliers[0] == pytest.approx(1 - np.sqrt(squares(expected) / n), rel=1e-4)
+    assert result.nfev < 2000  # a tenth of one gradient by differences, at the larger size
 
 
 @both_autos

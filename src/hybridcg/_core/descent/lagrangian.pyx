@@ -23,7 +23,7 @@ from hybridcg._core.evaluation.evaluator cimport running
 from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values
 from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK, Sample
 from hybridcg._core.evaluation.samples cimport reconsider
-from hybridcg._core.evaluation.space cimport full_index
+from hybridcg._core.evaluation.space cimport Space, full_index, lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport Linear
 
 
@@ -234,8 +234,50 @@ cdef Outcome descend_by_lagrangian(
         if stiffenings > MOST_STIFFENINGS:
             break
     stepper.value = rank if outcome != CUT_SHORT else INFEASIBLE_RANK
+    if rank < INFEASIBLE_RANK and is_last and outcome not in (CUT_SHORT, GRADIENT_REFUTED):
+        refine_multipliers(lagrangian, stepper)
     copy(n, stepper.gradient, lagrangian.linearization.gradient)
     return outcome if running(gate) else CUT_SHORT
+
+
+cdef int SWEEPS = 20  # each leaves the squared cosine between two gradients of the error
+
+
+cdef void refine_multipliers(Lagrangian* lagrangian, Stepper* stepper) noexcept nogil:
+    """A stiff penalty magnifies the rounding of the constraints, so fit the multipliers to the
+    gradient instead, by Gauss and Seidel's sweeps. Needs `full` as `measure` leaves it."""
+    cdef int64_t j, count = stepper.evaluator.annex.constraints.count
+    cdef double* rest = stepper.gradient
+    cdef double change
+    copy(stepper.evaluator.n, rest, lagrangian.linearization.gradient)
+    for j in range(count):
+        remove_row(lagrangian, stepper, j, rest, lagrangian.multipliers[j])
+    for _ in range(SWEEPS):
+        for j in range(count):
+            if lagrangian.multipliers[j] != 0:
+                change = remove_row(lagrangian, stepper, j, rest, 0)
+                remove_row(lagrangian, stepper, j, rest, change)
+                lagrangian.multipliers[j] += change
+
+
+cdef double remove_row(
+    Lagrangian* lagrangian, const Stepper* stepper, int64_t j, double* rest, double multiple
+) noexcept nogil:
+    """Subtracts a multiple of a constraint's gradient, and returns the multiple that is left in the
+    variables off their bounds."""
+    cdef const Space* space = stepper.evaluator.space
+    cdef const Linear* linear = stepper.evaluator.annex.constraints.linear
+    cdef int64_t i, k, n = stepper.evaluator.n
+    cdef int64_t row = j - stepper.evaluator.annex.constraints.nonlinear_count
+    cdef double entry, along = 0, length = 0
+    for k in range(0 if row < 0 else linear.starts[row], n if row < 0 else linear.starts[row + 1]):
+        i = k if row < 0 else <int64_t> lagrangian.full[linear.columns[k]]
+        if i >= 0 and lower_bound(space, i) < stepper.x[i] < upper_bound(space, i):
+            entry = lagrangian.linearization.rows[j * n + k] if row < 0 else linear.entries[k]
+            rest[i] -= multiple * entry
+            along += rest[i] * entry * square(lagrangian.units[i])
+            length += square(entry * lagrangian.units[i])
+    return along / length if length > 0 else 0
 
 
 cdef void take_multipliers(Lagrangian* lagrangian, int64_t count) noexcept nogil:
