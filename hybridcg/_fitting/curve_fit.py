@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -143,10 +144,14 @@ def _read_keywords(kwargs: dict[str, Any]) -> dict[str, Any]:
 
 
 def _count_parameters(f: Callable[..., Any]) -> int:
-    from inspect import Parameter, signature
+    # `signature` would take a fifth of a small fit's time.
+    if isinstance(f, FunctionType) and not vars(f):
+        count = f.__code__.co_argcount - 1
+    else:
+        from inspect import Parameter, signature
 
-    kinds = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
-    count = sum(each.kind in kinds for each in signature(f).parameters.values()) - 1
+        kinds = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
+        count = sum(each.kind in kinds for each in signature(f).parameters.values()) - 1
     if count < 1:
         raise ValueError("Unable to determine number of fit parameters; give p0.")
     return count

@@ -25,6 +25,8 @@ class Data:
         if type(values) is not np.ndarray or values.shape != self.y.shape:
             values = self._aligned(values)
         residuals = values - self.y
+        if self.weights is None and residuals.ndim == 1:
+            return residuals
         return self._weighted(residuals if residuals.ndim == 1 else residuals.reshape(-1))
 
     def jacobian(self, parameters: Vector) -> Any:

@@ -269,8 +269,8 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
         refresh(stepper, state)
 
 
-cdef double FIRST_RADIUS = 1  # in lengths of the weighted sizes of x
-cdef double FIRST_BOX_PART = 0.3  # of the box stands for those sizes in a search
+cdef double FIRST_RADIUS = 0.5  # in lengths of the weighted sizes of x
+cdef double FIRST_BOX_PART = 0.6  # of the box stands for those sizes in a search
 
 
 cdef void forget(Stepper* stepper) noexcept nogil:
@@ -340,7 +340,9 @@ cdef double BENT_RATIO = 0.5  # below this a step is bent
 cdef double BENT_PROMISE = 1e-6  # of f; a smaller one is spoilt by noise, not by curvature
 cdef double DEEPEST_CUT = 0.2  # of the region, after one poor step
 cdef double LEAST_RATIO = 1e-4
-cdef double GROWTH = 3
+cdef double GROWTH = 2  # of the region; faster growth jumps onto plateaus
+cdef double TOLERATED_ERROR = 1e-5  # of a promise; only a nearly linear fit lets it grow faster
+cdef double MOST_GROWTH = 1e3
 cdef int MOST_BENDS = 2
 cdef int MOST_TRIALS = 30
 
@@ -370,12 +372,13 @@ cdef double try_step(Stepper* stepper, GaussNewton* state) noexcept nogil:
 
 cdef bint search(Stepper* stepper) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
-    cdef double gain
+    cdef double gain, growth
     for _ in range(MOST_TRIALS):
         gain = try_step(stepper, state)
         state.ratio = gain / state.promise
         if state.ratio > GOOD_RATIO:
-            state.radius = larger(state.radius, GROWTH * state.length)
+            growth = clamp(TOLERATED_ERROR / fabs(1 - state.ratio), GROWTH, MOST_GROWTH)
+            state.radius = larger(state.radius, growth * state.length)
         elif state.ratio < POOR_RATIO and state.is_fresh:
             # To the minimum of the parabola along the step.
             state.radius = (
