@@ -188,7 +188,10 @@ def test_units_do_not_matter(f_unit, c_unit, x_unit):
     )
     assert result.success
     assert result.fun / f_unit == pytest.approx(17.0140173, abs=1e-6)
-    assert result.nfev < 2 * minimize_local(**HS71).nfev
+    # Up to the minimum: the checks after it take a step more or less with the rounding.
+    plain = minimize_local(**HS71).history
+    arrival = result.history["nfev"][result.history["fun"] / f_unit < 17.01402][0]
+    assert arrival < 2 * plain["nfev"][plain["fun"] < 17.01402][0]
 
 
 @both_autos

@@ -80,7 +80,11 @@ def test_an_error_in_a_compiled_callback_is_no_value(library, threads):
 
 
 @pytest.mark.parametrize("library", ["ctypes", "cffi"])
-def test_ctrl_c_in_a_compiled_callback(library):
+def test_ctrl_c_in_a_compiled_callback(library, request):
+    # A shell starts background jobs with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+
     def objective(n, x):
         if x[0] < 0.5:
             signal.raise_signal(signal.SIGINT)

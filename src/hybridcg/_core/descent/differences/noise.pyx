@@ -48,7 +48,7 @@ cdef void draw_line(Table* table, Random* random, double spacing) noexcept nogil
     cdef const double* x = table.x
     cdef double move, room
     cdef int64_t i
-    for i in range(space.n):
+    for i in range(table.differences.evaluator.n):
         move = uniform_between(random, -0.5, 0.5)
         move = spacing * size_of(table.differences, x, i) * (move + copysign(0.5, move))
         # A line that bent at a bound would look like a kink.
