@@ -36,8 +36,10 @@ def run_task(task: Task, solver: str, seed: int) -> Run:
             answer = solve(counter.evaluate, task.statement, seed)
         value = counter.best
         if task.judge_returned_point and answer is not None:
-            result = task.objective(answer.x)
+            result = (task.without_noise or task.objective)(answer.x)
             value = float(result[0] if task.statement.has_gradient else result)
+        elif task.without_noise is not None:
+            raise RuntimeError("in noise a solver must return a point within the budget")
     reached = sum(value <= target for target in task.targets)
     return Run(
         evaluations=counter.evaluations,

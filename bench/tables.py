@@ -1,6 +1,7 @@
 """Markdown reports. Each takes the results of a set and returns paragraphs."""
 
 from collections.abc import Callable, Iterable, Sequence
+from statistics import fmean, median
 
 from bench.measures import cost, problem_cost, success_share, target_share
 from bench.solvers import OURS
@@ -77,6 +78,25 @@ def stopping_report(results: Results, per_problem: bool) -> list[str]:
     report += _defeats(results, "succeeds more often", success_share, _percent)
     report += _defeats(results, "has a lower cost", _cheapness, _as_cost)
     return report
+
+
+def rank_report(results: Results, per_problem: bool) -> list[str]:
+    """The median gap on each problem, and its mean rank. Gaps equal to five digits share a rank."""
+    gaps = {
+        problem: [
+            float(f"{max(0, median(run.gap for run in by_problem[problem])):.5g}")
+            for by_problem in results.values()
+        ]
+        for problem in _problem_names(results)
+    }
+    ranks = [
+        [sum(other < gap for other in row) + (row.count(gap) + 1) / 2 for gap in row]
+        for row in gaps.values()
+    ]
+    rows = [[problem, *(f"{gap:.5g}" for gap in row)] for problem, row in gaps.items()]
+    rows.append(["mean rank", *(f"{fmean(column):.2f}" for column in zip(*ranks, strict=True))])
+    rows.append(["runs", *(len(_all_runs(by_problem)) for by_problem in results.values())])
+    return [markdown_table(["problem", *results], rows)]
 
 
 def _defeats(

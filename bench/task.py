@@ -23,6 +23,8 @@ class Statement:
     start: Array | None = None
     has_gradient: bool = False
     gradient_tolerance: float | None = None  # None leaves every option at its default
+    is_noisy: bool = False
+    round_size: int | None = None  # the budget comes in rounds of at most so many points
 
 
 @dataclass(frozen=True)
@@ -33,11 +35,12 @@ class Task:
     statement: Statement
     targets: tuple[float, ...]  # descending; reaching the last is a success
     judge_returned_point: bool = False  # the solver stops by itself, not at the target
+    without_noise: Objective | None = None  # what a returned point is judged by
 
 
 @dataclass(frozen=True)
 class Answer:
-    """What a local solver returns."""
+    """What a solver returns, if it stops by itself."""
 
     x: Array
     claims_success: bool

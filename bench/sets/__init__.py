@@ -5,11 +5,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from pkgutil import resolve_name
 
-from bench.solvers import GLOBAL_SOLVERS, LOCAL_SOLVERS, OURS
-from bench.tables import cost_report, stopping_report, target_report
+from bench.solvers import LOCAL_SOLVERS, OURS
+from bench.tables import cost_report, rank_report, stopping_report, target_report
 from bench.task import Problems, Results
 
-BOX_PEERS = tuple(name for name in GLOBAL_SOLVERS if name not in (OURS, "basinhopping"))
+BOX_PEERS = (
+    "dual_annealing", "differential_evolution", "restarted-L-BFGS-B", "MLSL", "BIPOP-CMA-ES",
+    "BiteOpt", "ARRDE",
+)  # fmt: skip
+CONTEST_PEERS = ("ARRDE", "L-SRTDE", "BiteOpt", "BIPOP-CMA-ES")
 LOCAL_PEERS = tuple(name for name in LOCAL_SOLVERS if name not in (OURS, "textbook-BFGS"))
 GRADIENT_PEERS = ("L-BFGS-B", "BFGS", "CG")
 
@@ -31,7 +35,45 @@ class ProblemSet:
         return loader(nist_folder) if self.needs_nist else loader()
 
 
+def _ranked(loader: str, description: str, seeds: int) -> ProblemSet:
+    return ProblemSet(loader, description, seeds, CONTEST_PEERS, CONTEST_PEERS, report=rank_report)
+
+
+def _by_targets(loader: str, description: str, seeds: int, *peers: str) -> ProblemSet:
+    return ProblemSet(loader, description, seeds, peers, peers, report=target_report)
+
+
+EARLY = "BBOB: the share of its targets that is reached within {} evaluations."
+IN_ROUNDS = "BBOB: the share of its targets that is reached within {} rounds of 32 points."
+IN_NOISE = (
+    "Nine BBOB functions with {}: the share of 26 targets from 1e2 to 1e-3 that the true value at "
+    "the returned point reaches, after 2000·n evaluations."
+)
+CEC = "CEC {} at n = 10: the median error after 200,000 evaluations."
+
 SETS = {
+    "gtop": _ranked(
+        "contests:trajectories", "ESA's trajectories: the median after 100,000 evaluations.", 5
+    ),
+    "cec2022": _ranked("contests:cec2022", CEC.format(2022), 3),
+    "cec2020": _ranked("contests:cec2020", CEC.format(2020), 3),
+    "bbob-5n": _by_targets("bbob:in_5n", EARLY.format("5·n"), 3, "COBYQA", "lq-CMA-ES"),
+    "bbob-50n": _by_targets("bbob:in_50n", EARLY.format("50·n"), 1, "COBYQA", "lq-CMA-ES"),
+    "rounds-50": _by_targets("bbob:in_50_rounds", IN_ROUNDS.format(50), 3, "CMA-ES-per-round"),
+    "rounds-300": _by_targets("bbob:in_300_rounds", IN_ROUNDS.format(300), 3, "CMA-ES-per-round"),
+    "noise-relative": _by_targets(
+        "bbob:relative_noise", IN_NOISE.format("10% noise"), 3, "fourfold-CMA-ES"
+    ),
+    "noise-added": _by_targets(
+        "bbob:added_noise", IN_NOISE.format("noise of 0.1 added"), 3, "fourfold-CMA-ES"
+    ),
+    "rough-large": _by_targets(
+        "rough:problems",
+        "Kinks and noise at n = 1,000: the share of 30 targets, down to 1e-6 of the value at the "
+        "centre, that is reached within 100·n evaluations.",
+        1,
+        "sep-CMA-ES",
+    ),
     "multimodal": ProblemSet(
         "paper:multimodal",
         "The paper's 14 multimodal instances, to f* + 1e-6 within n·10⁴ evaluations.",

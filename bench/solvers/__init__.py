@@ -16,9 +16,15 @@ GLOBAL_SOLVERS = {
     "restarted-L-BFGS-B": "scipy_global:restarted_lbfgsb",
     "basinhopping": "scipy_global:basinhopping",
     "MLSL": "mlsl:search",
-    "BIPOP-CMA-ES": "bipop:search",
+    "COBYQA": "scipy_global:restarted_cobyqa",
+    "BIPOP-CMA-ES": "cma_es:bipop",
+    "lq-CMA-ES": "cma_es:with_surrogate",
+    "CMA-ES-per-round": "cma_es:restarted",
+    "sep-CMA-ES": "cma_es:restarted",
+    "fourfold-CMA-ES": "cma_es:fourfold",
     "BiteOpt": "bite:search",
-    "ARRDE": "arrde:search",
+    "ARRDE": "minion:arrde",
+    "L-SRTDE": "minion:lsrtde",
 }
 
 LOCAL_SOLVERS = {

@@ -44,3 +44,12 @@ def basinhopping(objective: Objective, statement: Statement, seed: int) -> None:
         minimizer_kwargs={"method": "L-BFGS-B", "jac": True},
         rng=rng,
     )
+
+
+def restarted_cobyqa(objective: Objective, statement: Statement, seed: int) -> None:
+    function, box = prepare(objective, statement, unit=True)
+    rng = np.random.default_rng(seed)
+    start, options = box.mean(axis=1), {"initial_tr_radius": 0.2, "final_tr_radius": 1e-9}
+    while True:
+        optimize.minimize(function, start, method="COBYQA", bounds=box, options=options)
+        start = random_point(box, rng)

@@ -366,6 +366,7 @@ cdef Task task_of(Call* call) noexcept nogil:
         region_upper=options.region_upper,
         is_whole=options.integrality,
         outputs=outputs_of(call),
+        start_is_steady=False,  # the best point so far may be written over it
     )
 
 

@@ -15,6 +15,8 @@ cdef struct Workspace:
 cdef void open_workspace(Workspace* workspace, int64_t n) noexcept nogil
 cdef void* reserve(Workspace* workspace, int64_t count, size_t item_size) noexcept nogil
 cdef void release(Workspace* workspace) noexcept nogil
+# Only what was reserved since `earlier` was copied from it.
+cdef void release_since(Workspace* workspace, const Workspace* earlier) noexcept nogil
 
 
 cdef inline double* reserve_vector(Workspace* workspace, int64_t count) noexcept nogil:

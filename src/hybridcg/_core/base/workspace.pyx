@@ -80,8 +80,12 @@ cdef void* reserve(Workspace* workspace, int64_t count, size_t item_size) noexce
 
 
 cdef void release(Workspace* workspace) noexcept nogil:
+    release_since(workspace, NULL)
+
+
+cdef void release_since(Workspace* workspace, const Workspace* earlier) noexcept nogil:
     cdef void* block
-    while workspace.blocks != NULL:
+    while workspace.blocks != (earlier.blocks if earlier != NULL else NULL):
         block = workspace.blocks
         workspace.blocks = (<void**> block)[0]
         free(block)

@@ -100,6 +100,7 @@ cdef struct Task:
     const double* region_upper
     const unsigned char* is_whole  # for each variable
     Outputs outputs
+    bint start_is_steady  # nothing writes to it during the run, so it needs no copy
 
 
 # The numbers are public through the C API.

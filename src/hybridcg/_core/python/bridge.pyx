@@ -97,7 +97,7 @@ cdef class Solve:
     def __cinit__(self, bint is_global, int rule, int64_t n, start, bounds, region):
         self.arrays = (start, bounds, region)
         self.task.n = n
-        self.task.start = data_of(start)
+        self.task.start, self.task.start_is_steady = data_of(start), True
         if bounds is not None:
             self.task.lower, self.task.upper = data_of(bounds), data_of(bounds) + n
         if region is not None:

@@ -8,7 +8,9 @@ from hybridcg._core.base.status cimport (
     NO_FINITE_VALUE, NO_IMPROVEMENT, OUT_OF_MEMORY, TARGET_REACHED, Status,
 )
 from hybridcg._core.base.vectors cimport copy
-from hybridcg._core.base.workspace cimport open_workspace, release, reserve_vector
+from hybridcg._core.base.workspace cimport (
+    Workspace, open_workspace, release, release_since, reserve_vector,
+)
 from hybridcg._core.descent.derivatives cimport belong_to_best, open_derivatives
 from hybridcg._core.descent.uncertainty cimport invert_fit
 from hybridcg._core.escapes.archive cimport open_archive
@@ -123,11 +125,14 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     run.derivatives.value = INFINITY
     if task.objective.vector == NULL:
         open_gate(run)
-    if task.start != NULL:
-        run.start = reserve_vector(&run.workspace, evaluator.n)
+    cdef bint owns_start = task.start != NULL and (
+        not task.start_is_steady or run.space.free_index != NULL
+        or task.outputs.linear.is_kept != NULL  # which may move it
+    )
+    run.start = reserve_vector(&run.workspace, evaluator.n) if owns_start else <double*> task.start
     if run.workspace.failed:
         return False
-    if task.start != NULL:
+    if owns_start:
         gather(evaluator.space, run.start, task.start)
     if settings.is_global:
         open_region(&run.region, &run.workspace, evaluator, task, run.start)
@@ -143,6 +148,7 @@ cdef Status execute(Run* run) noexcept nogil:
     start_budgets(&run.ledger, &run.settings)
     if run.task.objective.vector != NULL:
         take_first_sample(run)
+    cdef Workspace without_method = run.workspace
     if run.workspace.failed or run.broker.space == NULL:
         pass
     elif evaluator.n == 0:
@@ -157,6 +163,7 @@ cdef Status execute(Run* run) noexcept nogil:
     else:
         run_published_local(run)
 
+    release_since(&run.workspace, &without_method)  # before the result adds to the peak
     if run.workspace.failed:
         evaluator.ledger.status = OUT_OF_MEMORY
     elif (

@@ -3,7 +3,7 @@ from libc.stdint cimport INT64_MAX, int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.random cimport random_sign, uniform_between
-from hybridcg._core.base.vectors cimport add_scaled, copy, fill
+from hybridcg._core.base.vectors cimport add_scaled, copy
 from hybridcg._core.descent.differences.axes cimport CENTRAL
 from hybridcg._core.descent.loop cimport descend_again
 from hybridcg._core.descent.state cimport (
@@ -58,7 +58,7 @@ cdef struct Push:
     double* origin
     double value
     double level  # a lower value is a way down
-    double* unit  # the length of the push in each variable
+    double* unit  # the length of the push in each variable; NULL if x need not come back
     double returned  # the value by which it counts as undone, if x is back too
     double nearness  # how far back x must be, in units
     int64_t last_iteration
@@ -67,7 +67,7 @@ cdef struct Push:
 cdef double distance_from(const Push* push, const Stepper* stepper) noexcept nogil:
     cdef double total = 0
     cdef int64_t i
-    for i in range(stepper.evaluator.n):
+    for i in range(stepper.evaluator.n if push.unit != NULL else 0):
         if push.unit[i] > 0:
             total += square((stepper.x[i] - push.origin[i]) / push.unit[i])
     return sqrt(total)
@@ -95,19 +95,19 @@ cdef void push_aside(Descent* descent, Push* push) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef int64_t i, n = stepper.evaluator.n
     cdef double* move = stepper.direction
-    cdef double least = LEAST_RISE * margin(stepper), rise, factor = 1, length = 1
+    cdef double least = LEAST_RISE * margin(stepper), rise, unit, factor = 1, length = 1
     cdef double most = larger(MOST_RISE * (whole_fall(stepper) + fabs(push.value)), 10 * least)
     for i in range(n):
-        if push.unit[i] > 0 or is_held(stepper, i):
-            push.unit[i] = 0
+        if is_held(stepper, i) or (push.unit != NULL and push.unit[i] > 0):
+            unit = 0
         elif stepper.differences.scheme == CENTRAL:
-            push.unit[i] = smaller(PUSH_IN_STEPS * stepper.differences.step[i], stepper.scale[i])
+            unit = smaller(PUSH_IN_STEPS * stepper.differences.step[i], stepper.scale[i])
         else:
-            push.unit[i] = PUSH_LENGTH * stepper.scale[i]
-        move[i] = (
-            push.unit[i] * uniform_between(descent.random, 0.5, 1) * random_sign(descent.random)
-        )
+            unit = PUSH_LENGTH * stepper.scale[i]
+        move[i] = unit * uniform_between(descent.random, 0.5, 1) * random_sign(descent.random)
         move[i] = unblocked(stepper, i, move[i])
+        if push.unit != NULL:
+            push.unit[i] = unit
     for _ in range(MOST_FITTINGS):
         length *= factor
         add_scaled(n, stepper.x, push.origin, length, move)
@@ -116,7 +116,7 @@ cdef void push_aside(Descent* descent, Push* push) noexcept nogil:
         if stepper.value < push.level or least <= rise <= most or descent.stepper.gtol >= 0:
             break
         factor = clamp(sqrt((0.3 * most if rise > most else 3 * least) / fabs(rise)), 1e-3, 10)
-    for i in range(n):
+    for i in range(n if push.unit != NULL else 0):
         push.unit[i] *= length
     if descent.iterations == 0:  # an inflection falls away on one side only
         add_scaled(n, stepper.ray.x, push.origin, -length, move)
@@ -133,19 +133,22 @@ cdef int MOST_PUSHES = 4
 cdef int GLANCE_ITERATIONS = 10  # a saddle with any curvature shows within them
 
 
-cdef Outcome push_and_descend(Descent* descent, double* flat_sizes, bint is_glance) noexcept nogil:
+cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
     """Push x aside and descend again: it returns to a minimum, but slides off a saddle. If it does
     neither, the saddle may be a flat one, so push harder."""
     cdef Stepper* stepper = &descent.stepper
     cdef const Ledger* ledger = stepper.evaluator.ledger
     cdef int64_t i, n = stepper.evaluator.n
+    cdef double* unit = NULL
+    if not is_glance:
+        unit = descent.sizes
     cdef Push push = Push(
         origin=descent.end,
         value=stepper.value,
         level=smaller(stepper.value - margin(stepper), ledger.best_value - 0.3 * margin(stepper)),
-        unit=flat_sizes,
+        unit=unit,
         returned=0,
-        nearness=INFINITY if is_glance else NEARNESS,
+        nearness=NEARNESS,
         last_iteration=descent.iterations + GLANCE_ITERATIONS if is_glance else INT64_MAX,
     )
     cdef Goal goal = Goal(judge_push, &push, -INFINITY)
@@ -153,7 +156,7 @@ cdef Outcome push_and_descend(Descent* descent, double* flat_sizes, bint is_glan
     cdef bint is_rough = False
     copy(n, push.origin, stepper.x)
     push_aside(descent, &push)
-    for _ in range(1 if is_glance else MOST_PUSHES):
+    for _ in range(MOST_PUSHES):
         if stepper.value == INFINITY or ledger.best_value < push.level:
             break
         push.returned = (
@@ -222,12 +225,9 @@ cdef Outcome check_end(
     if thoroughness == FOR_POLES:
         return outcome
 
-    cdef double* flat_sizes = descent.sizes
     cdef Surroundings seen = NOTHING_LOWER
-    if is_glance:
-        fill(stepper.evaluator.n, flat_sizes, 0)
-    else:
-        seen = look_outward(stepper, descent.random, flat_sizes)
+    if not is_glance:
+        seen = look_outward(stepper, descent.random, descent.sizes)
     if seen == LOWER_GROUND:
         return UNDECIDED
     # A run that has seen nothing but one value knows nothing of where a minimum is.
@@ -242,7 +242,7 @@ cdef Outcome check_end(
     if not is_glance:
         is_suspect = stood_still or not stepper.is_convex or has_lower_probe(stepper)
     if is_suspect and not stepper.is_kinked:
-        return push_and_descend(descent, flat_sizes, is_glance)
+        return push_and_descend(descent, is_glance)
     return AT_MINIMUM
 
 
@@ -250,6 +250,13 @@ cdef Outcome confirm(
     Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
 ) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
+    # Without a measured bowl, the looks around must tell a rise from noise, which a descent that
+    # follows a given gradient may never have noticed.
+    if (
+        thoroughness == FOR_EVERYTHING and outcome == AT_MINIMUM and stepper.exact
+        and not stepper.is_convex and descent.value_at_measure == INFINITY
+    ):
+        adapt_to_roughness(descent)
     cdef bint was_measured = descent.value_at_measure < INFINITY
     cdef Outcome verdict = check_end(descent, outcome, start, thoroughness)
     if was_measured or verdict in (AT_MINIMUM, AT_IRREGULARITY, AT_POLE, CUT_SHORT):

@@ -14,7 +14,7 @@ from hybridcg._core.descent.differences.axes cimport (
 from hybridcg._core.descent.differences.noise cimport Roughness, measure_roughness
 from hybridcg._core.descent.state cimport Descent, gradient_is_refuted, has_lower_probe, margin
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, GUESSED, UNDECIDED, Outcome, Stepper,
+    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, GUESSED, UNDECIDED, Outcome, Stepper, is_held,
     knowledge_of, step_is_negligible, whole_fall,
 )
 from hybridcg._core.descent.verdicts.kinks cimport combine_gradients
@@ -114,6 +114,19 @@ cdef double REAL_NOISE_IN_FALLS = 1e-14
 cdef double MUCH = 100  # in margins; a promise that no error of the model explains
 
 
+cdef double STEEP = 0.01  # of the mean slope of the descent; at a smooth minimum far less is left
+
+
+cdef bint is_still_steep(const Stepper* stepper) noexcept nogil:
+    """A model that has jammed on a kink promises nothing, whatever the gradient."""
+    cdef double fall = 0
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if not is_held(stepper, i):
+            fall += fabs(stepper.gradient[i] * (stepper.x[i] - stepper.start[i]))
+    return fall > STEEP * whole_fall(stepper) + MUCH * margin(stepper)
+
+
 cdef Outcome recover(Descent* descent, bint failed) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Differences* differences = &stepper.differences
@@ -136,7 +149,7 @@ cdef Outcome recover(Descent* descent, bint failed) noexcept nogil:
         restart_model(descent)
         return UNDECIDED
 
-    if stepper.exact and is_odd:
+    if stepper.exact and (is_odd or is_still_steep(stepper)):
         # Neither noise nor the model is at fault, which leaves the gradient, or kinks all around.
         if gradient_is_refuted(descent):
             return GRADIENT_REFUTED

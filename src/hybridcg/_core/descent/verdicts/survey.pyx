@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller
 from hybridcg._core.base.random cimport Random, random_sign, uniform_between
-from hybridcg._core.base.vectors cimport add_scaled, all_finite, copy, fill
+from hybridcg._core.base.vectors cimport add_scaled, copy, fill
 from hybridcg._core.descent.differences.axes cimport CENTRAL, Differences, least_step, size_of
 from hybridcg._core.descent.state cimport margin
 from hybridcg._core.descent.stepper cimport Stepper, unblocked
@@ -65,7 +65,7 @@ cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) no
     fill(n, slopes, 0)
     evaluate(stepper.evaluator, probe, slopes)
     count = 0
-    for i in range(n if all_finite(n, slopes) else 0):
+    for i in range(n):
         sizes[i] *= slope_is_lost(stepper, slopes[i], sizes[i])
         count += sizes[i] > 0
     return count

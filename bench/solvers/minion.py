@@ -1,4 +1,6 @@
-"""ARRDE, the adaptive restart-refine differential evolution of minionpy."""
+"""Two differential evolutions of minionpy: ARRDE, and L-SRTDE, which won CEC 2024."""
+
+from functools import partial
 
 import minionpy
 import numpy as np
@@ -8,7 +10,7 @@ from bench.solvers.adapt import draw_seed, prepare
 from bench.task import Objective, Statement
 
 
-def search(objective: Objective, statement: Statement, seed: int) -> None:
+def _search(algorithm: str, objective: Objective, statement: Statement, seed: int) -> None:
     function, box = prepare(objective, statement)
     bounds = [(lower, upper) for lower, upper in box.tolist()]
     rng = np.random.default_rng(seed)
@@ -25,8 +27,12 @@ def search(objective: Objective, statement: Statement, seed: int) -> None:
     while not finished:
         try:
             minionpy.Minimizer(
-                evaluate, bounds, algo="ARRDE", maxevals=statement.budget, seed=draw_seed(rng)
+                evaluate, bounds, algo=algorithm, maxevals=statement.budget, seed=draw_seed(rng)
             ).optimize()
         except RuntimeError:  # what minionpy turns the objective's exceptions into
             if not finished:
                 raise
+
+
+arrde = partial(_search, "ARRDE")
+lsrtde = partial(_search, "LSRTDE")
