@@ -9,6 +9,7 @@ from hybridcg import _old_names, problems
 from hybridcg._fitting.curve_fit import OptimizeWarning, curve_fit
 from hybridcg._fitting.least_squares import least_squares, least_squares_local
 from hybridcg._include import get_include
+from hybridcg._optimizer.optimizer import Optimizer, Trial
 from hybridcg._results.result import Minimum, Progress, Result, load
 from hybridcg._results.status import Status
 from hybridcg._solving.minimize import minimize, minimize_local
@@ -21,9 +22,11 @@ __version__ = "0.1.0"
 __all__ = [
     "Minimum",
     "OptimizeWarning",
+    "Optimizer",
     "Progress",
     "Result",
     "Status",
+    "Trial",
     "curve_fit",
     "get_include",
     "least_squares",

@@ -29,22 +29,34 @@ numpy_include = run_command(
 ).stdout().strip()
 numpy_args = ['-I' + numpy_include, '-DNPY_NO_DEPRECATED_API=NPY_1_23_API_VERSION']
 
+# macOS hides ucontext without these, and musl has it in a library apart.
+fiber_args = []
+if host_machine.system() == 'darwin'
+  fiber_args = ['-D_XOPEN_SOURCE=700', '-D_DARWIN_C_SOURCE', '-Wno-deprecated-declarations']
+endif
+libucontext = cc.find_library('ucontext', required: false)
+
 # Each entry: 'path' below hybridcg/ without .pyx; optionally 'c_args', 'dependencies', and
 # 'simd': true for one module per instruction set, named <path>_<set>.
 modules = [
   {'path': 'capi'},
   {'path': '_core/base/kernels', 'simd': true},
+  {'path': '_core/base/fiber', 'c_args': fiber_args, 'dependencies': [libucontext]},
   {'path': '_core/python/objective', 'c_args': numpy_args},
   {'path': '_core/python/outputs', 'c_args': numpy_args},
   {'path': '_core/python/readout', 'c_args': numpy_args},
   {'path': '_core/python/bridge', 'c_args': numpy_args},
+  {'path': '_core/python/driving', 'c_args': numpy_args},
 ]
 foreach folder, names : {
   'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles'],
-  'evaluation': ['space', 'ledger', 'constraints', 'memo', 'broker', 'samples', 'evaluator', 'region'],
+  'evaluation': [
+    'space', 'ledger', 'constraints', 'memo', 'broker', 'samples', 'evaluator', 'region', 'journal',
+    'window', 'lane',
+  ],
   'descent': ['stepper', 'scaling', 'loop', 'lagrangian', 'uncertainty', 'route'],
   'descent/differences': ['axes', 'noise', 'gradient_check', 'jacobian', 'residuals'],
-  'descent/lines': ['wolfe', 'ray', 'value_search'],
+  'descent/lines': ['wolfe', 'ray', 'value_search', 'fan'],
   'descent/models': [
     'curvature', 'aligned', 'hessian', 'quasi_newton', 'subproblem', 'sqp', 'trust_region',
     'gauss_newton',
@@ -52,9 +64,9 @@ foreach folder, names : {
   'descent/verdicts': ['recovery', 'confirmation', 'kinks', 'survey'],
   'escapes': [
     'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
-    'sampler', 'populations', 'finishing', 'lattice', 'neighbours',
+    'sampler', 'quadratic', 'shortcut', 'populations', 'finishing', 'lattice', 'neighbours',
   ],
-  'search': ['first_point', 'local', 'schedule', 'solver'],
+  'search': ['first_point', 'local', 'schedule', 'crew', 'solver'],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   'python': ['foreign', 'inspection', 'parts'],
 }

@@ -80,3 +80,18 @@ def run_python(code, *arguments):
         output = process.stdout.read()
     assert process.returncode == 0
     return output
+
+
+def ripples(x):
+    """Of a point, or of one in each column."""
+    return np.sum((x - 0.7) ** 2 - 3 * np.cos(3 * (x - 0.7)), axis=0) + 3 * len(x)
+
+
+def ripples_gradient(x):
+    return 2 * (x - 0.7) + 9 * np.sin(3 * (x - 0.7))
+
+
+def fingerprint(result):
+    minima = [each.x.tolist() for each in result.minima]
+    counts = result.nfev, result.njev, result.nit
+    return result.x.tolist(), result.fun, result.status, counts, result.history.tolist(), minima

@@ -158,6 +158,14 @@ def test_a_file_saved_on_windows_under_an_awkward_name(folder, encoding):
     assert solve("lib/json.py:f --x0 0 --local")["x"] == pytest.approx([2])
 
 
+def test_workers_give_the_run_of_their_concurrency():
+    command = "lib/model.py:bowl --x0 0,0 --max-evals 80 --seed 1"
+    alone = solve(f"{command} --concurrency 2")
+    shared = solve(f"{command} --workers 2 --concurrency auto")
+    assert (shared["x"], shared["nfev"]) == (alone["x"], 80)
+    assert alone["x"] == pytest.approx([-1.5, -1.5], abs=1e-4)
+
+
 def test_prints_do_not_corrupt_json():
     assert solve("lib/model.py:chatty --x0 0,0 --max-evals 20")["nfev"] == 20
 

@@ -303,3 +303,10 @@ def test_constraints_give_multipliers_or_the_least_violation(consumers):
     np.testing.assert_allclose([*x, multiplier, maxcv], [-1, -1, -0.5, 0], atol=1e-5)
     status, _, _, maxcv = consumers["kinds"].lowest_in_disc(-1)
     assert (status, maxcv) == (Status.INFEASIBLE, pytest.approx(1, abs=1e-4))
+
+
+def test_a_batch_function_gets_full_rounds(consumers):
+    status, x, nfev, rounds = consumers["kinds"].search_in_rounds(16, 320)
+    assert (status, nfev, rounds) == (Status.MAX_EVALS, 320, 20)
+    np.testing.assert_allclose(x, [1, 0], atol=1e-6)
+    assert consumers["kinds"].search_in_rounds(0, 320)[2:] == (0, 0)  # refused

@@ -16,6 +16,7 @@ def trajectories() -> Problems:
 
 
 def _trajectory(name: str, seed: int) -> Task:
+    import biteopt  # noqa: F401  (it crashes if it is loaded after fcmaes)
     from fcmaes import astro
 
     problem = getattr(astro, name)()

@@ -17,7 +17,7 @@ from hybridcg._cli._arguments import (
     variable_count,
     whole_number,
 )
-from hybridcg._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_method
+from hybridcg._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_concurrency, read_method
 
 
 def add_to(commands: Any) -> None:
@@ -55,6 +55,14 @@ def add_to(commands: Any) -> None:
     add("--max-time", type=number, metavar="SECONDS", help="limit on time")
     add("--target", type=number, metavar="F", help="stop at the first value at or below this")
     add("--seed", type=whole_number, metavar="N", help="the same seed gives the same run")
+    add("--workers", type=whole_number, metavar="N", help="processes; -1 for every core")
+    add(
+        "--concurrency",
+        type=lambda text: text if text == "auto" else whole_number(text),
+        default=1,
+        metavar="K",
+        help="points in flight, or auto for one on each worker",
+    )
     add("--checkpoint", metavar="FILE", help="keep the result so far in this file")
     add("--resume", metavar="FILE", help="continue the run saved in this file")
     add(
@@ -102,6 +110,10 @@ def _check(options: Namespace) -> None:
         raise ValueError(f"--seed must be 0 or more, not {options.seed}")
     if options.local and options.region:
         raise ValueError("--region is for a global search; with --local use --x0 and --bounds")
+    if options.concurrency != "auto":
+        read_concurrency(options.concurrency)
+    if options.local and options.concurrency != 1:
+        raise ValueError("--concurrency is for a global search; --local can use --workers")
     if options.local and not (options.x0 or options.resume):
         raise ValueError("--local needs a start: give --x0")
 
@@ -135,12 +147,14 @@ def _solve(options: Namespace, seed: int | None) -> Result:
         "target": options.target,
         "rng": seed,
         "progress": sys.stderr.isatty() and not options.verbose and find_spec("tqdm") is not None,
+        "workers": options.workers,
         "checkpoint": options.checkpoint,
         "resume": resumed,
     }
     if options.local:
         return minimize_local(fun, resumed.x if resumed else x0 or [], **settings)
-    return minimize(fun, x0, region=for_each_variable(options.region, n, "--region"), **settings)
+    region = for_each_variable(options.region, n, "--region")
+    return minimize(fun, x0, region=region, concurrency=options.concurrency, **settings)
 
 
 def _stated_n(options: Namespace, resumed: Result | None) -> int | None:

@@ -21,7 +21,9 @@ from hybridcg._solving.request import Seed
 # Calls for each parameter that a global search gets by default.
 _SEARCH_PER_PARAMETER = 500
 
-_PASSED_ON = ("loss", "f_scale", "constraints", "ctol", "workers", "max_time", "progress")
+_PASSED_ON = (
+    "loss", "f_scale", "constraints", "ctol", "workers", "concurrency", "max_time", "progress"
+)  # fmt: skip
 # SciPy's settings for tolerances, steps and scales, which the solver finds by itself.
 _NOT_NEEDED = (
     "ftol", "xtol", "gtol", "epsfcn", "factor", "diag", "x_scale", "diff_step", "tr_solver",
@@ -115,6 +117,8 @@ def curve_fit(
     if search:
         result = _search(data, start, n, rng, max_evals, settings)
     else:
+        if settings.pop("concurrency", 1) not in (1, "auto"):
+            raise ValueError("concurrency is for a global search; give bounds or search=True")
         result = least_squares_local(data, start, rng=rng, max_evals=max_evals, **settings)
     # Data that say nothing of the parameters are no failure to SciPy, only a cause for its warning.
     is_blank = result.status == Status.STUCK and len(result.history) == 1
@@ -193,6 +197,7 @@ def _search(
     # A search strays where a model overflows, which is no news to its author.
     with np.errstate(all="ignore"):
         found = least_squares(data, start, rng=rng, max_evals=budget, **settings)
+        settings.pop("concurrency", None)
         result = least_squares_local(data, found.x, resume=found, max_evals=max_evals, **settings)
     if len(result._minima_table):
         result._minima_table = np.vstack([result._minima_table, found._minima_table[1:]])

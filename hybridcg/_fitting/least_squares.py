@@ -34,6 +34,7 @@ def least_squares(
     callback: Callable[[Progress], object] | None = None,
     vectorized: bool = False,
     workers: Any = None,
+    concurrency: int | str = 1,
     progress: bool = False,
     checkpoint: Path | None = None,
     resume: Result | Path | None = None,

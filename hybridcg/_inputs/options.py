@@ -69,6 +69,17 @@ def read_count(value: Any, name: str) -> int:
     return min(value, _GREATEST_COUNT)
 
 
+MOST_CONCURRENCY = 4096  # the core's limit
+
+
+def read_concurrency(value: Any) -> int:
+    if isinstance(value, str):
+        raise ValueError(f"concurrency must be a whole number or 'auto', not {value!r}")
+    if (count := read_count(value, "concurrency")) > MOST_CONCURRENCY:
+        raise ValueError(f"concurrency must be at most {MOST_CONCURRENCY:,}, not {value!r}")
+    return count
+
+
 def read_positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     number = read_number(value, name)
     if number < 0 or (number == 0 and not or_zero):
@@ -153,10 +164,12 @@ def keywords_of(function: Callable[..., Any]) -> list[str]:
     return list(function.__kwdefaults__ or ())
 
 
-def refuse_keywords(unknown: Mapping[str, Any], function: Callable[..., Any]) -> None:
+def refuse_keywords(
+    unknown: Mapping[str, Any], function: Callable[..., Any], owner: str | None = None
+) -> None:
     name = next(iter(unknown))
     if name in _PUBLISHED_OPTIONS:
         advice = f"pass it as options={{{name!r}: ...}}"
     else:
         advice = suggest(_OTHER_NAMES.get(name, name), keywords_of(function))
-    raise TypeError(f"{function.__name__}() has no argument {name!r}; {advice}")
+    raise TypeError(f"{owner or function.__name__}() has no argument {name!r}; {advice}")

@@ -18,6 +18,10 @@ VERSION = 2
 PathLike = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
 
+# Since version 2: a journal or an optimizer's state, as JSON and arrays that its owner checks.
+Attached = tuple[dict[str, Any], Arrays]
+ATTACHED = "attached/"  # begins the names of those arrays
+
 _HEADER = "header.json"
 ARRAY_TYPES = {
     "x": "<f8",
@@ -85,7 +89,7 @@ def check(header: dict[str, Any], arrays: Arrays) -> None:
         if arrays[name].shape != shape or arrays[name].dtype != ARRAY_TYPES[name]:
             raise ValueError(f"{name} has the wrong shape or type")
     sizes = {"n": n}
-    for name in arrays.keys() - ARRAY_TYPES.keys():
+    for name in header.get("extras", ()):
         axes = zip(EXTRA_SHAPES[name], arrays[name].shape, strict=True)
         if arrays[name].dtype != "<f8" or any(sizes.setdefault(a, s) != s for a, s in axes):
             raise ValueError(f"{name} has the wrong shape or type")
@@ -104,7 +108,7 @@ def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
                 _check_version(header)
                 if damaged := archive.testzip():
                     raise ValueError(f"the checksum of {damaged} is wrong")
-                keys = [*ARRAY_TYPES, *header.get("extras", ())]
+                keys = [*ARRAY_TYPES, *header.get("extras", ()), *header.get("attached_arrays", ())]
                 arrays = {key: _read_array(archive, key) for key in keys}
             check(header, arrays)
             return header, arrays

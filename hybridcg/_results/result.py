@@ -90,6 +90,7 @@ class Result:
     _minima_table: Vector  # rows of x, the value, and 1 if converged
     _random_state: tuple[int, ...]
     _extras: dict[str, Vector] = field(default_factory=dict)  # see files.EXTRA_SHAPES
+    _attached: files.Attached | None = None
     _minima: list[Minimum] | None = field(default=None, init=False)
 
     @property
@@ -214,7 +215,13 @@ def _with_error(value: float, error: float, side: float) -> str:
     return f"{value:#.{digits}g}".rstrip(".") + f" ± {error:.2g}{mark}"
 
 
-def to_fields(result: Result) -> tuple[dict[str, Any], files.Arrays]:
+def standing(result: Result) -> tuple[bool, float]:
+    """Lower is better."""
+    key = result.fun if result.feasible else result.maxcv
+    return not result.feasible, key if key == key else np.inf
+
+
+def to_fields(result: Result, with_attached: bool = True) -> tuple[dict[str, Any], files.Arrays]:
     header = {name: kind(getattr(result, name)) for name, kind in files.HEADER_TYPES.items()}
     values = {
         "x": result.x,
@@ -227,6 +234,10 @@ def to_fields(result: Result) -> tuple[dict[str, Any], files.Arrays]:
     arrays = {name: np.asarray(values[name], kind) for name, kind in files.ARRAY_TYPES.items()}
     arrays |= {name: np.asarray(array, "<f8") for name, array in result._extras.items()}
     header["extras"] = list(result._extras)
+    if with_attached and result._attached is not None:
+        attached = {files.ATTACHED + name: array for name, array in result._attached[1].items()}
+        header["attached"], header["attached_arrays"] = result._attached[0], list(attached)
+        arrays |= attached
     return {"format": files.FORMAT, "version": files.VERSION, **header}, arrays
 
 
@@ -236,7 +247,12 @@ def from_fields(header: dict[str, Any], arrays: files.Arrays) -> Result:
     history = np.empty(len(arrays["history_nfev"]), HISTORY_TYPE)
     history["nfev"], history["fun"] = arrays["history_nfev"], arrays["history_fun"]
     fields = {name: header[name] for name in files.HEADER_TYPES}
+    attached = None
+    if isinstance(header.get("attached"), dict):
+        names = header.get("attached_arrays", ())
+        attached = header["attached"], {k.removeprefix(files.ATTACHED): arrays[k] for k in names}
     return Result(
+        _attached=attached,
         x=np.array(arrays["x"], np.float64),
         fun=float(arrays["fun"]),
         history=history,

@@ -32,6 +32,7 @@ def minimize(
     options: Mapping[str, float] | None = None,
     vectorized: bool = False,
     workers: Any = None,
+    concurrency: int | str = 1,
     progress: bool = False,
     checkpoint: Path | None = None,
     resume: Result | Path | None = None,
@@ -82,12 +83,16 @@ def minimize(
     workers : int, executor or map-like callable, optional
         Evaluate `fun` in parallel: on that many processes (-1 for every core), through a
         `concurrent.futures` executor or Dask client, or as ``workers(fun, points)``.
+    concurrency : int or "auto"
+        How many points to keep in flight, up to 4,096; "auto" takes the number of workers. The
+        run depends on this and the seed, not on `workers` or `vectorized`. 1 is the serial run.
     progress : bool
         Show evaluations, best value and time. Needs tqdm.
     checkpoint : path, optional
         Keep the result so far in this file.
     resume : Result or path, optional
-        Continue that run. `max_evals` and `max_iter` include what it has used.
+        Continue that run: exactly, from a checkpoint of the same call, and otherwise from its
+        best points. `max_evals` and `max_iter` include what it has used.
 
     Returns
     -------

@@ -42,13 +42,13 @@ def finish_result(result: Result, solve: Solve, constraints: Constraints | None)
     if constraints is not None and "violations" in extras:
         owners = None
         if (constraints.nonlinear and constraints.linear) or result.status == Status.INFEASIBLE:
-            owners = constraints.owners(solve.constraint_sizes())
+            owners = constraints.owners(solve.output_sizes()[1])
             order = owners.argsort(kind="stable")
             for name in extras.keys() & {"violations", "multipliers"}:
                 extras[name] = extras[name][order]
         if owners is not None and result.status == Status.INFEASIBLE:
             result.message += _name_the_worst(extras["violations"], np.sort(owners))
-    elif constraints is not None and solve.constraint_sizes() is None:
+    elif constraints is not None and solve.output_sizes() is None:
         extras["feasible"] = np.zeros(())
         if result.status == Status.INFEASIBLE:
             result.message = "No point within the bounds meets the keep_feasible constraints."

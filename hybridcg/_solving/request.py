@@ -43,6 +43,7 @@ class Request:
     f_scale: float = 1.0
     region: object = None
     gtol: float | None = None
+    concurrency: int | str = 1
 
     def __init__(self, arguments: dict[str, Any], is_global: bool) -> None:
         # Taken over as they are: passing so many by keyword would add a third to a small solve.

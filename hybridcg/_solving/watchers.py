@@ -7,7 +7,7 @@ from typing import Any
 
 from hybridcg._core.python.bridge import Solve
 from hybridcg._results import files
-from hybridcg._results.result import Result, load_if_present, to_fields
+from hybridcg._results.result import Result, load_if_present, standing, to_fields
 
 _CHECKPOINT_SECONDS = 0.25
 _GREATEST_WRITING_SHARE = 0.05
@@ -31,31 +31,31 @@ class ProgressBar:
         self._bar.close()
 
 
-def _standing(result: Result) -> tuple[bool, float]:
-    return not result.feasible, result.fun if result.feasible else result.maxcv
-
-
-class Checkpoint:
-    def __init__(
-        self, path: Any, n: int, resumed: Result | None, snapshot: Callable[[Solve], Result]
-    ) -> None:
+class CheckpointFile:
+    def __init__(self, path: Any, n: int, resumed: Result | None) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         # The objective may change the working directory.
         self._path = os.path.realpath(path)
-        self._snapshot = snapshot
-        self._next_write = 0.0
         folder = os.path.dirname(self._path)
         if not os.path.isdir(folder):
             raise FileNotFoundError(f"the folder for checkpoint, {folder!r}, does not exist")
         if not os.access(folder, os.W_OK):
             raise PermissionError(f"the folder for checkpoint, {folder!r}, is not writable")
         saved = load_if_present(self._path, n)
-        if saved is not None and (resumed is None or _standing(saved) < _standing(resumed)):
+        if saved is not None and (resumed is None or standing(saved) < standing(resumed)):
             raise FileExistsError(
                 f"checkpoint {os.fspath(path)!r} already holds a result (fun = {saved.fun}); pass "
                 "it as resume= too to continue that run, or delete it or choose another file"
             )
+
+    def write(self, result: Result) -> None:
+        files.write(self._path, *to_fields(result))
+
+
+class Checkpoint:
+    def __init__(self, file: CheckpointFile, snapshot: Callable[[Solve], Result]) -> None:
+        self._file, self._snapshot, self._next_write = file, snapshot, 0.0
 
     def update(self, solve: Solve) -> None:
         began = time.monotonic()
@@ -65,4 +65,6 @@ class Checkpoint:
             self._next_write = began + max(_CHECKPOINT_SECONDS, cost / _GREATEST_WRITING_SHARE)
 
     def close(self, solve: Solve) -> None:
-        files.write(self._path, *to_fields(self._snapshot(solve)))
+        # A replay that stopped short has nothing to add, and the file may be needed as it is.
+        if not solve.unreplayed():
+            self._file.write(self._snapshot(solve))

@@ -1,6 +1,5 @@
 """Evaluates many points at once: in one vectorized call, or on workers."""
 
-import numbers
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from copy import deepcopy
@@ -12,8 +11,8 @@ import numpy as np
 from hybridcg._inputs.options import read_flag
 from hybridcg._inputs.returns import FAILED, SKIPPED, as_pair
 from hybridcg._results.result import Vector
-from hybridcg._workers.executors import as_executor, is_dask, run_on_dask, run_on_executor
-from hybridcg._workers.processes import ProcessPool, core_count
+from hybridcg._workers.processes import is_count, read_worker_count
+from hybridcg._workers.runners import is_serial, open_runner
 from hybridcg._workers.shares import Call, Outcome, Runner
 
 # Takes one point per row, and puts what the objective returned for each into the list, even if it
@@ -39,36 +38,18 @@ def open_batches(
     if others is not None:
         fun, args = _call_all, (fun, others, *args)
     call = Call(fun, *args)
-    is_count = isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
-    is_serial = workers is None or (is_count and workers == 1)
     if read_flag(vectorized, "vectorized"):
-        if not is_serial:
+        if not is_serial(workers):
             raise ValueError("give vectorized=True or workers, not both")
         if others is not None:
             many = partial(_call_all_vectorized, call, has_pairs)
             return partial(_evaluate_one, many), many
         return (lambda x, *_: call(x[:, np.newaxis])), partial(_call_vectorized, call, has_pairs)
-    if is_serial:
+    if is_serial(workers):
         return alone, None
-
-    batch: Batch
-    if is_count:
-        count = core_count() if workers == -1 else int(workers)
-        if count < 1:
-            raise ValueError(f"workers must be at least 1, or -1 for every core, not {count}")
-        pool = stack.enter_context(closing(ProcessPool(count, call)))
-        # Each share costs a round trip; two for each worker still even out the load.
-        batch = partial(_evaluate_in_shares, pool.run, 2 * count)
-    elif is_dask(workers):
-        batch = partial(_evaluate_in_shares, run_on_dask(workers, fun, args), None)
-    elif (executor := as_executor(workers)) is not None:
-        batch = partial(_evaluate_in_shares, partial(run_on_executor, executor, call), None)
-    elif callable(mapper := getattr(workers, "map", workers)):
-        batch = partial(_evaluate_by_map, mapper, call)
-    else:
-        raise TypeError(
-            f"workers must be a count, a map-like callable or an executor, not {workers!r:.80}"
-        )
+    # Each share costs a process a round trip; two for each still even out the load.
+    most_shares = 2 * read_worker_count(workers) if is_count(workers) else None
+    batch = partial(_evaluate_in_shares, open_runner(stack, workers, fun, args), most_shares)
     return partial(_evaluate_one, batch), batch
 
 
@@ -110,35 +91,6 @@ def _call_vectorized(call: Call, has_pairs: bool, points: Vector, answers: list[
             f"{points.T.shape}, and must return {len(points)} values, not shape {values.shape}"
         )
     answers[:] = ((value, None) for value in values.ravel()) if has_pairs else values.ravel()
-
-
-def _evaluate_by_map(mapper: Any, call: Call, points: Vector, answers: list[Any]) -> None:
-    stops: list[StopIteration] = []
-    done = 0
-    # The built-in map would take a StopIteration from the objective for its own end.
-    function = partial(_note_stop, call, stops) if mapper is map else call
-    try:
-        for answer in mapper(function, list(points)):
-            if done == len(points):
-                raise ValueError(f"{len(points)} points were sent out, but more values came back")
-            answers[done] = answer
-            done += 1
-    except BaseException:
-        answers[done : done + 1] = [FAILED] * (done < len(points))
-        raise
-    if stops:
-        answers[done] = FAILED
-        raise stops.pop()
-    if done < len(points):
-        raise ValueError(f"{len(points)} points were sent out, but {done} values came back")
-
-
-def _note_stop(call: Call, stops: list[StopIteration], x: Vector) -> Any:
-    try:
-        return call(x)
-    except StopIteration as stop:
-        stops.append(stop)
-        raise
 
 
 def _evaluate_in_shares(

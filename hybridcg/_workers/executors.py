@@ -24,19 +24,19 @@ class _PoolExecutor:
         return future
 
 
-def _owner(workers: Any) -> Any:
+def owner_of(workers: Any) -> Any:
     """The object behind a bound `map`."""
     is_map = getattr(workers, "__name__", None) in ("map", "imap")
     return getattr(workers, "__self__", workers) if is_map else workers
 
 
 def is_dask(workers: Any) -> bool:
-    return hasattr(_owner(workers), "get_executor")
+    return hasattr(owner_of(workers), "get_executor")
 
 
 def as_executor(workers: Any) -> Any:
     """Return something with the `submit` of an executor, or None."""
-    workers = _owner(workers)
+    workers = owner_of(workers)
     if is_dask(workers):
         return workers.get_executor(pure=False)  # or it would merge equal calls
     if isinstance(workers, Pool):
@@ -45,15 +45,15 @@ def as_executor(workers: Any) -> Any:
 
 
 def run_on_dask(workers: Any, fun: Any, args: tuple[Any, ...]) -> Runner:
-    client = _owner(workers)
+    client = owner_of(workers)
     # As a task, not scattered: it travels once, and Dask can make it again if its worker dies.
     call = client.submit(Call, fun, *args, pure=False)
-    return partial(run_on_executor, as_executor(client), call, window=_dask_window(client))
+    window = 2 * dask_threads(client) + 16  # keeps the cluster busy, and makes an adaptive one grow
+    return partial(run_on_executor, as_executor(client), call, window=window)
 
 
-def _dask_window(client: Any) -> int:
-    """Enough to keep the cluster busy, and to make an adaptive one grow."""
-    return 2 * int(sum(client.nthreads().values())) + 16
+def dask_threads(workers: Any) -> int:
+    return int(sum(owner_of(workers).nthreads().values()))
 
 
 def run_on_executor(

@@ -5,6 +5,7 @@ worker has a pipe of its own, and the parent has no thread and takes no lock.
 """
 
 import multiprocessing
+import numbers
 import os
 import pickle
 import signal
@@ -19,6 +20,17 @@ from typing import Any
 from hybridcg._workers import interrupts
 from hybridcg._workers.shares import Outcome, call_on_each
 from hybridcg._workers.starting import start_worker
+
+
+def is_count(workers: Any) -> bool:
+    return isinstance(workers, numbers.Integral) and not isinstance(workers, bool)
+
+
+def read_worker_count(workers: Any) -> int:
+    count = core_count() if workers == -1 else int(workers)
+    if count < 1:
+        raise ValueError(f"workers must be at least 1, or -1 for every core, not {count}")
+    return count
 
 
 def core_count() -> int:

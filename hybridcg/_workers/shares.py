@@ -26,7 +26,8 @@ class Outcome(NamedTuple):
 
 
 # Yields the index and outcome of each share as it ends. After an error it starts no more, but
-# waits for those under way unless it is closed.
+# waits for those under way unless it is closed. It asks for more shares after each outcome, even
+# if there were none before.
 Runner = Callable[[Iterable[Any]], Generator[tuple[int, Outcome], None, None]]
 
 

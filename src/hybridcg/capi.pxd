@@ -52,6 +52,11 @@ ctypedef void (*VectorFunction)(
     int64_t n, const double* x, int64_t count, double* values, double* jacobian, void* data
 ) noexcept nogil
 
+# Writes f at `count` points, a row of n for each. It may share them out among threads.
+ctypedef void (*BatchFunction)(
+    int64_t n, int64_t count, const double* points, double* values, void* data
+) noexcept nogil
+
 # Sees the best point after each iteration. Returns True to stop.
 ctypedef bint (*Callback)(
     int64_t n, const double* x, const Result* so_far, void* data
@@ -88,6 +93,10 @@ cdef struct Options:
     const char* loss  # fits only, as are the next two; as in Python, and "linear" by default
     double f_scale
     double* covariance  # n·n entries, written as `multipliers` are
+    # Takes the place of the function, with its data, where several values are wanted at once. Not
+    # with constraints or residuals.
+    BatchFunction batch
+    int64_t concurrency  # global solves only: the points in flight, 1 by default
 
 
 # What the inline functions below call. Use those.

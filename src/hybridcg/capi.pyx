@@ -43,6 +43,7 @@ cdef Options all_defaults() noexcept nogil:
     options.method = "auto"
     options.max_time, options.target = settings.max_time, settings.target
     options.gtol, options.loss, options.f_scale = settings.gtol, "linear", 1
+    options.concurrency = 1
     return options
 
 
@@ -126,6 +127,12 @@ cdef const char* setting_fault(const Options* options, bint is_global) noexcept 
         return "gtol is NaN."
     if is_global and options.gtol >= 0:
         return "A global solve takes no gtol."
+    if not 1 <= options.concurrency <= core_task.MOST_CONCURRENCY:
+        return "concurrency must be from 1 to 4,096."
+    if options.concurrency > 1 and not (
+        is_global and find_rule(options.method, is_global) == core_task.AUTO
+    ):
+        return "Only a global solve by auto takes concurrency."
     return NULL
 
 
@@ -136,6 +143,8 @@ cdef const char* output_fault(const Call* call) noexcept nogil:
         find_rule(options.method, call.is_global) != core_task.AUTO
     ):
         return "The published methods take no residuals, constraints or integrality."
+    if options.batch != NULL and (call.residuals != NULL or options.constraints != NULL):
+        return "A batch function cannot stand for residuals or constraints."
     if options.integrality != NULL and not call.is_global:
         return "A local solve takes no integrality."
     if call.residuals != NULL and call.residual_count < 1:
@@ -281,6 +290,18 @@ cdef double evaluate_and_look_for_stop(
     return value
 
 
+cdef void evaluate_batch(
+    int64_t n, int64_t count, const double* points, double* values, double* outputs,
+    bint* was_called, void* data,
+) noexcept nogil:
+    cdef Call* call = <Call*> data
+    cdef int64_t k
+    call.options.batch(n, count, points, values, call.data)
+    for k in range(count):
+        was_called[k] = True
+    look_for_stop(call)
+
+
 cdef inline void look_for_stop(Call* call) noexcept nogil:
     # Another thread may set it.
     if call.options.stop != NULL and (<volatile int*> call.options.stop)[0]:
@@ -350,8 +371,10 @@ cdef Task task_of(Call* call) noexcept nogil:
     )
     if call.residuals != NULL or options.constraints != NULL:
         objective.vector, objective.data = fill_sample, call
-    elif options.stop != NULL:
+    elif options.stop != NULL or options.batch != NULL:
         objective.function, objective.data = evaluate_and_look_for_stop, call
+    if options.batch != NULL:
+        objective.batch = evaluate_batch
     cdef Observer observer = Observer(NULL, NULL, NULL, call)
     if options.callback != NULL:
         observer.on_iteration = report_iteration
@@ -377,7 +400,7 @@ cdef Settings settings_of(const Options* options, bint is_global) noexcept nogil
     settings.max_evals = min(options.max_evals, <int64_t> 1 << 62)
     settings.max_iter = min(options.max_iter, <int64_t> 1 << 62)
     settings.max_time, settings.target = options.max_time, options.target
-    settings.gtol = options.gtol
+    settings.gtol, settings.concurrency = options.gtol, options.concurrency
     return settings
 
 

@@ -1,4 +1,4 @@
-"""A fit and a constrained solve through the C API."""
+"""Fits, constraints, batches and noise through the C API."""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
@@ -57,3 +57,30 @@ def lowest_in_disc(double upper):
     options.multipliers = &multiplier
     status = capi.minimize_local(total, NULL, 2, start, x, &options, &result)
     return status, x, multiplier, result.maxcv
+
+
+cdef double bowl(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
+    return (x[0] - 1) * (x[0] - 1) + x[1] * x[1]
+
+
+cdef void bowls(
+    int64_t n, int64_t count, const double* points, double* values, void* data
+) noexcept nogil:
+    cdef int64_t k
+    (<int64_t*> data)[0] += 1
+    for k in range(count):
+        values[k] = bowl(n, points + k * n, NULL, NULL)
+
+
+def search_in_rounds(int64_t concurrency, int64_t max_evals):
+    cdef double[2] lower = [-3, -3], upper = [3, 3]
+    cdef double[2] x = [0, 0]
+    cdef int64_t rounds = 0
+    cdef capi.Options options
+    cdef capi.Result result
+    options = capi.default_options()
+    options.lower, options.upper, options.max_evals = lower, upper, max_evals
+    options.batch, options.concurrency = bowls, concurrency
+    with nogil:
+        capi.minimize(bowl, &rounds, 2, NULL, x, &options, &result)
+    return result.status, x, result.nfev, rounds

@@ -104,12 +104,7 @@ cdef void copy_end(const Descent* descent, double* x) noexcept nogil:
 
 
 cdef void keep_fit(Derivatives* derivatives, Descent* descent) noexcept nogil:
-    cdef Stepper* stepper = &descent.stepper
     cdef int64_t j
-    if stepper.model_state != descent.squares.state:
-        measure_fit(stepper, descent.squares.state)
-    if not running(&descent.gate):
-        return
     copy_fit(descent.squares.state, &derivatives.fit)
     for j in range(descent.gate.annex.constraints.count if descent.constrained.state else 0):
         if descent.multipliers[j] != 0 or (
@@ -123,6 +118,9 @@ cdef void keep_derivatives(Derivatives* derivatives, Descent* descent) noexcept 
     cdef int64_t n = descent.gate.n
     if n == 0 or stepper.value >= INFEASIBLE_RANK and is_constrained(&descent.gate):
         return
+    # First, since another lane may keep its own while this one waits.
+    if descent.squares.state != NULL and stepper.model_state != descent.squares.state:
+        measure_fit(stepper, descent.squares.state)
     derivatives.value, derivatives.tolerance = stepper.value, same_value(stepper)
     derivatives.has_inverse = derivatives.fit.is_known = False
     copy(n, derivatives.gradient, stepper.gradient)
@@ -134,5 +132,5 @@ cdef void keep_derivatives(Derivatives* derivatives, Descent* descent) noexcept 
     if inverse != NULL and derivatives.inverse_hessian != NULL:
         derivatives.has_inverse = True
         copy(n * n, derivatives.inverse_hessian, inverse)
-    if descent.squares.state != NULL:
+    if descent.squares.state != NULL and running(&descent.gate):
         keep_fit(derivatives, descent)

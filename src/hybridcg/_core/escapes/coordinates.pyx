@@ -16,9 +16,10 @@ from hybridcg._core.escapes.explorer cimport (
     Explorer, explore, gradient_cost, is_clearly_lower, worth_of_values,
 )
 from hybridcg._core.evaluation.evaluator cimport (
-    evaluate_probe, evaluate_probes, finish_iteration, running,
+    evaluate_probe, evaluate_probes, finish_iteration, is_leading, running,
 )
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe
+from hybridcg._core.evaluation.ledger cimport Ledger
 
 cdef enum:
     AXES_PER_EPISODE = 40
@@ -30,45 +31,48 @@ cdef enum:
 
 
 cdef struct Coordinates:
-    LinePoint* points  # along the present axis, in order
-    int64_t count
     int64_t axis  # the next one to search
     int64_t effort  # evaluations for each axis; it grows with every sweep
     bint has_moved  # since the last descent
+
+
+# The points along one axis, in order.
+cdef struct Scan:
+    LinePoint points[MOST_EFFORT + 1]
+    int64_t count
 
 
 cdef void* open_coordinates(Workspace* workspace, Explorer* explorer) noexcept nogil:
     cdef Coordinates* coordinates = <Coordinates*> reserve(workspace, 1, sizeof(Coordinates))
     if coordinates == NULL:
         return NULL
-    coordinates.points = <LinePoint*> reserve(workspace, MOST_EFFORT + 1, sizeof(LinePoint))
     coordinates.axis = 0
     coordinates.effort = FIRST_EFFORT
     coordinates.has_moved = False
     return coordinates
 
 
-cdef void insert(Coordinates* coordinates, double position, double value) noexcept nogil:
-    cdef LinePoint* points = coordinates.points
-    cdef int64_t k = coordinates.count
+cdef void insert(Scan* scan, double position, double value) noexcept nogil:
+    cdef LinePoint* points = scan.points
+    cdef int64_t k = scan.count
     while k > 0 and points[k - 1].step > position:
         points[k] = points[k - 1]
         k -= 1
     points[k] = LinePoint(position, value, NAN)
-    coordinates.count += 1
+    scan.count += 1
 
 
 cdef double OPTIMISM = 0.05  # of the depth of a dip, by which it may be lower than its parabola
 
 
 cdef double promising_vertex(
-    const Coordinates* coordinates, double best, double resolution
+    const Scan* scan, double best, double resolution
 ) noexcept nogil:
-    cdef const LinePoint* points = coordinates.points
+    cdef LinePoint* points = <LinePoint*> scan.points
     cdef LinePoint vertex
     cdef double position = NAN, lowest = best, hope, depth
     cdef int64_t k
-    for k in range(1, coordinates.count - 1):
+    for k in range(1, scan.count - 1):
         if points[k].value <= points[k - 1].value and points[k].value < points[k + 1].value:
             vertex = parabola_vertex(points[k - 1], points[k], points[k + 1])
             depth = smaller(points[k - 1].value, points[k + 1].value) - points[k].value
@@ -84,10 +88,10 @@ cdef double LEAST_CUT = 0.4  # of an interval, so that both parts shrink
 
 
 cdef double easiest_gap(
-    const Coordinates* coordinates, double level, double low, double high, double resolution
+    const Scan* scan, double level, double low, double high, double resolution
 ) noexcept nogil:
-    cdef const LinePoint* points = coordinates.points
-    cdef int64_t k, last = coordinates.count - 1
+    cdef LinePoint* points = <LinePoint*> scan.points
+    cdef int64_t k, last = scan.count - 1
     cdef double left = sqrt(points[0].value - level), right, width
     # An end interval is judged as if mirrored in the end of the range.
     cdef double position = low + END_CUT * (points[0].step - low)
@@ -112,40 +116,41 @@ cdef double SOUGHT_DEPTH = 0.01  # of the least rise in the scan
 cdef double FLAT_DEPTH = 1e-8  # relative, if the scan saw no rise
 
 
-cdef void search_axis(Coordinates* coordinates, Explorer* explorer, int64_t i) noexcept nogil:
+cdef void search_axis(Explorer* explorer, int64_t i, int64_t effort) noexcept nogil:
+    """Through `explorer.point`, which it moves to the lowest point."""
+    cdef Scan scan
     cdef Evaluator* evaluator = explorer.evaluator
     cdef double* x = explorer.point
     cdef double low = explorer.region.lower[i], width = explorer.region.width[i]
     cdef double offset = uniform(explorer.random)
-    cdef double resolution = RESOLUTION * width / coordinates.effort
+    cdef double resolution = RESOLUTION * width / effort
     cdef Probe[MOST_EFFORT] probes
     cdef double[MOST_EFFORT] values
-    cdef int64_t k, scanned = <int64_t> (SCANNED * coordinates.effort)
+    cdef int64_t k, scanned = <int64_t> (SCANNED * effort)
     cdef double start_value = evaluator.ledger.best_value, position
-    coordinates.count = 0
-    insert(coordinates, x[i], start_value)
+    scan.count = 0
+    insert(&scan, x[i], start_value)
     for k in range(scanned):
         probes[k] = Probe(i, low + width * (k + offset) / scanned)
     evaluate_probes(evaluator, x, scanned, probes, values)
     cdef double lowest = INFINITY
     for k in range(scanned):
-        insert(coordinates, probes[k].coordinate, values[k])
+        insert(&scan, probes[k].coordinate, values[k])
         if values[k] > start_value:
             lowest = smaller(lowest, values[k] - start_value)
     # How far below the best value a new one is looked for.
     cdef double depth = (
         SOUGHT_DEPTH * lowest if lowest < INFINITY else FLAT_DEPTH * fabs(start_value)
     )
-    for _ in range(scanned, coordinates.effort):
-        position = promising_vertex(coordinates, evaluator.ledger.best_value, resolution)
+    for _ in range(scanned, effort):
+        position = promising_vertex(&scan, evaluator.ledger.best_value, resolution)
         if position != position:
             position = easiest_gap(
-                coordinates, evaluator.ledger.best_value - depth, low, low + width, resolution
+                &scan, evaluator.ledger.best_value - depth, low, low + width, resolution
             )
-        insert(coordinates, position, evaluate_probe(evaluator, x, i, position))
+        insert(&scan, position, evaluate_probe(evaluator, x, i, position))
     if evaluator.ledger.best_value < start_value:
         x[i] = evaluator.ledger.best_x[i]
-        coordinates.has_moved |= is_clearly_lower(evaluator.ledger.best_value, start_value)
     finish_iteration(evaluator)
 
 
@@ -154,25 +159,36 @@ cdef double GROWTH_AFTER_GAIN = 1.3  # of the effort from sweep to sweep
 cdef double GROWTH_AFTER_FAILURE = 1.7  # faster, as the same effort would fail again
 
 
+cdef int64_t take_axis(Coordinates* coordinates, int64_t n) noexcept nogil:
+    cdef double growth = GROWTH_AFTER_GAIN if coordinates.has_moved else GROWTH_AFTER_FAILURE
+    if coordinates.axis == n:
+        coordinates.effort = min(<int64_t> (coordinates.effort * growth), MOST_EFFORT)
+        coordinates.axis, coordinates.has_moved = 0, False
+    coordinates.axis += 1
+    return coordinates.axis - 1
+
+
 cdef void run_coordinates(void* state, Explorer* explorer) noexcept nogil:
     cdef Coordinates* coordinates = <Coordinates*> state
     cdef Evaluator* evaluator = explorer.evaluator
-    cdef double growth
-    cdef int64_t end = min(evaluator.n, coordinates.axis + AXES_PER_EPISODE)
-    copy(evaluator.n, explorer.point, evaluator.ledger.best_x)
-    while coordinates.axis < end and running(evaluator):
-        search_axis(coordinates, explorer, coordinates.axis)
-        coordinates.axis += 1
-    if coordinates.has_moved:
-        explore(
-            explorer, evaluator.ledger.best_x, evaluator.ledger.best_value, FIRST_LENGTH, INFINITY,
-            0,
-        )
-    if coordinates.axis == evaluator.n:
-        coordinates.axis = 0
-        growth = GROWTH_AFTER_GAIN if coordinates.has_moved else GROWTH_AFTER_FAILURE
-        coordinates.effort = min(<int64_t> (coordinates.effort * growth), MOST_EFFORT)
-    coordinates.has_moved = False
+    cdef const Ledger* ledger = evaluator.ledger
+    cdef int64_t i = 0, n = evaluator.n
+    cdef double before
+    cdef bint has_moved = False
+    copy(n, explorer.point, ledger.best_x)
+    # Lanes take an axis each.
+    for _ in range(AXES_PER_EPISODE if evaluator.concurrency == 1 else 1):
+        i, before = take_axis(coordinates, n), ledger.best_value
+        search_axis(explorer, i, coordinates.effort)
+        has_moved |= is_clearly_lower(ledger.best_value, before)
+        if i == n - 1 or not running(evaluator):
+            break
+    coordinates.has_moved |= has_moved
+    if has_moved and not is_leading(evaluator):  # the best point has moved on meanwhile
+        copy(n, explorer.point, evaluator.overall.best_x)
+        evaluate_probe(evaluator, explorer.point, i, ledger.best_x[i])
+    if has_moved and is_leading(evaluator):
+        explore(explorer, ledger.best_x, ledger.best_value, FIRST_LENGTH, INFINITY, 0)
 
 
 cdef double ENTRY_PER_VARIABLE = 6  # evaluations; later where a gradient makes descents cheap
@@ -191,5 +207,12 @@ cdef double share(const Explorer* explorer) noexcept nogil:
     return worth_of_values(explorer) / (1 + age / (SHARE_HALF_LIFE * explorer.evaluator.n))
 
 
+cdef int64_t most_lanes(const Explorer* explorer) noexcept nogil:
+    return explorer.evaluator.n
+
+
 cdef Escape coordinates_escape() noexcept nogil:
-    return Escape("coordinates", open_coordinates, entry, share, run_coordinates)
+    return Escape(
+        name="coordinates", open=open_coordinates, entry=entry, share=share, run=run_coordinates,
+        most_lanes=most_lanes, shares_state=True, needs_point=True,
+    )

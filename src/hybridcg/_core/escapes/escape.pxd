@@ -1,5 +1,7 @@
 # What the schedule needs to know of an escape. Each escape fills one such row.
 
+from libc.stdint cimport int64_t
+
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.escapes.explorer cimport Explorer
 
@@ -14,3 +16,7 @@ cdef struct Escape:
     double (*share)(const Explorer* explorer) noexcept nogil
     # One short turn.
     void (*run)(void* state, Explorer* explorer) noexcept nogil
+    # How many lanes may run it at once; NULL for any number.
+    int64_t (*most_lanes)(const Explorer* explorer) noexcept nogil
+    bint shares_state  # among those lanes
+    bint needs_point  # to start from

@@ -14,6 +14,13 @@ from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.region cimport Region
 
 
+# What all the explorers of a search know.
+cdef struct Findings:
+    double checked_value  # of the lowest fully checked minimum
+    int64_t last_gain  # the count at which the best value last fell
+    double novelty  # the recent share of descents that ended somewhere new
+
+
 cdef struct Explorer:
     Evaluator* evaluator
     Random* random
@@ -30,15 +37,13 @@ cdef struct Explorer:
     double* end
     double end_value
     Outcome outcome
-
-    double checked_value  # of the lowest fully checked minimum
-    int64_t last_gain  # the count at which the best value last fell
-    double novelty  # the recent share of descents that ended somewhere new
+    Findings* findings
 
 
+cdef void start_findings(Findings* findings) noexcept nogil
 cdef void open_explorer(
     Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random,
-    Archive* archive, Derivatives* derivatives,
+    Archive* archive, Derivatives* derivatives, Findings* findings,
 ) noexcept nogil
 
 # A descent that is given up once `threshold` looks out of reach; see Prospects for `resolution`.
@@ -78,3 +83,10 @@ cdef inline double gradient_cost(const Explorer* explorer) noexcept nogil:
     """In evaluations. A given one counts as two, for its share of the line search."""
     cdef const Evaluator* evaluator = explorer.evaluator
     return min(evaluator.n, 2) if evaluator.has_gradient else evaluator.n
+
+
+cdef inline bint is_thrifty(const Explorer* explorer) noexcept nogil:
+    """Whether evaluations are so dear that it pays to think long about each."""
+    cdef int64_t SMALL_BUDGET = 200  # for each variable
+    cdef const Evaluator* evaluator = explorer.evaluator
+    return evaluator.concurrency > 1 or evaluator.overall.max_evals <= SMALL_BUDGET * evaluator.n

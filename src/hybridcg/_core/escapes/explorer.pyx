@@ -31,11 +31,15 @@ from hybridcg._core.evaluation.space cimport has_same_whole_numbers
 cdef double FIRST_NOVELTY = 0.5  # neither smooth nor rugged
 
 
+cdef void start_findings(Findings* findings) noexcept nogil:
+    findings[0] = Findings(checked_value=INFINITY, last_gain=0, novelty=FIRST_NOVELTY)
+
+
 cdef void open_explorer(
     Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random,
-    Archive* archive, Derivatives* derivatives,
+    Archive* archive, Derivatives* derivatives, Findings* findings,
 ) noexcept nogil:
-    explorer.derivatives = derivatives
+    explorer.derivatives, explorer.findings = derivatives, findings
     explorer.evaluator, explorer.random = evaluator, random
     explorer.region, explorer.archive = archive.region, archive
     open_descent(&explorer.descent, workspace, evaluator, random)
@@ -43,8 +47,6 @@ cdef void open_explorer(
     explorer.spare = reserve_vector(workspace, evaluator.n)
     explorer.force = reserve_vector(workspace, evaluator.n)
     explorer.end = reserve_vector(workspace, evaluator.n)
-    explorer.checked_value = INFINITY
-    explorer.novelty = FIRST_NOVELTY
 
 
 cdef double SAME_POINT = 1e-24  # squared, in widths; equal but for rounding
@@ -68,7 +70,7 @@ cdef int64_t find_twin(Explorer* explorer, Standing standing) noexcept nogil:
         return -1
     if standing == UNFINISHED:
         return k if gap < square(SAME_TRACK) else -1
-    cdef Entry* entry = explorer.archive.entries + k
+    cdef Entry entry = explorer.archive.entries[k]
     cdef double tolerance = margin(&explorer.descent.stepper)
     cdef bint is_far = gap > square(FAR)
     if is_far and fabs(entry.value - value) > SAME_LEVEL * fabs(value) + tolerance:
@@ -84,6 +86,9 @@ cdef int64_t find_twin(Explorer* explorer, Standing standing) noexcept nogil:
     for i in range(explorer.evaluator.n):
         explorer.point[i] = entry.x[i] + GOLDEN_SECTION * (explorer.end[i] - entry.x[i])
     cdef double between = evaluate(explorer.evaluator, explorer.point, NULL)
+    k = nearest_entry(explorer.archive, explorer.end, &gap)
+    if k < 0 or explorer.archive.entries[k].value != entry.value:  # another lane has been there
+        return find_twin(explorer, standing)
     if not running(explorer.evaluator):  # there is no telling, and a twin must not be listed
         return k
     if is_far and between < value - tolerance - 2 * fabs(value - entry.value):
@@ -127,7 +132,7 @@ cdef void note_outcome(Explorer* explorer, Outcome outcome) noexcept nogil:
     if outcome in (GRADIENT_REFUTED, AT_POLE, CUT_SHORT) or end.value == INFINITY:
         return
     cdef bint is_new = outcome != IN_KNOWN_BASIN and archive_end(explorer, end.standing)
-    explorer.novelty += NOVELTY_RATE * (is_new - explorer.novelty)
+    explorer.findings.novelty += NOVELTY_RATE * (is_new - explorer.findings.novelty)
 
 
 cdef int ALLOWED_STEPS = 300  # for one descent, early in a run
@@ -237,9 +242,9 @@ cdef void measure_least_gain(Explorer* explorer) noexcept nogil:
             &explorer.descent.stepper.differences, explorer.end, i
         )
     cdef double rise = evaluate(evaluator, explorer.point, NULL) - explorer.end_value
-    evaluator.ledger.least_gain = fabs(rise) if rise < 0.5 * INFEASIBLE_RANK else 0
+    evaluator.overall.least_gain = fabs(rise) if rise < 0.5 * INFEASIBLE_RANK else 0
     if is_constrained(evaluator):  # nor is a gain from using up the tolerances
-        evaluator.ledger.least_gain += explorer.derivatives.tolerance
+        evaluator.overall.least_gain += explorer.derivatives.tolerance
 
 
 cdef double FAR_LENGTH = 0.1  # in scales, of the first step from a start
@@ -271,7 +276,7 @@ cdef void polish(Explorer* explorer, const double* start, double value, bint is_
         copy(explorer.evaluator.n, descent.stepper.x, ledger.best_x)
         descent.stepper.value = ledger.best_value
     note_outcome(explorer, outcome)
-    explorer.checked_value = smaller(explorer.checked_value, explorer.end_value)
-    ledger.least_gain = 0
+    explorer.findings.checked_value = smaller(explorer.findings.checked_value, explorer.end_value)
+    explorer.evaluator.overall.least_gain = 0
     if explorer.outcome == AT_MINIMUM:
         measure_least_gain(explorer)

@@ -24,7 +24,7 @@ cdef double entry(const Explorer* explorer) noexcept nogil:
 
 
 cdef double share(const Explorer* explorer) noexcept nogil:
-    if explorer.evaluator.ledger.evaluations < STANDSTILL * explorer.last_gain:
+    if explorer.evaluator.ledger.evaluations < STANDSTILL * explorer.findings.last_gain:
         return SHARE_WHILE_GAINING
     return SHARE_AT_STANDSTILL
 
@@ -43,4 +43,7 @@ cdef void finish_descent(void* state, Explorer* explorer) noexcept nogil:
 
 
 cdef Escape finishing_escape() noexcept nogil:
-    return Escape("finishing", open_finishing, entry, share, finish_descent)
+    return Escape(
+        name="finishing", open=open_finishing, entry=entry, share=share, run=finish_descent,
+        most_lanes=NULL, shares_state=True, needs_point=True,
+    )

@@ -230,8 +230,11 @@ cdef double entry(const Explorer* explorer) noexcept nogil:
 cdef double share(const Explorer* explorer) noexcept nogil:
     if not explorer.evaluator.has_gradient:
         return 1
-    return larger(1, SHARE_PER_VARIABLE * explorer.evaluator.n * explorer.novelty)
+    return larger(1, SHARE_PER_VARIABLE * explorer.evaluator.n * explorer.findings.novelty)
 
 
 cdef Escape hops_escape() noexcept nogil:
-    return Escape("hops", open_hops, entry, share, run_hop)
+    return Escape(
+        name="hops", open=open_hops, entry=entry, share=share, run=run_hop,
+        most_lanes=NULL, shares_state=False, needs_point=True,
+    )

@@ -59,4 +59,7 @@ cdef void try_neighbour(void* state, Explorer* explorer) noexcept nogil:
 
 
 cdef Escape neighbours_escape() noexcept nogil:
-    return Escape("neighbours", open_neighbours, entry, share, try_neighbour)
+    return Escape(
+        name="neighbours", open=open_neighbours, entry=entry, share=share, run=try_neighbour,
+        most_lanes=NULL, shares_state=True, needs_point=True,
+    )

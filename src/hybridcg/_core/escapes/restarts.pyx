@@ -185,4 +185,7 @@ cdef double share(const Explorer* explorer) noexcept nogil:
 
 
 cdef Escape restarts_escape() noexcept nogil:
-    return Escape("restarts", open_restarts, entry, share, run_restart)
+    return Escape(
+        name="restarts", open=open_restarts, entry=entry, share=share, run=run_restart,
+        most_lanes=NULL, shares_state=False, needs_point=False,
+    )

@@ -70,3 +70,9 @@ cdef void start_sampler(
 
 # Returns False once the sampler has converged or stagnated.
 cdef bint sample_generation(Sampler* sampler) noexcept nogil
+# Its three steps, for a caller that steers it before the last. `guess` is tried too, unless NULL.
+cdef void draw_generation(Sampler* sampler, const double* guess) noexcept nogil
+cdef void adapt_sampler(Sampler* sampler) noexcept nogil
+cdef bint close_generation(Sampler* sampler) noexcept nogil
+# covariance = keep·covariance + weight·v·vᵀ
+cdef void add_square(Sampler* sampler, double keep, double weight, const double* v) noexcept nogil

@@ -96,7 +96,7 @@ cdef void start_sampler(
     sampler.best_value = sampler.best_median = sampler.value_range = INFINITY
 
 
-cdef void draw_points(Sampler* sampler) noexcept nogil:
+cdef void draw_points(Sampler* sampler, const double* guess) noexcept nogil:
     cdef Evaluator* evaluator = sampler.evaluator
     cdef int64_t k, i, n = evaluator.n
     cdef double* normal
@@ -111,7 +111,10 @@ cdef void draw_points(Sampler* sampler) noexcept nogil:
         kernels.multiply(n, offset, sampler.factor, normal)
         for i in range(n):
             point[i] = sampler.mean[i] + sampler.spread * sampler.scale[i] * offset[i]
-        moved = False
+        moved = k == 0 and guess != NULL
+        for i in range(n if moved else 0):
+            point[i] = guess[i]
+            offset[i] = (guess[i] - sampler.mean[i]) / (sampler.spread * sampler.scale[i])
         for i in range(n if evaluator.space.lower != NULL else 0):
             inside = clamp(point[i], evaluator.space.lower[i], evaluator.space.upper[i])
             if inside != point[i]:
@@ -175,7 +178,7 @@ cdef void add_square(Sampler* sampler, double keep, double weight, const double*
 cdef double LEAST_SQUARE = 1e-9
 
 
-cdef void adapt(Sampler* sampler) noexcept nogil:
+cdef void adapt_sampler(Sampler* sampler) noexcept nogil:
     cdef Rates* rates = &sampler.rates
     cdef int64_t i, k, row, n = sampler.evaluator.n
     recombine(sampler, sampler.normals, sampler.work)
@@ -262,14 +265,16 @@ cdef int IDLE_GENERATIONS = 30  # without a gain; a quarter of Hansen's, as a de
 cdef int IDLE_EVALS_PER_VARIABLE = 30  # and these more, while the shape is learnt
 
 
-cdef bint sample_generation(Sampler* sampler) noexcept nogil:
-    cdef int64_t n = sampler.evaluator.n
+cdef void draw_generation(Sampler* sampler, const double* guess) noexcept nogil:
     sampler.generation += 1
-    draw_points(sampler)
+    draw_points(sampler, guess)
     evaluate_points(sampler.evaluator, sampler.population, sampler.points, sampler.values)
     rank_points(sampler)
     note_values(sampler)
-    adapt(sampler)
+
+
+cdef bint close_generation(Sampler* sampler) noexcept nogil:
+    cdef int64_t n = sampler.evaluator.n
     keep_whole_numbers_moving(sampler)
     finish_iteration(sampler.evaluator)
     return (
@@ -279,3 +284,9 @@ cdef bint sample_generation(Sampler* sampler) noexcept nogil:
         and sampler.generation - sampler.last_gain < IDLE_GENERATIONS
         + IDLE_EVALS_PER_VARIABLE * n / sampler.population
     )
+
+
+cdef bint sample_generation(Sampler* sampler) noexcept nogil:
+    draw_generation(sampler, NULL)
+    adapt_sampler(sampler)
+    return close_generation(sampler)

@@ -7,7 +7,7 @@ from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, gather, scatter
-from hybridcg._core.evaluation.task cimport Objective, Outputs, Task
+from hybridcg._core.evaluation.task cimport Objective, Outputs
 
 
 cdef struct Broker:
@@ -27,7 +27,8 @@ cdef struct Broker:
 
 
 cdef void open_broker(
-    Broker* broker, Workspace* workspace, const Space* space, const Task* task, double max_time
+    Broker* broker, Workspace* workspace, const Space* space, Objective objective,
+    const Outputs* outputs, int64_t most_points, double max_time,
 ) noexcept nogil
 
 # How many of the wanted points the next batch should hold. It cannot be stopped part-way.
@@ -46,6 +47,25 @@ cdef void complete_sample(const Broker* broker, const double* full_x, Sample* sa
 
 cdef inline double* batch_row(const Broker* broker, int64_t index) noexcept nogil:
     return broker.rows + index * broker.space.full_n
+
+
+cdef inline Sample row_sample(
+    const Broker* broker, double* outputs, int64_t index, double value
+) noexcept nogil:
+    """Of a batch."""
+    if outputs != NULL:
+        outputs += index * broker.width
+    return Sample(value, NULL, outputs, NULL, 0)
+
+
+cdef inline void call_objective(
+    const Objective* objective, int64_t n, const double* x, Sample* sample
+) noexcept nogil:
+    """With all variables."""
+    if objective.vector != NULL:
+        objective.vector(n, x, sample, objective.data)
+    else:
+        sample.value = objective.function(n, x, sample.gradient, objective.data)
 
 
 cdef inline void call_one(Broker* broker, const double* x, Sample* sample) noexcept nogil:

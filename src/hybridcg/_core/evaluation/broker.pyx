@@ -11,31 +11,30 @@ from hybridcg._core.evaluation.constraints cimport linear_value
 from hybridcg._core.evaluation.losses cimport find_loss_gradient, total_loss
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, scatter
-from hybridcg._core.evaluation.task cimport Objective, Outputs, Task
+from hybridcg._core.evaluation.task cimport Objective, Outputs
 
 cdef enum:
-    MOST_BATCH_POINTS = 4096
     MOST_BATCH_NUMBERS = 4194304
 
 cdef double FIRST_PACE = 0.25  # of max_time for each point, so that the first batch is small
 
 
 cdef void open_broker(
-    Broker* broker, Workspace* workspace, const Space* space, const Task* task, double max_time
+    Broker* broker, Workspace* workspace, const Space* space, Objective objective,
+    const Outputs* outputs, int64_t most_points, double max_time,
 ) noexcept nogil:
     """`broker` must be zeroed."""
-    cdef const Outputs* outputs = &task.outputs
-    broker.space, broker.objective, broker.outputs = space, task.objective, outputs
+    broker.space, broker.objective, broker.outputs = space, objective, outputs
     broker.width = outputs.residual_count + outputs.nonlinear_count + outputs.linear.count
     broker.jacobian_rows = outputs.nonlinear_count
-    if task.objective.has_gradient:
+    if objective.has_gradient:
         broker.jacobian_rows += outputs.residual_count
     broker.pace = FIRST_PACE * max_time
     if space.free_index != NULL:
         broker.full_gradient = reserve_vector(workspace, space.full_n)
         broker.full_jacobian = reserve_vector(workspace, broker.jacobian_rows * space.full_n)
-    if task.objective.batch != NULL:
-        broker.capacity = max(1, min(MOST_BATCH_POINTS, MOST_BATCH_NUMBERS // space.full_n))
+    if objective.batch != NULL:
+        broker.capacity = max(1, min(most_points, MOST_BATCH_NUMBERS // space.full_n))
         if broker.width > 0:  # a Jacobian's worth is always allowed, since one is held anyway
             broker.capacity = min(
                 broker.capacity, max(space.n, 1, MOST_BATCH_NUMBERS // broker.width)
@@ -67,7 +66,6 @@ cdef void gather_rows(const Broker* broker, int64_t n, double* jacobian) noexcep
 
 cdef void call_in_full(Broker* broker, const double* x, int64_t n, Sample* sample) noexcept nogil:
     cdef const Space* space = broker.space
-    cdef const Objective* objective = &broker.objective
     cdef bint is_fit = broker.outputs.residual_count > 0
     cdef Sample full = sample[0]
     full.value = NAN
@@ -79,10 +77,7 @@ cdef void call_in_full(Broker* broker, const double* x, int64_t n, Sample* sampl
         x = space.full_x
         full.gradient = broker.full_gradient if full.gradient != NULL else NULL
         full.jacobian = broker.full_jacobian if full.jacobian != NULL else NULL
-    if objective.vector != NULL:
-        objective.vector(space.full_n, x, &full, objective.data)
-    else:
-        full.value = objective.function(space.full_n, x, full.gradient, objective.data)
+    call_objective(&broker.objective, space.full_n, x, &full)
     sample.value = full.value
     complete_sample(broker, x, sample)
     if full.jacobian != sample.jacobian:

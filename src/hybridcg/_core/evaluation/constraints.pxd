@@ -18,7 +18,7 @@ cdef struct Constraints:
     # For ranking infeasible points: the constraint's change over the scale of x. Until a descent
     # has measured that, its first distance from a limit.
     double* unit
-    bint has_units
+    bint* has_units  # the lanes of a search share it, as they do the arrays
 
 
 cdef void open_constraints(

@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
-from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.task cimport Linear, Outputs
 
 # Of a constraint's size. A difference probe from a point on a limit lies about ten times further
@@ -17,7 +17,10 @@ cdef void open_constraints(
 ) noexcept nogil:
     cdef int64_t j, first = outputs.nonlinear_count, count = first + outputs.linear.count
     constraints.nonlinear_count, constraints.linear = first, &outputs.linear
-    constraints.ctol, constraints.has_equality, constraints.has_units = outputs.ctol, False, False
+    constraints.ctol, constraints.has_equality = outputs.ctol, False
+    constraints.has_units = <bint*> reserve(workspace, 1, sizeof(bint))
+    if not workspace.failed:
+        constraints.has_units[0] = False
     constraints.lower = reserve_vector(workspace, count)
     constraints.upper = reserve_vector(workspace, count)
     constraints.tolerance = reserve_vector(workspace, count)

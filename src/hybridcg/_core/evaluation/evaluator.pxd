@@ -9,7 +9,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.status cimport RUNNING, Status
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe
-from hybridcg._core.evaluation.ledger cimport count_iteration, end_run
+from hybridcg._core.evaluation.ledger cimport Ledger, count_iteration, end_run
 
 # These move a point that lies outside the bounds onto them, in place. `gradient` may be NULL; where
 # the value is not finite it is NaN.
@@ -26,6 +26,14 @@ cdef void evaluate_probes(
 
 cdef inline bint running(const Evaluator* evaluator) noexcept nogil:
     return evaluator.ledger.status == RUNNING
+
+
+cdef inline bint is_leading(const Evaluator* evaluator) noexcept nogil:
+    """Whether the best point of the run is this gate's own. For a serial run it always is."""
+    cdef const Ledger* ledger = evaluator.ledger
+    return ledger == evaluator.overall or (
+        ledger.has_improved and ledger.best_value <= evaluator.overall.best_value
+    )
 
 
 cdef inline void stop(Evaluator* evaluator, Status status) noexcept nogil:

@@ -16,7 +16,7 @@ from hybridcg._core.evaluation.space cimport Space
 # What a problem needs that is more than a scalar in a box.
 cdef struct Annex:
     Constraints constraints
-    Memo memo
+    Memo* memo
     double* point  # scratch, as are the rest
     double* inside
     double* outside
@@ -30,6 +30,8 @@ cdef struct Annex:
 cdef struct Evaluator:
     Space* space
     Ledger* ledger
+    Ledger* overall  # the run's; the other may be a lane's, which knows only of its own turn
+    int64_t concurrency
     Broker* broker
     Annex* annex  # NULL for a scalar in a box
     int64_t n  # the variables that the method sees

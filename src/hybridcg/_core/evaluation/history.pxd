@@ -50,3 +50,7 @@ cdef inline void note_improvement(
 cdef inline double fall_to(const History* history, double value) noexcept nogil:
     """From the first value: a size for f that no offset changes."""
     return history.entries[0].value - value if history.count > 0 else 0
+
+
+cdef inline int64_t last_improvement(const History* history) noexcept nogil:
+    return history.entries[history.count - 1].evaluations if history.count > 0 else 0

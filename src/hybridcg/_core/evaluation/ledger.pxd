@@ -29,6 +29,7 @@ cdef struct Ledger:
     Sample best  # or the first sample, until one has a finite value
     int64_t width  # of its outputs, which are the ledger's own copy
     History history  # of the feasible points
+    bint has_improved  # since it was last cleared
 
     int64_t max_evals
     int64_t max_iter
@@ -96,7 +97,7 @@ cdef inline double record(
         )
         require(ledger.evaluations < ledger.max_evals, "no evaluation exceeds the budget")
     ledger.evaluations += 1
-    ledger.gradients += sample.gradient != NULL or sample.jacobian != NULL
+    ledger.gradients += (sample.gradient != NULL and rank < INFINITY) or sample.jacobian != NULL
     if rank < ledger.best_value:
         improve(ledger, x, sample, is_near)
     elif rank == ledger.best_value and (

@@ -87,7 +87,7 @@ cdef void improve(
     cdef const History* history = &ledger.history
     cdef bint is_feasible = sample.violation == 0
     keep_sample(ledger, x, sample)
-    ledger.best_value = value
+    ledger.best_value, ledger.has_improved = value, True
     # A resumed run may have found its best point again.
     if is_feasible and (history.count == 0 or value < history.entries[history.count - 1].value):
         note_improvement(&ledger.history, ledger.evaluations, value)

@@ -39,23 +39,29 @@ cdef uint64_t key_of(int64_t n, const double* x) noexcept nogil:
     return key
 
 
-cdef bint recall(const Memo* memo, uint64_t key, Sample* sample) noexcept nogil:
+cdef int64_t find_record(const Memo* memo, uint64_t key) noexcept nogil:
     cdef int64_t k, index
     for k in range(MOST_TRIES):
         index = <int64_t> memo.slots[(key + k) & memo.mask] - 1
-        if index < 0:
-            break
-        if memo.keys[index] == key:
-            sample.value = memo.records[index * memo.width]
-            if memo.width > 1:
-                copy(memo.width - 1, sample.outputs, memo.records + index * memo.width + 1)
-            return True
-    return False
+        if index < 0 or memo.keys[index] == key:
+            return index
+    return -1
+
+
+cdef bint recall(const Memo* memo, uint64_t key, Sample* sample) noexcept nogil:
+    cdef int64_t index = find_record(memo, key)
+    if index >= 0:
+        sample.value = memo.records[index * memo.width]
+        if memo.width > 1:
+            copy(memo.width - 1, sample.outputs, memo.records + index * memo.width + 1)
+    return index >= 0
 
 
 cdef void remember(Memo* memo, uint64_t key, const Sample* sample) noexcept nogil:
     cdef int64_t index = memo.count % memo.capacity
     cdef uint64_t slot = key & memo.mask, other
+    if find_record(memo, key) >= 0:
+        return
     memo.count += 1
     memo.keys[index], memo.records[index * memo.width] = key, sample.value
     if memo.width > 1:

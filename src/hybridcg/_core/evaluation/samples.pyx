@@ -14,7 +14,7 @@ from hybridcg._core.evaluation.gate cimport (
 from hybridcg._core.evaluation.ledger cimport (
     Ledger, count_down_clock, end_run, improve, may_evaluate, record,
 )
-from hybridcg._core.evaluation.memo cimport key_of, open_memo, recall, remember
+from hybridcg._core.evaluation.memo cimport Memo, key_of, open_memo, recall, remember
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 from hybridcg._core.evaluation.space cimport Space, gather, project, scatter
 
@@ -24,16 +24,27 @@ cdef enum:
 
 
 cdef void open_annex(Evaluator* evaluator, Workspace* workspace, int64_t max_evals) noexcept nogil:
+    cdef Annex annex
+    annex.memo = <Memo*> reserve(workspace, 1, sizeof(Memo))
+    if annex.memo == NULL:
+        return
+    open_constraints(&annex.constraints, workspace, evaluator.broker.outputs)
+    open_memo(
+        annex.memo, workspace, evaluator.broker.width,
+        max_evals if evaluator.space.continuous < evaluator.space.n else RECENT_POINTS,
+    )
+    share_annex(evaluator, workspace, &annex)
+
+
+cdef void share_annex(
+    Evaluator* evaluator, Workspace* workspace, const Annex* other
+) noexcept nogil:
     cdef const Space* space = evaluator.space
     cdef const Broker* broker = evaluator.broker
     cdef Annex* annex = <Annex*> reserve(workspace, 1, sizeof(Annex))
     if annex == NULL:
         return
-    open_constraints(&annex.constraints, workspace, broker.outputs)
-    open_memo(
-        &annex.memo, workspace, broker.width,
-        max_evals if space.continuous < space.n else RECENT_POINTS,
-    )
+    annex.constraints, annex.memo = other.constraints, other.memo
     annex.point = reserve_vector(workspace, space.n)
     annex.inside = reserve_vector(workspace, space.full_n)
     annex.outside = reserve_vector(workspace, space.full_n)
@@ -104,12 +115,17 @@ cdef inline void judge(Evaluator* evaluator, Sample* sample) noexcept nogil:
     )
 
 
-cdef double enter(Evaluator* evaluator, uint64_t key, Sample* sample) noexcept nogil:
+cdef double enter(Evaluator* evaluator, Sample* sample) noexcept nogil:
     """Of the point in the annex."""
     evaluator.refusals = 0
     judge(evaluator, sample)
-    remember(&evaluator.annex.memo, key, sample)
     return record(evaluator.ledger, evaluator.annex.point, sample, False)
+
+
+cdef double enter_answer(Evaluator* evaluator, const double* full_x, Sample* sample) noexcept nogil:
+    complete_sample(evaluator.broker, full_x, sample)
+    gather(evaluator.space, evaluator.annex.point, full_x)
+    return enter(evaluator, sample)
 
 
 cdef double reconsider(Evaluator* evaluator, const double* x, Sample* sample) noexcept nogil:
@@ -146,12 +162,13 @@ cdef double find_sample(
         return refuse(evaluator, sample)
     cdef uint64_t key = key_of(evaluator.space.n, annex.point)
     cdef double rank
-    if sample.gradient == NULL and sample.jacobian == NULL and recall(&annex.memo, key, sample):
+    if sample.gradient == NULL and sample.jacobian == NULL and recall(annex.memo, key, sample):
         judge(evaluator, sample)
         rank = rank_of(sample)
     else:
         call_in_full(evaluator.broker, annex.point, evaluator.n, sample)
-        rank = enter(evaluator, key, sample)
+        rank = enter(evaluator, sample)
+        remember(annex.memo, key, sample)
     count_down_clock(evaluator.ledger)
     return rank
 
@@ -204,9 +221,8 @@ cdef void send_batch(Evaluator* evaluator, Answers answers, int64_t count) noexc
             sample.value = annex.batch_values[k]
             if broker.width > 0:
                 copy(broker.width, sample.outputs, broker.row_outputs + k * broker.width)
-            complete_sample(broker, batch_row(broker, k), &sample)
-            gather(evaluator.space, annex.point, batch_row(broker, k))
-            rank = enter(evaluator, annex.batch_keys[k], &sample)
+            rank = enter_answer(evaluator, batch_row(broker, k), &sample)
+            remember(annex.memo, annex.batch_keys[k], &sample)
         else:
             rank = refuse(evaluator, &sample)
         answer(evaluator, answers, annex.batch_places[k], &sample, rank)
@@ -245,7 +261,7 @@ cdef void evaluate_several(
         if is_new:
             evaluator.refusals -= 1  # it is admitted again, or entered
             key = key_of(evaluator.space.n, annex.point)
-            is_new = not recall(&annex.memo, key, &sample)
+            is_new = not recall(annex.memo, key, &sample)
         if not is_new:
             answer(evaluator, answers, k, &sample, find_sample(evaluator, x, probe, &sample))
         elif waiting >= next_batch_size(evaluator, count) or is_waiting(annex, waiting, key):

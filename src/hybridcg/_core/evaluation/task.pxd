@@ -128,6 +128,10 @@ cdef struct PublishedSettings:
     int64_t far_draws  # the most draws of x₃ in one iteration
 
 
+cdef enum:
+    MOST_CONCURRENCY = 4096  # each point in flight may have a descent's memory behind it
+
+
 cdef struct Settings:
     bint is_global
     Rule rule
@@ -136,4 +140,6 @@ cdef struct Settings:
     double max_time  # infinite for none given
     double target  # −infinity for none given
     double gtol  # negative for none given
+    int64_t concurrency  # the points that a global search keeps in flight
+    bint is_noisy
     PublishedSettings published

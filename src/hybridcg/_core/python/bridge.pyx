@@ -9,21 +9,24 @@ from libc.string cimport memcpy
 
 from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.base.random cimport seed_random
-from hybridcg._core.base.status cimport CALLBACK_STOP, OUT_OF_MEMORY
+from hybridcg._core.base.status cimport CALLBACK_STOP, INTERRUPTED, OUT_OF_MEMORY
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, add_entry
 from hybridcg._core.evaluation.evaluator cimport stop
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.history cimport Improvement, note_improvement
-from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.journal cimport Journal, open_journal
+from hybridcg._core.evaluation.ledger cimport Ledger, end_run
 from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport gather
 from hybridcg._core.evaluation.task cimport (
-    STEPS, Event, Linear, Loss, Objective, Observer, Outputs, Rule, Settings, Task,
+    STEPS, Event, Linear, Loss, Objective, Observer, Outputs, Rule,
 )
+from hybridcg._core.evaluation.window cimport enter_early_answers
 from hybridcg._core.python.objective cimport PythonObjective
 from hybridcg._core.python.outputs cimport PythonOutputs
 from hybridcg._core.python.readout cimport data_of, extras_of, minima_table, new_array
+from hybridcg._core.search.crew cimport close_crew
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport (
     MOST_VARIABLES, best_excess, best_point, close_run, default_settings, execute, is_success,
@@ -83,17 +86,6 @@ def clean_box(pairs, n):
 cdef class Solve:
     """One run. A box is an array of shape (2, n): the lower ends, then the upper ends."""
 
-    cdef Run run
-    cdef Task task
-    cdef Settings settings
-    cdef PythonObjective python  # also holds the error of a run on a compiled objective
-    cdef NativeFunction native
-    cdef tuple arrays
-    cdef object asks_to_stop
-    cdef object watchers
-    cdef object listener
-    cdef object outputs  # (is a fit, the nonlinear constraints), or None
-
     def __cinit__(self, bint is_global, int rule, int64_t n, start, bounds, region):
         self.arrays = (start, bounds, region)
         self.task.n = n
@@ -111,8 +103,17 @@ cdef class Solve:
         self.settings.max_evals, self.settings.max_iter = max_evals, max_iter
         self.settings.max_time, self.settings.target, self.settings.gtol = max_time, target, gtol
 
+    def set_concurrency(self, int64_t concurrency):
+        self.settings.concurrency = concurrency
+
     def __dealloc__(self):
+        self.dismiss_crew()
         close_run(&self.run)
+
+    cdef void dismiss_crew(self) noexcept:
+        if self.crew != NULL:
+            close_crew(self.crew)
+            self.crew, self.run.window = NULL, NULL
 
     @property
     def published(self):
@@ -139,6 +140,10 @@ cdef class Solve:
                 data_of(linear.upper), <unsigned char*> data_of(linear.is_kept),
             )
 
+    def replace_constraints(self, list nonlinear):
+        if self.outputs is not None:
+            self.outputs = (self.outputs[0], nonlinear)
+
     def open(self, fun, jac, tuple args, batch):
         """Reserve the run. `batch` takes one point per row, and a list to put their answers in.
         With it, `fun` gives such an answer for one point."""
@@ -163,6 +168,7 @@ cdef class Solve:
 
     def close(self):
         """Free the memory now, though a traceback may keep this object. It is of no use after."""
+        self.dismiss_crew()
         close_run(&self.run)
         self.python = self.arrays = self.outputs = None
 
@@ -186,6 +192,36 @@ cdef class Solve:
 
     def set_random_state(self, state):
         self.run.random.state = state
+
+    def random_state(self):
+        cdef uint64_t* state = self.run.random.state
+        return state[0], state[1], state[2], state[3]
+
+    def keep_journal(self, words, sizes):
+        """After replaying `words`, which a run with these output sizes wrote."""
+        cdef Run* run = &self.run
+        if not open_journal(
+            &run.journal, &run.broker, &run.ledger, <uint64_t*> data_of(words), len(words)
+        ) or (sizes is not None and not (
+            self.outputs is not None and (<PythonOutputs> self.python).assume_sizes(sizes)
+        )):
+            run.journal.unreplayed = 1
+            end_run(&run.ledger, INTERRUPTED)
+
+    def unreplayed(self):
+        return self.run.journal.unreplayed
+
+    def went_beyond_journal(self):
+        return self.run.journal.has_news and self.run.journal.unreplayed == 0
+
+    def journal(self):
+        """Its words, or None if it has grown too long."""
+        cdef const Journal* journal = &self.run.journal
+        if not journal.is_kept:
+            return None
+        words = new_array(1, journal.length, 0, cnp.NPY_UINT64)
+        memcpy(data_of(words), journal.words, journal.length * sizeof(uint64_t))
+        return words
 
     def restore(self, double value, counts, minima, history, double excess):
         """Continue from a saved run, whose best point is the start. One with outputs is evaluated
@@ -213,11 +249,40 @@ cdef class Solve:
                 execute(&self.run)
         else:
             execute(&self.run)
+        return self.take_error()
+
+    cdef object take_error(self):
         if self.run.ledger.status == OUT_OF_MEMORY:
             raise self.memory_error()
         # The traceback's frames may refer to this object.
         error, self.python.error = self.python.error, None
         return error
+
+    def with_early_answers(self, read):
+        """Returns read(self), which sees the answers that wait in the window too."""
+        cdef Ledger* ledger = &self.run.ledger
+        cdef Ledger before = ledger[0]
+        if self.run.window == NULL:
+            return read(self)
+        # What entering them would overwrite.
+        cdef double* arrays[4]
+        cdef int64_t[4] sizes = [self.run.space.n, ledger.width, 2 * ledger.history.count, 0]
+        arrays[:] = [ledger.best_x, ledger.best.outputs, <double*> ledger.history.entries, NULL]
+        if is_constrained(&self.run.evaluator):
+            sizes[3] = self.run.evaluator.annex.constraints.count
+            arrays[3] = self.run.evaluator.annex.constraints.unit
+        cdef int k
+        cdef list copies = []
+        for k in range(4):
+            copies.append((<char*> arrays[k])[:sizes[k] * sizeof(double)] if sizes[k] else b"")
+        try:
+            enter_early_answers(self.run.window)
+            return read(self)
+        finally:
+            ledger[0] = before
+            for k in range(4):
+                if sizes[k] > 0:
+                    copy(sizes[k], arrays[k], <const double*> <const char*> copies[k])
 
     def best(self):
         """(x, value, evaluations, gradients, iterations)"""
@@ -244,15 +309,16 @@ cdef class Solve:
         Py_INCREF(HISTORY_TYPE)  # the next call takes a reference
         history = new_typed_array(1, &length, HISTORY_TYPE, False)
         memcpy(data_of(history), evaluator.ledger.history.entries, length * sizeof(Improvement))
-        cdef uint64_t* state = self.run.random.state
         return (
             <int> evaluator.ledger.status, is_success(&self.run), minima_table(&self.run), history,
-            (state[0], state[1], state[2], state[3]), extras_of(&self.run),
+            self.random_state(), extras_of(&self.run),
         )
 
-    def constraint_sizes(self):
-        """Of the nonlinear ones; None before the first evaluation."""
-        return (<PythonOutputs> self.python).sizes
+    def output_sizes(self):
+        """Of the residuals and of each nonlinear constraint; None until they are known."""
+        if self.outputs is None or (<PythonOutputs> self.python).sizes is None:
+            return None
+        return (<PythonOutputs> self.python).residual_count, (<PythonOutputs> self.python).sizes
 
 
 cdef double call_foreign(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
@@ -268,7 +334,7 @@ cdef double call_foreign(int64_t n, const double* x, double* gradient, void* dat
 cdef void report_iteration(void* data) noexcept with gil:
     cdef Solve self = <Solve> data
     try:
-        if self.asks_to_stop(self):
+        if self.run.journal.unreplayed == 0 and self.asks_to_stop(self):
             stop(&self.run.evaluator, CALLBACK_STOP)
     except BaseException as error:
         self.python.fail(error)
@@ -276,6 +342,8 @@ cdef void report_iteration(void* data) noexcept with gil:
 
 cdef void report_event(const Event* event, void* data) noexcept with gil:
     cdef Solve self = <Solve> data
+    if self.run.journal.unreplayed > 0:
+        return
     try:
         self.listener(
             event.detail == STEPS, event.subject.decode(), event.news.decode(), event.cost,
@@ -289,7 +357,7 @@ cdef void report_tick(void* data) noexcept with gil:
     cdef Solve self = <Solve> data
     try:
         PyErr_CheckSignals()
-        for watcher in self.watchers or ():
+        for watcher in (self.run.journal.unreplayed == 0 and self.watchers) or ():
             watcher(self)
     except BaseException as error:
         self.python.fail(error)

@@ -113,13 +113,10 @@ cdef double evaluate_one(int64_t n, const double* x, double* gradient, void* dat
         if self.jac is True:
             answer, slopes = as_pair(answer)
         value = read_value(answer)
-        if gradient != NULL and self.jac is True:
-            if isfinite(value):
-                read_gradient(slopes, n, gradient)
-        elif gradient != NULL and isfinite(value):
-            read_gradient(self.call(self.jac, self.args, n, x), n, gradient)
-        elif gradient != NULL:
-            self.evaluator.ledger.gradients -= 1  # `jac` is not asked where f is undefined
+        if gradient != NULL and isfinite(value):  # `jac` is not asked where f is undefined
+            if self.jac is not True:
+                slopes = self.call(self.jac, self.args, n, x)
+            read_gradient(slopes, n, gradient)
     except BaseException as error:
         self.fail(error)
     return value

@@ -18,6 +18,8 @@ cdef class PythonOutputs(PythonObjective):
     cdef readonly list sizes
     cdef object arrays  # that the core's Outputs point to
 
+    cdef bint assume_sizes(self, sizes) except -1
+    cdef int read_sizes(self, answers) except -1
     cdef int describe(self, Outputs* outputs) except -1
     cdef object answers_at(self, int64_t n, const double* x)
     cdef int read_derivatives(self, answer, int64_t n, const double* x, Sample* sample) except -1

@@ -60,8 +60,17 @@ cdef class PythonOutputs(PythonObjective):
             answers.append(self.call(constraint[0], constraint[2], n, x))
         return answers
 
-    cdef int describe(self, Outputs* outputs) except -1:
-        answers = self.first_answers
+    cdef bint assume_sizes(self, sizes) except -1:
+        """Those of an earlier run, if they can be this problem's. They save the first call."""
+        count, lengths = sizes
+        if (count > 0) != self.is_fit or len(lengths) != len(self.constraints) or (
+            count < 0 or min(lengths, default=0) < 0
+        ):
+            return False
+        self.residual_count, self.sizes = count, lengths
+        return True
+
+    cdef int read_sizes(self, answers) except -1:
         if self.is_fit:
             self.residual_count = len(
                 as_vector(as_pair(answers[0])[0] if self.jac is True else answers[0], -1, None)
@@ -70,6 +79,9 @@ cdef class PythonOutputs(PythonObjective):
             len(as_vector(answer, each[3], None))
             for each, answer in zip(self.constraints, answers[1:])
         ]
+        return 0
+
+    cdef int describe(self, Outputs* outputs) except -1:
         cdef int64_t count = sum(self.sizes), first = 0
         if count > 0:
             self.arrays = np.empty(count), np.empty(count), np.empty(count, bool)
@@ -135,10 +147,13 @@ cdef class PythonOutputs(PythonObjective):
 cdef bint measure_outputs(int64_t n, const double* x, Outputs* outputs, void* data) noexcept:
     cdef PythonOutputs self = <PythonOutputs> data
     try:
-        self.first_answers = self.answers_at(n, x)
+        if self.sizes is None:
+            self.first_answers = self.answers_at(n, x)
+            self.read_sizes(self.first_answers)
         self.describe(outputs)
         return True
     except BaseException as error:
+        self.sizes = self.first_answers = None
         self.fail(error)
     return False
 

@@ -1,12 +1,19 @@
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport size_or_one
+from hybridcg._core.base.numeric cimport larger, size_or_one
 from hybridcg._core.base.qp cimport QP_SOLVED, Qp, open_qp, solve_qp, start_qp
+from hybridcg._core.base.status cimport CONVERGED
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport reserve_vector
-from hybridcg._core.evaluation.constraints cimport linear_value
+from hybridcg._core.evaluation.constraints cimport (
+    Constraints, excess_of, greatest_excess, linear_value,
+)
+from hybridcg._core.evaluation.evaluator cimport evaluate, stop
+from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values
 from hybridcg._core.evaluation.region cimport draw_from_region
+from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.samples cimport evaluate_sample, reconsider
 from hybridcg._core.evaluation.space cimport full_index, lower_bound, project, scatter, upper_bound
 from hybridcg._core.evaluation.task cimport Linear
 from hybridcg._core.search.run cimport Run
@@ -78,3 +85,32 @@ cdef bint choose_first_point(Run* run) noexcept nogil:
         if not project_onto_kept(run, &qp, rows, full):
             break
     return False
+
+
+cdef void trust_saved_feasibility(Run* run, Evaluator* evaluator, Sample* sample) noexcept nogil:
+    """The sizes of the constraints are not saved, but that run found this point within them."""
+    cdef Constraints* constraints = &evaluator.annex.constraints
+    cdef const double* values = constraint_values(evaluator, sample.outputs)
+    cdef int64_t j
+    if constraints.ctol == 0 and 0 < greatest_excess(constraints, values) <= run.resumed_excess:
+        for j in range(constraints.count):
+            constraints.tolerance[j] = larger(
+                constraints.tolerance[j], excess_of(constraints, j, values[j])
+            )
+        reconsider(evaluator, run.start, sample)
+
+
+cdef void sample_first_point(Run* run, Evaluator* evaluator) noexcept nogil:
+    # A descent with derivatives would have to ask for this point again.
+    cdef bint is_deferred = (
+        run.start != NULL and run.resumed_excess == 0 and run.space.continuous > 0
+    )
+    cdef Sample sample
+    if run.task.objective.vector != NULL and not is_deferred:
+        sample = Sample(NAN, NULL, evaluator.annex.outputs, NULL, 0)
+        copy(run.space.n, run.first_point, evaluator.ledger.best_x)
+        evaluate_sample(evaluator, run.first_point, &sample)
+        trust_saved_feasibility(run, evaluator, &sample)
+    if evaluator.n == 0:
+        evaluate(evaluator, evaluator.ledger.best_x, NULL)
+        stop(evaluator, CONVERGED)

@@ -6,10 +6,12 @@ from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.journal cimport Journal
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport Region
 from hybridcg._core.evaluation.space cimport Space
 from hybridcg._core.evaluation.task cimport Settings, Task
+from hybridcg._core.evaluation.window cimport Window
 
 
 cdef struct Run:
@@ -20,8 +22,11 @@ cdef struct Run:
     Ledger ledger
     Broker broker
     Evaluator evaluator
+    Journal journal
+    Window* window  # NULL unless a crew is at work
     Random random
     double* start  # the free variables; NULL lets a global search choose
+    double* first_point  # scratch for all variables, if there are outputs
     double resumed_excess  # the greatest at the start, if a saved run found that feasible; else 0
     Derivatives derivatives
     Region region  # global runs only

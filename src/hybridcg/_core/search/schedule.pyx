@@ -1,36 +1,30 @@
-"""Shares the evaluations among the escapes.
-
-Each escape has a clock that advances by what it spends, divided by its share; the one whose clock
-is behind goes next. Improving the best value raises an escape's share, and failing lowers it.
-"""
-
 from libc.math cimport INFINITY, exp, fabs
 from libc.stdint cimport int64_t
+from libc.string cimport memset
 
 from hybridcg._core.base.numeric cimport larger, smaller
-from hybridcg._core.base.workspace cimport reserve
+from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.escapes.coordinates cimport coordinates_escape
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport (
-    Explorer, gradient_cost, is_clearly_lower, open_explorer, polish,
+    Explorer, Findings, gradient_cost, is_clearly_lower, open_explorer, polish, start_findings,
 )
 from hybridcg._core.escapes.finishing cimport finishing_escape
 from hybridcg._core.escapes.hops cimport hops_escape
 from hybridcg._core.escapes.neighbours cimport neighbours_escape
 from hybridcg._core.escapes.populations cimport populations_escape
 from hybridcg._core.escapes.restarts cimport restarts_escape
-from hybridcg._core.evaluation.evaluator cimport running
+from hybridcg._core.evaluation.evaluator cimport evaluate, is_leading, running
 from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.history cimport last_improvement
 from hybridcg._core.evaluation.ledger cimport Ledger
-from hybridcg._core.evaluation.region cimport widen_region
+from hybridcg._core.evaluation.region cimport draw_from_region, widen_region
 from hybridcg._core.evaluation.task cimport OUTLINE
 from hybridcg._core.evaluation.trace cimport trace
+from hybridcg._core.search.first_point cimport sample_first_point
 from hybridcg._core.search.run cimport Run
 
-cdef enum:
-    ESCAPES = 6
-
-# The first needs no point to start from, and so runs alone until there is one.
+# The first runs alone for as long as no value has been finite.
 cdef Escape[ESCAPES] TABLE = [
     restarts_escape(), coordinates_escape(), hops_escape(), populations_escape(),
     finishing_escape(), neighbours_escape(),
@@ -48,53 +42,86 @@ cdef double CHECK_DELAY_IN_RUNS = 0.05
 cdef double RECHECKED_GAIN = 1e-13  # relative; less is rounding
 
 
-cdef struct Account:
-    void* state
-    double clock
-    double credit  # from 0 to 1
+cdef Search* open_search(Run* run, Workspace* workspace) noexcept nogil:
+    cdef Search* search = <Search*> reserve(workspace, 1, sizeof(Search))
+    if search != NULL:
+        memset(search, 0, sizeof(Search))
+        search.run, search.workspace = run, workspace
+        start_findings(&search.findings)
+    return search
 
 
-cdef struct Search:
-    Explorer explorer
-    Account accounts[ESCAPES]
+cdef Instance* add_instance(Search* search, int k, Explorer* explorer) noexcept nogil:
+    cdef void* state = TABLE[k].open(search.workspace, explorer)
+    cdef Instance* instance = <Instance*> reserve(search.workspace, 1, sizeof(Instance))
+    if state == NULL or instance == NULL:
+        return NULL
+    cdef Instance** last = &search.accounts[k].instances
+    while last[0] != NULL:
+        last = &last[0].next
+    instance[0], last[0] = Instance(state, False, NULL), instance
+    return instance
 
 
-cdef void open_search(Search* search, Run* run) noexcept nogil:
-    cdef Explorer* explorer = &search.explorer
-    open_explorer(
-        explorer, &run.workspace, &run.evaluator, &run.random, &run.archive, &run.derivatives
-    )
-    cdef void* state
+cdef void join_search(Search* search, Explorer* explorer, Evaluator* evaluator) noexcept nogil:
+    cdef Run* run = search.run
     cdef int k
-    for k in range(ESCAPES):
-        state = TABLE[k].open(&run.workspace, explorer)
-        search.accounts[k] = Account(state, TABLE[k].entry(explorer) if state else INFINITY, 0)
+    explorer.evaluator = evaluator
+    if evaluator.n == 0:
+        return
+    open_explorer(
+        explorer, search.workspace, evaluator, &run.random, &run.archive, &run.derivatives,
+        &search.findings,
+    )
+    for k in range(0 if search.has_accounts or search.workspace.failed else ESCAPES):
+        search.accounts[k].clock, search.accounts[k].last_cost = INFINITY, gradient_cost(explorer)
+        if add_instance(search, k, explorer) != NULL:
+            search.accounts[k].clock = (
+                TABLE[k].entry(explorer)
+            )
+    search.has_accounts = True
 
 
-cdef int next_escape(const Search* search) noexcept nogil:
+cdef bint may_run(
+    const Escape* escape, const Account* account, const Explorer* explorer
+) noexcept nogil:
+    cdef const Ledger* ledger = explorer.evaluator.ledger
+    if ledger.best_value == INFINITY and (escape.needs_point or ledger.evaluations > 0):
+        return False
+    return (
+        account.busy == 0 or escape.most_lanes == NULL or account.busy < escape.most_lanes(explorer)
+    )
+
+
+cdef int next_escape(const Search* search, const Explorer* explorer) noexcept nogil:
+    cdef Account* accounts = <Account*> search.accounts
     cdef int k, chosen = 0
-    if search.explorer.evaluator.ledger.best_value < INFINITY:
-        for k in range(ESCAPES):
-            if search.accounts[k].clock < search.accounts[chosen].clock:
-                chosen = k
+    for k in range(1, ESCAPES):
+        if (
+            accounts[k].clock < accounts[chosen].clock
+            and may_run(&TABLE[k], accounts + k, explorer)
+        ):
+            chosen = k
     return chosen
 
 
-cdef void take_turn(Search* search) noexcept nogil:
-    cdef Explorer* explorer = &search.explorer
+cdef Instance* free_instance(Search* search, int k, Explorer* explorer) noexcept nogil:
+    cdef Instance* instance = search.accounts[k].instances
+    while instance != NULL and instance.is_busy and not TABLE[k].shares_state:
+        instance = instance.next
+    return instance if instance != NULL else add_instance(search, k, explorer)
+
+
+cdef void judge_turn(
+    Account* account, const Escape* escape, Explorer* explorer, int64_t before, double best
+) noexcept nogil:
+    """It began at the count `before`, when the best value was `best`."""
     cdef Evaluator* evaluator = explorer.evaluator
     cdef const Ledger* ledger = evaluator.ledger
-    cdef int chosen = next_escape(search)
-    cdef const Escape* escape = &TABLE[chosen]
-    cdef Account* account = &search.accounts[chosen]
-    cdef int64_t before = ledger.evaluations
-    cdef double best = ledger.best_value
-    escape.run(account.state, explorer)
-
     cdef double spent = larger(ledger.evaluations - before, gradient_cost(explorer))
-    if is_clearly_lower(ledger.best_value, best):
+    if is_clearly_lower(ledger.best_value, best) and is_leading(evaluator):
         trace(evaluator, OUTLINE, escape.name, "found a new best", before, ledger.best_value)
-        explorer.last_gain = ledger.evaluations
+        explorer.findings.last_gain = evaluator.overall.evaluations
         account.credit = best < INFINITY
     else:
         trace(evaluator, OUTLINE, escape.name, "found nothing lower", before, ledger.best_value)
@@ -104,32 +131,81 @@ cdef void take_turn(Search* search) noexcept nogil:
         )
     if best == INFINITY:
         spent = smaller(spent, MOST_FIRST_CHARGE * gradient_cost(explorer))
-    account.clock += spent / (escape.share(explorer) * (1 + GREATEST_BONUS * account.credit))
+    account.last_cost = spent
+
+
+cdef inline double charge_for(
+    const Account* account, const Escape* escape, const Explorer* explorer
+) noexcept nogil:
+    return account.last_cost / (escape.share(explorer) * (1 + GREATEST_BONUS * account.credit))
+
+
+cdef void run_escape(Search* search, Explorer* explorer) noexcept nogil:
+    cdef const Ledger* ledger = explorer.evaluator.ledger
+    cdef int chosen = next_escape(search, explorer)
+    cdef const Escape* escape = &TABLE[chosen]
+    cdef Account* account = &search.accounts[chosen]
+    cdef Instance* instance = free_instance(search, chosen, explorer)
+    if instance == NULL:  # memory has run out, so this lane draws points, which takes none
+        draw_from_region(explorer.region, explorer.random, explorer.point)
+        evaluate(explorer.evaluator, explorer.point, NULL)
+        return
+    cdef int64_t before = ledger.evaluations
+    cdef double best = ledger.best_value, deposit = 0
+    if explorer.evaluator.concurrency > 1:  # or every lane that is free would choose the same
+        deposit = charge_for(account, escape, explorer)
+    account.clock += deposit
+    account.busy += 1
+    instance.is_busy = True
+    escape.run(instance.state, explorer)
+    instance.is_busy = False
+    account.busy -= 1
+    judge_turn(account, escape, explorer, before, best)
+    account.clock += charge_for(account, escape, explorer) - deposit
 
 
 cdef bint best_needs_checking(const Explorer* explorer) noexcept nogil:
     cdef const Ledger* ledger = explorer.evaluator.ledger
+    cdef const Findings* findings = explorer.findings
+    cdef int64_t last_gain = findings.last_gain
+    if explorer.evaluator.concurrency > 1:  # the turn that found it may not have ended
+        last_gain = max(last_gain, last_improvement(&explorer.evaluator.overall.history))
     return (
-        ledger.best_value < explorer.checked_value - RECHECKED_GAIN * fabs(ledger.best_value)
+        ledger.best_value < findings.checked_value - RECHECKED_GAIN * fabs(ledger.best_value)
         and (1 - CHECK_DELAY_IN_RUNS) * ledger.evaluations
-        > explorer.last_gain + CHECK_DELAY_PER_VARIABLE * explorer.evaluator.n
+        > last_gain + CHECK_DELAY_PER_VARIABLE * explorer.evaluator.n
     )
 
 
+cdef void begin_search(Search* search, Explorer* explorer) noexcept nogil:
+    cdef Evaluator* evaluator = explorer.evaluator
+    search.has_begun = True
+    sample_first_point(search.run, evaluator)
+    if evaluator.n > 0 and search.run.start != NULL:
+        search.checks += 1
+        polish(explorer, search.run.start, evaluator.ledger.best_value, True)
+        search.checks -= 1
+    search.findings.last_gain = evaluator.overall.evaluations
+
+
+cdef void take_turn(Search* search, Explorer* explorer) noexcept nogil:
+    cdef const Ledger* ledger = explorer.evaluator.ledger
+    if not search.has_begun:
+        begin_search(search, explorer)
+    elif search.checks == 0 and best_needs_checking(explorer):
+        search.checks += 1
+        polish(explorer, ledger.best_x, ledger.best_value, False)
+        search.findings.checked_value = ledger.best_value
+        search.checks -= 1
+    else:
+        widen_region(explorer.region, explorer.random)
+        run_escape(search, explorer)
+
+
 cdef void run_auto_global(Run* run) noexcept nogil:
-    cdef Search* search = <Search*> reserve(&run.workspace, 1, sizeof(Search))
-    if search != NULL:
-        open_search(search, run)
-    if run.workspace.failed:
-        return
-    cdef Explorer* explorer = &search.explorer
-    cdef const Ledger* ledger = &run.ledger
-    if run.start != NULL:
-        polish(explorer, run.start, ledger.best_value, True)
-    explorer.last_gain = ledger.evaluations
-    while running(&run.evaluator):
-        widen_region(&run.region, &run.random)
-        take_turn(search)
-        if best_needs_checking(explorer):
-            polish(explorer, ledger.best_x, ledger.best_value, False)
-            explorer.checked_value = ledger.best_value
+    cdef Search* search = open_search(run, &run.workspace)
+    cdef Explorer* explorer = <Explorer*> reserve(&run.workspace, 1, sizeof(Explorer))
+    if explorer != NULL:
+        join_search(search, explorer, &run.evaluator)
+    while running(&run.evaluator) and not run.workspace.failed:
+        take_turn(search, explorer)

@@ -2,7 +2,6 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memset
 
-from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.status cimport (
     CALLBACK_STOP, CONVERGED, ERROR_RAISED, INFEASIBLE, INTERRUPTED, MAX_EVALS, MAX_ITER, MAX_TIME,
     NO_FINITE_VALUE, NO_IMPROVEMENT, OUT_OF_MEMORY, TARGET_REACHED, Status,
@@ -15,18 +14,20 @@ from hybridcg._core.descent.derivatives cimport belong_to_best, open_derivatives
 from hybridcg._core.descent.uncertainty cimport invert_fit
 from hybridcg._core.escapes.archive cimport open_archive
 from hybridcg._core.evaluation.broker cimport open_broker
-from hybridcg._core.evaluation.constraints cimport Constraints, excess_of, greatest_excess
-from hybridcg._core.evaluation.evaluator cimport evaluate, stop
+from hybridcg._core.evaluation.constraints cimport greatest_excess
+from hybridcg._core.evaluation.evaluator cimport running
 from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values
+from hybridcg._core.evaluation.journal cimport close_journal, wrap_objective
 from hybridcg._core.evaluation.ledger cimport (
     DEFAULT_EVALS_PER_VARIABLE, end_run, may_evaluate, open_ledger, start_budgets,
 )
 from hybridcg._core.evaluation.region cimport open_region
-from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.samples cimport evaluate_sample, open_annex, reconsider
+from hybridcg._core.evaluation.samples cimport open_annex
 from hybridcg._core.evaluation.space cimport gather, open_space, scatter
 from hybridcg._core.evaluation.task cimport AUTO, Objective, PublishedSettings, Settings, Task
-from hybridcg._core.search.first_point cimport choose_first_point
+from hybridcg._core.evaluation.window cimport answer_oldest, enter_early_answers
+from hybridcg._core.search.crew cimport Crew, advance_crew, close_crew, open_crew, wants_answers
+from hybridcg._core.search.first_point cimport choose_first_point, sample_first_point
 from hybridcg._core.search.local cimport run_auto_local
 from hybridcg._core.search.published.hybrid cimport run_hybrid
 from hybridcg._core.search.published.local_cg cimport run_published_local
@@ -43,6 +44,8 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
         max_time=INFINITY,
         target=-INFINITY,
         gtol=-1,
+        concurrency=1,
+        is_noisy=False,
         published=PublishedSettings(
             sufficient_decrease=1e-4,
             curvature=0.9,
@@ -55,9 +58,15 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
     )
 
 
+cdef int MOST_BATCH_POINTS = 4096
+
+
 cdef void open_gate(Run* run) noexcept nogil:
     """Once the number of outputs is known."""
-    open_broker(&run.broker, &run.workspace, &run.space, &run.task, run.settings.max_time)
+    open_broker(
+        &run.broker, &run.workspace, &run.space, run.task.objective, &run.task.outputs,
+        MOST_BATCH_POINTS, run.settings.max_time,
+    )
     if run.workspace.failed:
         return
     cdef int64_t most_points = run.settings.max_evals
@@ -71,48 +80,6 @@ cdef void open_gate(Run* run) noexcept nogil:
     open_derivatives(&run.derivatives, &run.workspace, &run.evaluator)
 
 
-cdef void trust_saved_feasibility(Run* run, Sample* sample) noexcept nogil:
-    """The sizes of the constraints are not saved, but that run found this point within them."""
-    cdef Constraints* constraints = &run.evaluator.annex.constraints
-    cdef const double* values = constraint_values(&run.evaluator, sample.outputs)
-    cdef int64_t j
-    if constraints.ctol == 0 and 0 < greatest_excess(constraints, values) <= run.resumed_excess:
-        for j in range(constraints.count):
-            constraints.tolerance[j] = larger(
-                constraints.tolerance[j], excess_of(constraints, j, values[j])
-            )
-        reconsider(&run.evaluator, run.start, sample)
-
-
-cdef void take_first_sample(Run* run) noexcept nogil:
-    cdef const Objective* objective = &run.task.objective
-    cdef double* point = reserve_vector(&run.workspace, run.space.full_n)
-    if run.workspace.failed or not may_evaluate(&run.ledger):
-        return
-    if not choose_first_point(run):
-        end_run(&run.ledger, INFEASIBLE)
-        return
-    scatter(&run.space, point, run.ledger.best_x)
-    if (
-        objective.measure != NULL
-        and not objective.measure(run.task.n, point, &run.task.outputs, objective.data)
-    ):
-        run.ledger.evaluations += 1
-        return
-    open_gate(run)
-    if run.workspace.failed:
-        return
-    # A descent with derivatives would have to ask for this point again.
-    cdef bint is_deferred = (
-        run.start != NULL and run.resumed_excess == 0 and run.space.continuous > 0
-    )
-    cdef Sample sample = Sample(NAN, NULL, run.evaluator.annex.outputs, NULL, 0)
-    if not is_deferred:
-        copy(run.space.n, point, run.ledger.best_x)
-        evaluate_sample(&run.evaluator, point, &sample)
-        trust_saved_feasibility(run, &sample)
-
-
 cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcept nogil:
     cdef Evaluator* evaluator = &run.evaluator
     memset(run, 0, sizeof(Run))
@@ -122,9 +89,12 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     open_ledger(&run.ledger, &run.workspace, &run.space, task.observer)
     evaluator.space, evaluator.ledger, evaluator.broker = &run.space, &run.ledger, &run.broker
     evaluator.n, evaluator.has_gradient = run.space.n, task.objective.has_gradient
+    evaluator.overall, evaluator.concurrency = &run.ledger, settings.concurrency
     run.derivatives.value = INFINITY
     if task.objective.vector == NULL:
         open_gate(run)
+    else:
+        run.first_point = reserve_vector(&run.workspace, task.n)
     cdef bint owns_start = task.start != NULL and (
         not task.start_is_steady or run.space.free_index != NULL
         or task.outputs.linear.is_kept != NULL  # which may move it
@@ -143,19 +113,56 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     return True
 
 
-cdef Status execute(Run* run) noexcept nogil:
-    cdef Evaluator* evaluator = &run.evaluator
+cdef bint begin_run(Run* run) noexcept nogil:
     start_budgets(&run.ledger, &run.settings)
-    if run.task.objective.vector != NULL:
-        take_first_sample(run)
-    cdef Workspace without_method = run.workspace
-    if run.workspace.failed or run.broker.space == NULL:
-        pass
-    elif evaluator.n == 0:
-        evaluate(evaluator, <double*> evaluator.space.lower, NULL)  # an empty point: all are fixed
-        stop(evaluator, CONVERGED)
-    elif run.settings.rule == AUTO and run.settings.is_global:
+    return run.task.objective.vector == NULL or place_first_point(run)
+
+
+cdef bint place_first_point(Run* run) noexcept nogil:
+    if may_evaluate(&run.ledger) and not choose_first_point(run):
+        end_run(&run.ledger, INFEASIBLE)
+    scatter(&run.space, run.first_point, run.ledger.best_x)
+    return running(&run.evaluator)
+
+
+cdef bint measure_run(Run* run) noexcept nogil:
+    cdef const Objective* objective = &run.task.objective
+    if objective.measure != NULL and not objective.measure(
+        run.task.n, run.first_point, &run.task.outputs, objective.data
+    ):
+        run.ledger.evaluations += 1
+        return False
+    if objective.vector != NULL:
+        open_gate(run)
+    return not run.workspace.failed
+
+
+cdef void run_concurrently(Run* run) noexcept nogil:
+    cdef Crew* crew = open_crew(run, 0)
+    if crew == NULL:
+        return
+    run.window = &crew.window
+    advance_crew(crew)
+    while wants_answers(crew):
+        answer_oldest(&crew.window)
+        advance_crew(crew)
+    enter_early_answers(&crew.window)
+    run.window = NULL
+    close_crew(crew)
+
+
+cdef void run_method(Run* run) noexcept nogil:
+    if run.settings.concurrency > 1:
+        run_concurrently(run)
+        return
+    if run.journal.is_kept:
+        wrap_objective(&run.journal)
+    if run.settings.rule == AUTO and run.settings.is_global:
         run_auto_global(run)
+        return
+    sample_first_point(run, &run.evaluator)
+    if run.space.n == 0:
+        pass
     elif run.settings.rule == AUTO:
         run_auto_local(run)
     elif run.settings.is_global:
@@ -163,9 +170,19 @@ cdef Status execute(Run* run) noexcept nogil:
     else:
         run_published_local(run)
 
-    release_since(&run.workspace, &without_method)  # before the result adds to the peak
+
+cdef Status execute(Run* run) noexcept nogil:
+    cdef Workspace without_method
+    if begin_run(run) and measure_run(run):
+        without_method = run.workspace
+        run_method(run)
+        release_since(&run.workspace, &without_method)  # before the result adds to the peak
+    return finish_run(run)
+
+
+cdef Status finish_run(Run* run) noexcept nogil:
     if run.workspace.failed:
-        evaluator.ledger.status = OUT_OF_MEMORY
+        run.ledger.status = OUT_OF_MEMORY
     elif (
         run.broker.space == NULL or run.ledger.status in (CALLBACK_STOP, INTERRUPTED, ERROR_RAISED)
     ):
@@ -174,10 +191,11 @@ cdef Status execute(Run* run) noexcept nogil:
         run.ledger.status = NO_FINITE_VALUE
     elif run.ledger.best.violation > 0:
         run.ledger.status = INFEASIBLE
-    return evaluator.ledger.status
+    return run.ledger.status
 
 
 cdef void close_run(Run* run) noexcept nogil:
+    close_journal(&run.journal)
     release(&run.workspace)
 
 

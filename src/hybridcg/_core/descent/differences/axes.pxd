@@ -26,6 +26,7 @@ cdef struct Differences:
     double* step  # the next central step
     double* curvature  # never below what the noise lets one see
     Scheme scheme
+    bint has_probed  # `probes` and `values` are already those of the next forward gradient
     bint can_align  # the model has directions for ALIGNED
     double rounding  # the error in f that double precision explains
     double cancellation  # how much of the error that x's digits could cause in f they do cause
@@ -54,6 +55,7 @@ cdef bint agrees_with_forward(
 cdef void calibrate_rounding(Differences* differences, const double* x, double value) noexcept nogil
 cdef void expect_rounding(Differences* differences, const double* x, double value) noexcept nogil
 
+cdef void place_forward_probes(Differences* differences, const double* x) noexcept nogil
 # On both sides if the bounds allow it, else both on the roomier side.
 cdef void place_pair(
     const Evaluator* evaluator, int64_t i, double centre, double step, Probe* pair

@@ -3,6 +3,7 @@ from libc.math cimport INFINITY, cbrt, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
+from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.evaluator cimport evaluate_probe, evaluate_probes, running
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe
@@ -35,7 +36,7 @@ cdef void open_differences(
 
 
 cdef void turn_forward(Differences* differences) noexcept nogil:
-    differences.scheme = FORWARD
+    differences.scheme, differences.has_probed = FORWARD, False
     differences.rounding = differences.measured_noise = 0
     differences.cancellation = 1
 
@@ -56,6 +57,16 @@ cdef void turn_central(Differences* differences, const double* x, double value) 
         differences.curvature[i] = 0
 
 
+cdef void place_forward_probes(Differences* differences, const double* x) noexcept nogil:
+    cdef double step
+    cdef int64_t i
+    for i in range(differences.evaluator.n):
+        step = FORWARD_STEP * size_of(differences, x, i)
+        differences.probes[i] = Probe(
+            i, forward_coordinate(differences.evaluator.space, i, x[i], step)
+        )
+
+
 cdef void forward_gradient(
     Differences* differences, double* x, double value, double* gradient
 ) noexcept nogil:
@@ -63,12 +74,12 @@ cdef void forward_gradient(
     cdef Probe* probes = differences.probes
     cdef double moved
     cdef int64_t i
-    for i in range(evaluator.n):
-        moved = forward_coordinate(
-            evaluator.space, i, x[i], FORWARD_STEP * size_of(differences, x, i)
-        )
-        probes[i] = Probe(i, moved)
-    evaluate_probes(evaluator, x, evaluator.n, probes, gradient)
+    if differences.has_probed:
+        copy(evaluator.n, gradient, differences.values)
+    else:
+        place_forward_probes(differences, x)
+        evaluate_probes(evaluator, x, evaluator.n, probes, gradient)
+    differences.has_probed = False
     for i in range(evaluator.n):
         moved = probes[i].coordinate
         if gradient[i] == INFINITY:

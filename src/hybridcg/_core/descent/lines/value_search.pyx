@@ -1,6 +1,6 @@
 from libc.math cimport INFINITY, NAN, fabs
 
-from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
+from hybridcg._core.base.numeric cimport clamp, larger, smaller
 from hybridcg._core.descent.lines.wolfe cimport Line, LinePoint
 
 cdef enum:
@@ -10,12 +10,6 @@ cdef enum:
 
 cdef inline LinePoint try_step(const Line* line, double step) noexcept nogil:
     return LinePoint(step, line.value(line.data, step), NAN)
-
-
-cdef inline LinePoint vertex_from_slope(LinePoint origin, LinePoint point) noexcept nogil:
-    cdef double bend = ((point.value - origin.value) / point.step - origin.slope) / point.step
-    cdef double step = -0.5 * origin.slope / bend
-    return LinePoint(step, point.value - bend * square(point.step - step), bend)
 
 
 # The most that a step is shortened by; tenfold more from the third trial.

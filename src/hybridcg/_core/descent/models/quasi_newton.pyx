@@ -9,6 +9,7 @@ from hybridcg._core.descent.differences.axes cimport (
     ALIGNED, CENTRAL, FORWARD, Differences, estimate_gradient, expect_rounding_of_value, least_step,
     noise_level, size_of,
 )
+from hybridcg._core.descent.lines.fan cimport Fan, fan_search, open_fan
 from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, settle_ray
 from hybridcg._core.descent.lines.value_search cimport value_search
 from hybridcg._core.descent.lines.wolfe cimport LinePoint, WolfeSettings, wolfe_search
@@ -36,6 +37,7 @@ cdef struct QuasiNewton:
     # A restart loses H, so the most experienced one of the descent is kept for the result.
     double* kept
     int64_t kept_updates
+    Fan fan
 
 
 cdef inline Curvature* curvature_of(const Stepper* stepper) noexcept nogil:
@@ -196,8 +198,24 @@ cdef LinePoint search_with_slopes(
     return found if met or gain > wolfe.value_tolerance else origin
 
 
-cdef double MOST_LENGTHENING = 4  # over the last step, for steps longer than the scales
 cdef double LINE_PRECISION = 0.1  # over n: the part of the gain that is not worth one more value
+
+
+cdef LinePoint search_with_values(
+    Stepper* stepper, LinePoint origin, double first_step
+) noexcept nogil:
+    cdef Differences* differences = &stepper.differences
+    cdef Fan* fan = &(<QuasiNewton*> stepper.model_state).fan
+    cdef double precision = LINE_PRECISION / stepper.evaluator.n
+    if fan.points != NULL:
+        return fan_search(fan, &stepper.ray, differences, origin, first_step, precision)
+    return value_search(
+        &stepper.ray.line, origin, first_step, precision, noise_level(differences),
+        differences.scheme == CENTRAL,
+    )
+
+
+cdef double MOST_LENGTHENING = 4  # over the last step, for steps longer than the scales
 cdef double DOUBTFUL_GAIN = 0.05  # of what the slope promised, for a step that was shortened
 cdef double WALL_STEP = 0.01  # of the step tried
 cdef double WALL_SLOPE = 0.9  # of the first slope, still kept at the end of the step
@@ -219,10 +237,7 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
     if stepper.exact:
         found = search_with_slopes(stepper, origin, step)
     else:
-        found = value_search(
-            &stepper.ray.line, origin, step, LINE_PRECISION / stepper.evaluator.n,
-            noise_level(&stepper.differences), stepper.differences.scheme == CENTRAL,
-        )
+        found = search_with_values(stepper, origin, step)
         # At the minimum of a parabola the gain is half of what the slope alone promises.
         stepper.gradient_is_doubtful = found.step < step and (
             origin.value - found.value < -DOUBTFUL_GAIN * origin.slope * found.step
@@ -289,6 +304,7 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     swap(&stepper.gradient, &ray.gradient)
     stepper.value = ray.value
     if is_last or not running(stepper.evaluator):
+        differences.has_probed = False
         return
     if stepper.exact:
         expect_rounding_with_gradient(stepper)
@@ -326,6 +342,7 @@ cdef Choice open_quasi_newton(Stepper* stepper, Workspace* workspace) noexcept n
     open_curvature(&state.smooth, workspace, n, FOR_GRADIENTS if exact else FOR_DIFFERENCES)
     if exact:
         open_curvature(&state.kinked, workspace, n, FOR_KINKS)
+    open_fan(&state.fan, workspace, stepper.evaluator)
     stepper.differences.can_align = state.smooth.matrix != NULL
     state.kept = reserve_vector(workspace, n * n if state.smooth.matrix != NULL else 0)
     return Choice(model, state)

@@ -293,12 +293,12 @@ cdef void share_units(Stepper* stepper) noexcept nogil:
     cdef Constraints* constraints = constraints_of(stepper)
     cdef const double* units = sqp_of(stepper).subproblem.units
     cdef int64_t j
-    if constraints.has_units and stepper.is_bold:
+    if constraints.has_units[0] and stepper.is_bold:
         return
     for j in range(constraints.count):
         if 0 < units[j] < INFINITY:
             constraints.unit[j] = units[j]
-    constraints.has_units = True
+    constraints.has_units[0] = True
     rerank_best(stepper.evaluator)
 
 

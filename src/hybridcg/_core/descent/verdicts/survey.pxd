@@ -18,8 +18,8 @@ cdef enum Surroundings:
     POLE
 
 
-# Both overwrite the stepper's direction and ray. `sizes` gets the size of each flat variable, and 0
-# for the others.
+# Both overwrite the stepper's direction and ray. `sizes` gets the size of each variable that stays
+# flat however far it goes, and 0 for the others.
 cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) noexcept nogil
 cdef Surroundings look_inward(Stepper* stepper, Random* random, const double* start) noexcept nogil
 

@@ -135,12 +135,16 @@ cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) 
     cdef int64_t i, axes = 0, n = stepper.evaluator.n
     cdef int64_t count = find_flat_sizes(stepper, random, sizes)
     cdef Surroundings seen = FEATURELESS if count == n else NOTHING_LOWER
+    cdef Surroundings along
     for i in range(n if count > 0 else 0):
         if sizes[i] > 0 and axes < MOST_WALKED_AXES and seen != LOWER_GROUND:
             axes += 1
             fill(n, stepper.direction, 0)
             stepper.direction[i] = -sizes[i] if stepper.x[i] > 0 else sizes[i]
-            seen = max(seen, walk_both_ways(stepper))
+            along = walk_both_ways(stepper)
+            seen = max(seen, along)
+            if along != FEATURELESS:  # only marked, since the lines below still move it
+                sizes[i] = -sizes[i]
 
     # Some edges are met only by moving several variables. The first line is through the origin,
     # since a start on a plateau is most often one of too great a size.
@@ -150,10 +154,12 @@ cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) 
             break
         for i in range(n):
             if k == 0:
-                stepper.direction[i] = -stepper.x[i] if sizes[i] > 0 else 0
+                stepper.direction[i] = -stepper.x[i] if sizes[i] != 0 else 0
             else:
                 stepper.direction[i] = sizes[i] * uniform_between(random, -1, 1)
         seen = max(seen, walk_both_ways(stepper))
+    for i in range(n):
+        sizes[i] = larger(sizes[i], 0)
     return seen
 
 

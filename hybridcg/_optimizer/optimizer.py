@@ -1,0 +1,286 @@
+"""The global search, for those who cannot hand over a function."""
+
+import numbers
+import os
+from contextlib import suppress
+from dataclasses import dataclass, field
+from threading import RLock
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hybridcg._inputs.domain import read_integrality
+from hybridcg._inputs.options import read_concurrency, read_count, read_flag, refuse_keywords
+from hybridcg._optimizer import saving
+from hybridcg._optimizer.session import Books, Session
+from hybridcg._optimizer.telling import compose_answer, mark_told, told
+from hybridcg._results.journal import journal_of
+from hybridcg._results.result import Result, Vector, load
+from hybridcg._solving.plan import UnfitJournalError, read_resume
+from hybridcg._solving.request import Path, Request, Seed
+from hybridcg._solving.watchers import CheckpointFile
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Trial:
+    """A point to evaluate. It can be pickled, and its `id` alone will do for `tell`."""
+
+    id: int
+    x: Vector
+    wants_jac: bool = False  # the derivatives that were promised must be told too
+    _token: int = field(default=0, repr=False)
+
+
+class Optimizer:
+    """The search of `minimize`, driven by the caller: `ask` for points and `tell` their values.
+
+    The arguments are those of `minimize` and `least_squares`, except for these.
+
+    Parameters
+    ----------
+    concurrency : int
+        The most trials that are out at once. With the seed, it fixes the run: the order of the
+        answers has no say.
+    jac : bool
+        Derivatives will be told for each trial that `wants_jac`.
+    residuals : bool
+        The values that will be told are vectors of residuals.
+    constraints : optional
+        One without a function, such as ``{"type": "ineq"}``, has its values told; with
+        ``"jac": True`` its Jacobian too. Others are called as usual.
+    checkpoint : path, optional
+        Save to this file after each `ask` and `tell`.
+    resume : Result or path, optional
+        Continue that run, or that saved optimizer with its pending trials.
+
+    Examples
+    --------
+    >>> import hybridcg
+    >>> with hybridcg.Optimizer(bounds=[(-5, 5)], concurrency=8, max_evals=400, rng=0) as optimizer:
+    ...     while not optimizer.done:
+    ...         for trial in optimizer.ask():
+    ...             optimizer.tell(trial, (trial.x[0] - 2) ** 2)
+    >>> optimizer.result.x.round(6)
+    array([2.])
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike | None = None,
+        *,
+        bounds: Any = None,
+        region: Any = None,
+        constraints: Any = None,
+        ctol: float | None = None,
+        integrality: ArrayLike | None = None,
+        jac: bool = False,
+        residuals: bool = False,
+        loss: str = "linear",
+        f_scale: float = 1.0,
+        concurrency: int = 1,
+        max_evals: float | None = None,
+        max_iter: float | None = None,
+        target: float | None = None,
+        rng: Seed = None,
+        checkpoint: Path | None = None,
+        resume: Result | Path | None = None,
+        **unknown: Any,
+    ) -> None:
+        arguments = {name: value for name, value in locals().items() if name != "self"}
+        if unknown:
+            refuse_keywords(unknown, Optimizer.__init__, "Optimizer")
+        if isinstance(concurrency, str):
+            raise ValueError("an Optimizer has no workers to count; give concurrency as a number")
+        request = Request(arguments, is_global=True)
+        request.fun, request.args, request.max_time = told, (), None
+        request.is_fit, request.jac = read_flag(residuals, "residuals"), read_flag(jac, "jac")
+        request.constraints, request.concurrency = (
+            mark_told(constraints),
+            read_concurrency(concurrency),
+        )
+        if not residuals and (loss, f_scale) != ("linear", 1):
+            raise ValueError("loss and f_scale are for residuals=True")
+        self._lock = RLock()
+        self._constraints = constraints
+        self._token = int.from_bytes(os.urandom(8))
+        self._last_result: Result | None = None  # once it is closed
+        resumed = None if resume is None else read_resume(resume)
+        self._session = self._open_session(request, resumed)
+        self._arguments = self._checked_arguments(request)
+        self._checkpoint = None
+        if checkpoint is not None:
+            self._checkpoint = CheckpointFile(checkpoint, self._session.plan.n, resumed)
+
+    def _open_session(self, request: Request, resumed: Result | None) -> Session:
+        if resumed is None:
+            return Session(request, None, None, Books())
+        books, sizes = Books(), None
+        if (saved := saving.detach(resumed)) is not None:
+            books, sizes, self._token = saved.books, saved.sizes, saved.token
+        if (journal := journal_of(resumed)) is not None:
+            with suppress(UnfitJournalError):
+                session = Session(request, resumed, journal, books)
+                if session.matches_books():
+                    return session
+        next_id = max(books.next_id, resumed.nfev)
+        # Without the sizes of its outputs, nothing has come of the run but its one first trial.
+        has_outputs = request.is_fit or request.constraints
+        strays = books.pending if sizes is not None or not has_outputs else {}
+        books = Books(next_id, next_id, 0, dict(strays), dict(strays))
+        return Session(request, resumed, None, books, sizes)
+
+    def _checked_arguments(self, request: Request) -> dict[str, Any]:
+        """In forms that a file can hold."""
+        plan = self._session.plan
+        whole = request.integrality
+
+        def optional(convert: Any, name: str) -> Any:
+            return None if (value := getattr(request, name)) is None else convert(value)
+
+        return {
+            "x0": plan.start,
+            "bounds": None if plan.bounds is None else plan.bounds.T,
+            "region": None if plan.region is None else plan.region.T,
+            "integrality": None if whole is None else read_integrality(whole, plan.n, plan.bounds),
+            "constraints": saving.as_plain_constraints(self._constraints),
+            "ctol": optional(float, "ctol"),
+            "jac": plan.jac is True,
+            "residuals": request.is_fit,
+            "loss": request.loss,
+            "f_scale": float(request.f_scale),
+            "concurrency": plan.concurrency,
+            "max_evals": plan.max_evals or None,
+            "max_iter": optional(lambda value: read_count(value, "max_iter"), "max_iter"),
+            "target": optional(float, "target"),
+        }
+
+    @property
+    def done(self) -> bool:
+        """Whether the search has ended and every trial has been told, or it is closed."""
+        return self._session.is_done or self._last_result is not None
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that have been handed out and not yet told."""
+        with self._lock:
+            ids = () if self._last_result is not None else self._session.books.pending
+            found = ((id, self._session.find(id)) for id in ids)
+            return [Trial(id, *trial, self._token) for id, trial in found if trial is not None]
+
+    @property
+    def result(self) -> Result:
+        """Of all that has been told. Its status is RUNNING until the search is done."""
+        with self._lock:
+            if self._last_result is not None:
+                return self._last_result
+            session = self._session
+            result = session.result()
+            is_lost = self._arguments["constraints"] is None and self._constraints is not None
+            sizes = session.plan.solve.output_sizes()
+            saving.attach(
+                result, saving.Saved(self._arguments, is_lost, session.books, self._token, sizes)
+            )
+            return result
+
+    def ask(self, count: int | None = None) -> list[Trial]:
+        """Return the trials not yet handed out, or at most `count` of them.
+
+        The list is empty while the search waits for pending trials, the oldest first.
+        """
+        most = None if count is None else read_count(count, "count")
+        with self._lock:
+            self._check_open()
+            trials: list[Trial] = []
+            while len(trials) != most and (trial := self._session.hand_out()) is not None:
+                trials.append(Trial(*trial, self._token))
+            if trials and self._checkpoint is not None:
+                self._checkpoint.write(self.result)
+            return trials
+
+    def tell(
+        self,
+        trial: Trial | int,
+        value: Any,
+        *,
+        jac: ArrayLike | None = None,
+        constraints: Any = None,
+        constraint_jac: Any = None,
+    ) -> None:
+        """Give the value, or the residuals, at a pending trial. NaN marks one that failed.
+
+        `constraints` and `constraint_jac` have an entry for each constraint that has them told;
+        for a single one, its values or its Jacobian will do. After an error the trial is still
+        pending.
+        """
+        with self._lock:
+            self._check_open()
+            id, x, wants_jac = self._find(trial)
+            plan = self._session.plan
+            nonlinear = plan.constraints.nonlinear if plan.constraints else []
+            has_jac = plan.jac is True
+            self._session.tell(
+                id,
+                compose_answer(
+                    x, wants_jac, has_jac, nonlinear, value, jac, constraints, constraint_jac
+                ),
+            )
+            if self._checkpoint is not None:
+                self._checkpoint.write(self.result)
+
+    def _find(self, trial: Any) -> tuple[int, Vector, bool]:
+        if isinstance(trial, Trial):
+            if trial._token != self._token:
+                raise ValueError(f"trial {trial.id} belongs to another optimizer")
+        elif isinstance(trial, bool) or not isinstance(trial, numbers.Integral):
+            raise TypeError(f"tell takes a trial from ask, or its id, not {trial!r:.80}")
+        id, books = trial.id if isinstance(trial, Trial) else int(trial), self._session.books
+        if not 0 <= id < books.next_id:
+            raise ValueError(f"trial {id} has not been handed out by this optimizer")
+        if id not in books.pending or (found := self._session.find(id)) is None:
+            raise ValueError(f"trial {id} has already been told")
+        if isinstance(trial, Trial) and not np.array_equal(trial.x, found[0]):
+            raise ValueError(
+                f"the x of trial {id} is not the one handed out; if the value is of that one, "
+                "tell it by trial.id"
+            )
+        return id, *found
+
+    def _check_open(self) -> None:
+        if self._last_result is not None:
+            raise ValueError("this optimizer is closed; its result and save still work")
+
+    def save(self, path: Path) -> None:
+        """Write the state atomically, for `Optimizer.load`. `hybridcg.load` reads its result."""
+        self.result.save(path)
+
+    @classmethod
+    def load(cls, path: Path, **changes: Any) -> Self:
+        """Go on from a saved optimizer, with any arguments changed, such as ``checkpoint=``.
+
+        A file holds no functions or matrices, so constraints with those must be given again.
+        """
+        return cls._from_result(load(path), changes)
+
+    @classmethod
+    def _from_result(cls, result: Result, changes: dict[str, Any]) -> Self:
+        if (saved := saving.detach(result)) is None:
+            raise ValueError("this is a result, not an optimizer; pass it as Optimizer(resume=...)")
+        if saved.needs_constraints and "constraints" not in changes:
+            raise TypeError("the file cannot hold these constraints; pass them as constraints=")
+        return cls(**{**saved.arguments, **changes, "resume": result})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._from_result, (self.result, {"constraints": self._constraints})
+
+    def close(self) -> None:
+        """Free the search's memory. `result` and `save` still work."""
+        with self._lock:
+            self._last_result = self.result
+            self._session.plan.solve.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

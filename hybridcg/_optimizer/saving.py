@@ -1,0 +1,72 @@
+"""An optimizer's arguments and books, as they are attached to its saved result."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hybridcg._optimizer.session import Books
+from hybridcg._results import files
+from hybridcg._results.journal import Sizes
+from hybridcg._results.result import Result
+
+_ARRAYS = ("x0", "bounds", "region", "integrality")
+_COUNTS = ("next_id", "first_id", "failed_starts")
+_TRIALS = ("strays", "pending")
+
+
+class Saved(NamedTuple):
+    arguments: dict[str, Any]
+    needs_constraints: bool
+    books: Books
+    token: int
+    sizes: Sizes | None
+
+
+def as_plain_constraints(constraints: Any) -> Any:
+    """As JSON would hold them, or None if they have functions or matrices."""
+    listed = [constraints] if isinstance(constraints, Mapping) else constraints
+    try:
+        return json.loads(json.dumps(listed))
+    except (TypeError, ValueError):
+        return None
+
+
+def attach(result: Result, saved: Saved) -> None:
+    facts, arrays = result._attached or ({}, {})
+    facts["optimizer"] = {
+        "arguments": {key: value for key, value in saved.arguments.items() if key not in _ARRAYS},
+        "needs_constraints": saved.needs_constraints,
+        "token": str(saved.token),
+        "sizes": saved.sizes,
+        **{name: getattr(saved.books, name) for name in _COUNTS},
+        **{name: list(getattr(saved.books, name)) for name in _TRIALS},
+    }
+    for name in _ARRAYS:
+        if saved.arguments[name] is not None:
+            arrays[name] = np.asarray(saved.arguments[name], "<f8")
+    for name in _TRIALS:
+        points = list(getattr(saved.books, name).values())
+        arrays[name] = np.array(points, "<f8").reshape(-1, result.x.size)
+    result._attached = facts, arrays
+
+
+def detach(result: Result) -> Saved | None:
+    attached: files.Attached = result._attached or ({}, {})
+    if (facts := attached[0].get("optimizer")) is None:
+        return None
+    try:
+        books = Books(int(facts["next_id"]), int(facts["first_id"]), int(facts["failed_starts"]))
+        for name in _TRIALS:
+            points = np.array(attached[1][name], np.float64).reshape(-1, result.x.size)
+            if not np.isfinite(points).all():
+                raise ValueError("a point is not finite")
+            setattr(books, name, dict(zip(map(int, facts[name]), points, strict=True)))
+        arguments = {**facts["arguments"], **{name: attached[1].get(name) for name in _ARRAYS}}
+        if arguments["integrality"] is not None:
+            arguments["integrality"] = arguments["integrality"] != 0
+        sizes = facts["sizes"] and (int(facts["sizes"][0]), [*map(int, facts["sizes"][1])])
+        return Saved(arguments, facts["needs_constraints"], books, int(facts["token"]), sizes)
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise ValueError(f"the saved optimizer is damaged ({error!r})") from None

@@ -1,0 +1,75 @@
+"""Answers that were found elsewhere: by a worker, or by the user of an `Optimizer`."""
+
+from copy import deepcopy
+from functools import partial
+from math import nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hybridcg._inputs.returns import as_pair
+from hybridcg._results.result import Vector
+from hybridcg._solving.plan import Plan
+
+Function = tuple[Any, Any, tuple[Any, ...]]  # with its jac and args
+
+
+class Answer(NamedTuple):
+    """Of the objective, then of each nonlinear constraint. None for a derivative not found."""
+
+    values: list[Any]
+    derivatives: list[Any]
+
+
+def find_answer(task: Any, fun: Any, jac: Any, constraints: list[Function], *args: Any) -> Answer:
+    """`task` is a point, or (point, whether derivatives are wanted)."""
+    x, wants_jac = task if isinstance(task, tuple) else (task, False)
+    pairs = [call_function(each, x, wants_jac) for each in [(fun, jac, args), *constraints]]
+    return Answer([value for value, _ in pairs], [derivative for _, derivative in pairs])
+
+
+def call_function(function: Function, x: Vector, wants_jac: bool) -> tuple[Any, Any]:
+    fun, jac, args = function
+    value, derivative = fun(x.copy(), *args), None
+    if jac is True:
+        value, derivative = as_pair(value)
+    value = value if isinstance(value, float) else deepcopy(value)  # it may be filled anew
+    if callable(jac) and wants_jac and is_defined(value):
+        derivative = jac(x.copy(), *args)
+    return value, deepcopy(derivative) if wants_jac else None
+
+
+def is_defined(value: Any) -> bool:
+    try:
+        return bool(np.isfinite(np.asarray(value, complex)).all())
+    except (TypeError, ValueError, RuntimeError):  # the core's reader will say what is wrong
+        return True
+
+
+class Mailbox:
+    """Stands in for the user's functions, so that the core reads an answer as it does theirs."""
+
+    def __init__(self, plan: Plan) -> None:
+        nonlinear = plan.constraints.nonlinear if plan.constraints else []
+        self.failure = Answer([nan] * (1 + len(nonlinear)), [None] * (1 + len(nonlinear)))
+        # Not in this object, since the core would then hold a cycle, and outlive its user.
+        self._box = box = [self.failure]
+        stand_ins = [
+            each._replace(
+                fun=partial(_read, box, 0, k),
+                jac=None if each.jac is None else partial(_read, box, 1, k),
+                args=(),
+            )
+            for k, each in enumerate(nonlinear, 1)
+        ]
+        plan.solve.replace_constraints(stand_ins)
+        jac = None if plan.jac is None else partial(_read, box, 1, 0)
+        plan.solve.open(partial(_read, box, 0, 0), jac, (), None)
+        self.has_derivatives = any(each is not None for each in (jac, *(c.jac for c in stand_ins)))
+
+    def put(self, answer: Answer) -> None:
+        self._box[0] = answer
+
+
+def _read(box: list[Answer], part: int, k: int, x: Vector) -> Any:
+    return box[0][part][k]

@@ -1,0 +1,73 @@
+"""One way to run shares on any of the things that `workers=` may be."""
+
+from collections.abc import Generator, Iterable
+from contextlib import ExitStack, closing
+from functools import partial
+from typing import Any
+
+from hybridcg._workers.executors import as_executor, is_dask, run_on_dask, run_on_executor
+from hybridcg._workers.processes import ProcessPool, is_count, read_worker_count
+from hybridcg._workers.shares import Call, Outcome, Runner
+
+
+def is_serial(workers: Any) -> bool:
+    return workers is None or (is_count(workers) and workers == 1)
+
+
+def open_runner(stack: ExitStack, workers: Any, fun: Any, args: tuple[Any, ...]) -> Runner:
+    call = Call(fun, *args)
+    if is_count(workers):
+        return stack.enter_context(closing(ProcessPool(read_worker_count(workers), call))).run
+    if is_dask(workers):
+        return run_on_dask(workers, fun, args)
+    if (executor := as_executor(workers)) is not None:
+        return partial(run_on_executor, executor, call)
+    if callable(mapper := getattr(workers, "map", workers)):
+        return partial(_run_by_map, mapper, call)
+    raise TypeError(
+        f"workers must be a count, a map-like callable or an executor, not {workers!r:.80}"
+    )
+
+
+def _run_by_map(
+    mapper: Any, call: Call, shares: Iterable[Any]
+) -> Generator[tuple[int, Outcome], None, None]:
+    """For shares of one, in rounds of all that are waiting."""
+    waiting, first = iter(shares), 0
+    while points := [share[0] for share in waiting]:
+        answers: list[Any] = []
+        failure = None
+        try:
+            _fill_by_map(mapper, call, points, answers)
+        except BaseException as error:
+            failure = Outcome([], error)
+        outcomes = [Outcome([answer]) for answer in answers]
+        if failure is not None and len(answers) == len(points):
+            yield from enumerate(outcomes, first)
+            failure.raise_any_error()
+        yield from enumerate([*outcomes, failure] if failure else outcomes, first)
+        if failure is not None:
+            return
+        first += len(points)
+
+
+def _fill_by_map(mapper: Any, call: Call, points: list[Any], answers: list[Any]) -> None:
+    stops: list[StopIteration] = []
+    # The built-in map would take a StopIteration from the objective for its own end.
+    function = partial(_note_stop, call, stops) if mapper is map else call
+    for answer in mapper(function, points):
+        if len(answers) == len(points):
+            raise ValueError(f"{len(points)} points were sent out, but more values came back")
+        answers.append(answer)
+    if stops:
+        raise stops.pop()
+    if len(answers) < len(points):
+        raise ValueError(f"{len(points)} points were sent out, but {len(answers)} values came back")
+
+
+def _note_stop(call: Call, stops: list[StopIteration], x: Any) -> Any:
+    try:
+        return call(x)
+    except StopIteration as stop:
+        stops.append(stop)
+        raise

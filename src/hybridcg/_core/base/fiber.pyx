@@ -1,0 +1,81 @@
+from hybridcg._core.base.workspace cimport Workspace, reserve
+
+cdef extern from *:
+    """
+    #define STACK_BYTES 131072 /* the core needs a tenth; signal handlers run here too */
+    #ifdef _WIN32
+    #include <windows.h>
+    #define OWN_STACK_BYTES 0
+    typedef struct { void *inside, *outside, *data; void (*body)(void*); } Fiber;
+    static void WINAPI enter_body(void* fiber) { ((Fiber*) fiber)->body(((Fiber*) fiber)->data); }
+    static int prepare(Fiber* fiber, char* stack) {
+        fiber->inside = CreateFiberEx(0, STACK_BYTES, FIBER_FLAG_FLOAT_SWITCH, enter_body, fiber);
+        return fiber->inside != NULL;
+    }
+    static void switch_in(Fiber* fiber) {
+        BOOL was_fiber = IsThreadAFiber();
+        fiber->outside =
+            was_fiber ? GetCurrentFiber() : ConvertThreadToFiberEx(NULL, FIBER_FLAG_FLOAT_SWITCH);
+        SwitchToFiber(fiber->inside);
+        if (!was_fiber) ConvertFiberToThread();
+    }
+    #define switch_out(fiber) SwitchToFiber((fiber)->outside)
+    #define dispose(fiber) DeleteFiber((fiber)->inside)
+    #else
+    #include <stdint.h>
+    #include <ucontext.h>
+    #define OWN_STACK_BYTES STACK_BYTES
+    typedef struct { ucontext_t inside, outside; void* data; void (*body)(void*); } Fiber;
+    /* makecontext passes only ints. */
+    static void enter_body(unsigned high, unsigned low) {
+        Fiber* fiber = (Fiber*) (uintptr_t) ((uint64_t) high << 32 | low);
+        fiber->body(fiber->data);
+    }
+    static int prepare(Fiber* fiber, char* stack) {
+        uint64_t address = (uintptr_t) fiber;
+        if (getcontext(&fiber->inside) != 0) return 0;
+        fiber->inside.uc_stack.ss_sp = stack;
+        fiber->inside.uc_stack.ss_size = STACK_BYTES;
+        fiber->inside.uc_link = NULL;
+        makecontext(&fiber->inside, (void (*)(void)) enter_body, 2, (unsigned) (address >> 32),
+                    (unsigned) address);
+        /* AddressSanitizer would read a stack from here. */
+        fiber->outside.uc_stack.ss_sp = NULL;
+        fiber->outside.uc_stack.ss_size = 0;
+        return 1;
+    }
+    #define switch_in(fiber) swapcontext(&(fiber)->outside, &(fiber)->inside)
+    #define switch_out(fiber) swapcontext(&(fiber)->inside, &(fiber)->outside)
+    #define dispose(fiber) ((void) (fiber))
+    #endif
+    """
+    const size_t OWN_STACK_BYTES
+    ctypedef struct Fiber:
+        Body body
+        void* data
+    bint prepare(Fiber* fiber, char* stack) noexcept nogil
+    void switch_in(Fiber* fiber) noexcept nogil
+    void switch_out(Fiber* fiber) noexcept nogil
+    void dispose(Fiber* fiber) noexcept nogil
+
+
+cdef void* open_fiber(Workspace* workspace, Body body, void* data) noexcept nogil:
+    cdef Fiber* fiber = <Fiber*> reserve(workspace, 1, sizeof(Fiber))
+    cdef char* stack = <char*> reserve(workspace, OWN_STACK_BYTES, 1)
+    if workspace.failed:
+        return NULL
+    fiber.body, fiber.data = body, data
+    workspace.failed = not prepare(fiber, stack)
+    return NULL if workspace.failed else fiber
+
+
+cdef void close_fiber(void* fiber) noexcept nogil:
+    dispose(<Fiber*> fiber)
+
+
+cdef void resume_fiber(void* fiber) noexcept nogil:
+    switch_in(<Fiber*> fiber)
+
+
+cdef void pause_fiber(void* fiber) noexcept nogil:
+    switch_out(<Fiber*> fiber)

@@ -1,0 +1,120 @@
+from libc.stdint cimport int64_t, uint64_t
+
+from hybridcg._core.base.checks cimport CHECKED, require
+from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+from hybridcg._core.evaluation.broker cimport (
+    Broker, batch_row, batch_size, call_batch, call_objective,
+)
+from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.journal cimport Journal, replay, write_down
+from hybridcg._core.evaluation.ledger cimport Ledger, count_down_clock, record
+from hybridcg._core.evaluation.memo cimport remember
+from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.samples cimport enter_answer
+from hybridcg._core.evaluation.space cimport gather
+
+
+cdef void open_window(
+    Window* window, Workspace* workspace, Evaluator* evaluator, Journal* journal, int64_t capacity
+) noexcept nogil:
+    window.evaluator, window.journal, window.capacity = evaluator, journal, capacity
+    window.first = window.end = 0
+    window.trials = <Trial*> reserve(workspace, capacity, sizeof(Trial))
+    window.point = reserve_vector(workspace, evaluator.n)
+    window.values = reserve_vector(workspace, capacity)
+    window.numbers = <int64_t*> reserve(workspace, capacity, sizeof(int64_t))
+
+
+cdef void send_out(Window* window, Trial trial) noexcept nogil:
+    if CHECKED:
+        require(window.end - window.first < window.capacity, "the window has room")
+    trial.is_answered = replay(window.journal, window.end, trial.x, &trial.sample)
+    trial_at(window, window.end)[0] = trial
+    window.end += 1
+
+
+cdef bint is_in_flight(const Window* window, uint64_t key) noexcept nogil:
+    cdef int64_t number
+    for number in range(window.first, window.end):
+        if trial_at(window, number).key == key:
+            return True
+    return False
+
+
+cdef void call_trial(Window* window, int64_t number) noexcept nogil:
+    cdef const Broker* broker = window.evaluator.broker
+    cdef Trial* trial = trial_at(window, number)
+    call_objective(&broker.objective, broker.space.full_n, trial.x, &trial.sample)
+
+
+cdef void accept_answer(Window* window, int64_t number) noexcept nogil:
+    cdef Trial* trial = trial_at(window, number)
+    trial.is_answered = True
+    write_down(window.journal, number, trial.x, &trial.sample)
+
+
+cdef void answer_batch(Window* window) noexcept nogil:
+    cdef Broker* broker = window.evaluator.broker
+    cdef Ledger* ledger = window.evaluator.ledger
+    cdef int64_t most = batch_size(broker, window.capacity, ledger.deadline - ledger.last_reading)
+    cdef int64_t k, number, count = 0
+    cdef Trial* trial
+    for number in range(window.first, window.end):
+        trial = trial_at(window, number)
+        if count < most and not (trial.is_answered or wants_derivatives(&trial.sample)):
+            copy(broker.space.full_n, batch_row(broker, count), trial.x)
+            window.numbers[count] = number
+            count += 1
+    call_batch(broker, count, window.values)
+    for k in range(count):
+        if broker.was_called[k]:
+            trial = trial_at(window, window.numbers[k])
+            trial.sample.value = window.values[k]
+            if broker.width > 0:
+                copy(broker.width, trial.sample.outputs, broker.row_outputs + k * broker.width)
+            accept_answer(window, window.numbers[k])
+    ledger.until_clock = 0  # a batch may have taken long
+
+
+cdef void answer_oldest(Window* window) noexcept nogil:
+    cdef const Broker* broker = window.evaluator.broker
+    cdef bint is_measured = window.first == 0 and broker.objective.measure != NULL  # and kept
+    if broker.capacity > 0 and not (
+        is_measured or wants_derivatives(&trial_at(window, window.first).sample)
+    ):
+        answer_batch(window)
+    else:
+        call_trial(window, window.first)
+        accept_answer(window, window.first)
+
+
+cdef Sample enter_trial(Window* window, const Trial* trial) noexcept nogil:
+    cdef Evaluator* evaluator = window.evaluator
+    cdef Sample sample = trial.sample
+    if evaluator.annex == NULL:
+        gather(evaluator.space, window.point, trial.x)
+        record(evaluator.ledger, window.point, &sample, False)
+        return sample
+    if sample.outputs == NULL:
+        sample.outputs = evaluator.annex.outputs
+    enter_answer(evaluator, trial.x, &sample)
+    return sample
+
+
+cdef Trial* retire_oldest(Window* window) noexcept nogil:
+    cdef Trial* trial = trial_at(window, window.first)
+    cdef Sample sample = enter_trial(window, trial)
+    if window.evaluator.annex != NULL:
+        remember(window.evaluator.annex.memo, trial.key, &sample)
+    trial.value[0] = sample.value
+    window.first += 1
+    count_down_clock(window.evaluator.ledger)
+    return trial
+
+
+cdef void enter_early_answers(Window* window) noexcept nogil:
+    cdef int64_t number
+    for number in range(window.first, window.end):
+        if trial_at(window, number).is_answered:
+            enter_trial(window, trial_at(window, number))
