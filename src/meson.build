@@ -64,9 +64,10 @@ foreach folder, names : {
   'descent/verdicts': ['recovery', 'confirmation', 'kinks', 'survey'],
   'escapes': [
     'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
-    'sampler', 'quadratic', 'shortcut', 'populations', 'finishing', 'lattice', 'neighbours',
+    'sampler', 'quadratic', 'shortcut', 'populations', 'evolution', 'finishing', 'lattice',
+    'neighbours', 'averager',
   ],
-  'search': ['first_point', 'local', 'schedule', 'crew', 'solver'],
+  'search': ['first_point', 'local', 'schedule', 'noisy', 'crew', 'solver'],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   'python': ['foreign', 'inspection', 'parts'],
 }

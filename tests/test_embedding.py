@@ -310,3 +310,9 @@ def test_a_batch_function_gets_full_rounds(consumers):
     assert (status, nfev, rounds) == (Status.MAX_EVALS, 320, 20)
     np.testing.assert_allclose(x, [1, 0], atol=1e-6)
     assert consumers["kinds"].search_in_rounds(0, 320)[2:] == (0, 0)  # refused
+
+
+def test_a_noisy_solve_gives_a_mean_and_its_error(consumers):
+    x, fun, error = consumers["kinds"].descend_in_noise(0.1)
+    np.testing.assert_allclose([*x, fun], [1, 0, 0], atol=0.06)
+    assert 0 < error < 0.05

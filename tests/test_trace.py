@@ -30,6 +30,7 @@ def test_the_escapes_account_for_the_run_and_do_not_change_it(caplog):
 def test_each_descent_says_why_it_ended(caplog):
     with caplog.at_level(logging.DEBUG, "hybridcg"):
         hybridcg.minimize(PROBLEM, rng=0)
+        hybridcg.minimize(hybridcg.problems.get("six_hump_camel"), rng=0)
         hybridcg.minimize_local(rosenbrock, START, max_evals=30)
     for reason in ("at a minimum", "into a known basin", "too slow", "cut short"):
         assert reason in caplog.text
@@ -44,7 +45,7 @@ def test_a_log_that_fails_loses_nothing(caplog, monkeypatch):
 
 def test_verbose_shows_it_on_standard_error():
     def stderr(*flags):
-        command = [sys.executable, "-m", "hybridcg", "solve", "shubert", "--seed", "0", *flags]
+        command = [sys.executable, "-m", "hybridcg", "solve", "hump", "--seed", "0", *flags]
         return subprocess.run(command, capture_output=True, text=True, check=True).stderr
 
     assert stderr() == ""

@@ -35,8 +35,9 @@ class ProblemSet:
         return loader(nist_folder) if self.needs_nist else loader()
 
 
-def _ranked(loader: str, description: str, seeds: int) -> ProblemSet:
-    return ProblemSet(loader, description, seeds, CONTEST_PEERS, CONTEST_PEERS, report=rank_report)
+def _ranked(loader: str, description: str, seeds: int, slow_seeds: int) -> ProblemSet:
+    fewer = {"BIPOP-CMA-ES": slow_seeds}
+    return ProblemSet(loader, description, seeds, CONTEST_PEERS, CONTEST_PEERS, fewer, rank_report)
 
 
 def _by_targets(loader: str, description: str, seeds: int, *peers: str) -> ProblemSet:
@@ -53,10 +54,10 @@ CEC = "CEC {} at n = 10: the median error after 200,000 evaluations."
 
 SETS = {
     "gtop": _ranked(
-        "contests:trajectories", "ESA's trajectories: the median after 100,000 evaluations.", 5
+        "contests:trajectories", "ESA's trajectories: the median after 100,000 evaluations.", 7, 5
     ),
-    "cec2022": _ranked("contests:cec2022", CEC.format(2022), 3),
-    "cec2020": _ranked("contests:cec2020", CEC.format(2020), 3),
+    "cec2022": _ranked("contests:cec2022", CEC.format(2022), 5, 1),
+    "cec2020": _ranked("contests:cec2020", CEC.format(2020), 5, 1),
     "bbob-5n": _by_targets("bbob:in_5n", EARLY.format("5·n"), 3, "COBYQA", "lq-CMA-ES"),
     "bbob-50n": _by_targets("bbob:in_50n", EARLY.format("50·n"), 1, "COBYQA", "lq-CMA-ES"),
     "rounds-50": _by_targets("bbob:in_50_rounds", IN_ROUNDS.format(50), 3, "CMA-ES-per-round"),

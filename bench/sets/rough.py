@@ -31,4 +31,5 @@ def _task(name: str, seed: int) -> Task:
         return shape(x - centre) * (1 + noise * rng.standard_normal())
 
     statement = Statement(100 * N, np.tile([-5.0, 5.0], (N, 1)))
-    return Task(objective, statement, tuple(shape(centre) * np.logspace(-0.2, -6, 30)))
+    targets = shape(centre) * np.logspace(-0.2, -6, 30)
+    return Task(objective, statement, tuple(targets.tolist()))

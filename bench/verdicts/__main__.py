@@ -17,7 +17,7 @@ KINDS = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m bench.verdicts")
     parser.add_argument("--cases", type=int, default=10_000)
-    parser.add_argument("--first-seed", type=int, default=1_000_000)
+    parser.add_argument("--first-seed", type=int, default=2_000_000)
     parser.add_argument("--most-variables", type=int, default=50_001)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()

@@ -38,6 +38,7 @@ def as_json(result: Result, seed: int | None) -> str:
         "method": result.method,
         "seed": seed,
         **({} if result.violations is None else {"maxcv": result.maxcv}),
+        **({} if result.fun_stderr is None else {"fun_stderr": result.fun_stderr}),
         "minima": [
             {"x": minimum.x.tolist(), "fun": minimum.fun, "converged": minimum.converged}
             for minimum in result.minima
@@ -60,7 +61,8 @@ def as_text(result: Result, seed: int | None) -> str:
     lines = [
         in_flags(result.message),
         "",
-        f"f       {result.fun:.15g}",
+        f"f       {result.fun:.15g}"
+        + ("" if result.fun_stderr is None else f" +- {result.fun_stderr:.2g}"),
         f"x       {_point(result.x, digits=10, most=20)}",
         f"cost    {result.nfev:,} evaluations{gradients}, {result.nit:,} iterations",
         f"method  {result.method}" + ("" if seed is None else f", seed {seed}"),

@@ -55,6 +55,7 @@ def add_to(commands: Any) -> None:
     add("--max-time", type=number, metavar="SECONDS", help="limit on time")
     add("--target", type=number, metavar="F", help="stop at the first value at or below this")
     add("--seed", type=whole_number, metavar="N", help="the same seed gives the same run")
+    add("--noisy", action="store_true", help="the objective gives another value each time")
     add("--workers", type=whole_number, metavar="N", help="processes; -1 for every core")
     add(
         "--concurrency",
@@ -147,6 +148,7 @@ def _solve(options: Namespace, seed: int | None) -> Result:
         "target": options.target,
         "rng": seed,
         "progress": sys.stderr.isatty() and not options.verbose and find_spec("tqdm") is not None,
+        "noisy": options.noisy,
         "workers": options.workers,
         "checkpoint": options.checkpoint,
         "resume": resumed,

@@ -26,6 +26,7 @@ class Nonlinear(NamedTuple):
     args: tuple[Any, ...]
     number: int  # its place in the user's list
     limits: Callable[[int], tuple[Any, Any]]  # for so many values
+    has_equality: bool
 
 
 class Linear(NamedTuple):
@@ -44,6 +45,11 @@ class Constraints:
     nonlinear: list[Nonlinear]
     linear: Linear | None
     linear_sizes: dict[int, int]  # by place in the user's list
+
+    @property
+    def has_equality(self) -> bool:
+        linear = self.linear is not None and bool((self.linear.lower == self.linear.upper).any())
+        return linear or any(each.has_equality for each in self.nonlinear)
 
     def owners(self, nonlinear_sizes: list[int]) -> NDArray[np.intp]:
         """For each of the core's rows, the place of its constraint in the user's list."""
@@ -96,7 +102,7 @@ def _from_dict(given: Mapping[str, Any], number: int) -> Nonlinear:
     args = given.get("args", ())
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
     fun, jac = _read_functions(given.get("fun"), given.get("jac"), number)
-    return Nonlinear(fun, jac, args, number, lambda _: limits)
+    return Nonlinear(fun, jac, args, number, lambda _: limits, limits[0] == limits[1])
 
 
 def _from_nonlinear(given: Any, number: int) -> Nonlinear:
@@ -106,8 +112,9 @@ def _from_nonlinear(given: Any, number: int) -> Nonlinear:
             "from the objective where it is undefined, and the solver will step back"
         )
     limits = partial(_read_limits, given.lb, given.ub, number)
-    limits(max(np.size(given.lb), np.size(given.ub)))
-    return Nonlinear(*_read_functions(given.fun, given.jac, number), (), number, limits)
+    lower, upper = limits(max(np.size(given.lb), np.size(given.ub)))
+    fun, jac = _read_functions(given.fun, given.jac, number)
+    return Nonlinear(fun, jac, (), number, limits, bool((lower == upper).any()))
 
 
 def _read_limits(lb: Any, ub: Any, number: int, count: int) -> tuple[Vector, Vector]:

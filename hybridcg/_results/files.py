@@ -42,6 +42,7 @@ EXTRA_SHAPES: dict[str, tuple[str, ...]] = {
     "on_bound": ("n",),
     "unscaled_covariance": ("n", "n"),
     "variance": (),
+    "fun_stderr": (),
 }
 HEADER_TYPES = {
     "nfev": int,

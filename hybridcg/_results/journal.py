@@ -1,6 +1,6 @@
 """What a run needs to replay itself. It travels with a saved result, which opens without it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,13 @@ class Journal:
     base: Result | None  # the result that the run went on from
     concurrency: int
     sizes: Sizes | None = None
+    budgets: list[int] = field(default_factory=list)  # ascending; the search planned for each
 
-    def updated(self, words: NDArray[np.uint64], sizes: Sizes | None) -> files.Attached:
+    def updated(
+        self, words: NDArray[np.uint64], sizes: Sizes | None, budget: int
+    ) -> files.Attached:
         facts: dict[str, Any] = {"concurrency": self.concurrency, "sizes": sizes}
+        facts["budgets"] = self.budgets + [budget] * (budget > max(self.budgets, default=0))
         arrays: files.Arrays = {
             "words": words.astype("<u8", copy=False),
             "random_state": np.array(self.random_state, "<u8"),
@@ -53,8 +57,9 @@ def journal_of(result: Result) -> Journal | None:
             start = np.array(arrays["start"], np.float64).reshape(result.x.shape)
         words = np.array(arrays["words"], np.uint64).reshape(-1)
         state = tuple(np.array(arrays["random_state"], np.uint64).reshape(4).tolist())
-        journal = Journal(words, state, start, base, int(facts["concurrency"]), sizes)
-    except (KeyError, IndexError, TypeError, ValueError):
+        budgets = np.array(facts["budgets"], np.int64).reshape(-1).tolist()
+        journal = Journal(words, state, start, base, int(facts["concurrency"]), sizes, budgets)
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError):
         return None
     fits = (base is None or (start is not None and base.x.shape == start.shape)) and any(state)
     return journal if fits and (start is None or np.isfinite(start).all()) else None

@@ -20,7 +20,7 @@ _FIELDS = (
 )  # fmt: skip
 _OPTIONAL_FIELDS = (
     "jac", "hess_inv", "maxcv", "feasible", "violations", "multipliers", "residuals", "covariance",
-    "stderr", "on_bound",
+    "stderr", "on_bound", "fun_stderr",
 )  # fmt: skip
 _MOST_PRINTED_PARAMETERS = 30
 
@@ -73,6 +73,9 @@ class Result:
         For each value of each constraint, or None: ∇f = Σ multiplier·∇c, apart from the bounds.
     residuals, covariance, stderr, on_bound
         Of a fit, or None. `on_bound` is -1 at a lower bound and 1 at an upper.
+    fun_stderr
+        With ``noisy=True``, `fun` is the mean of fresh draws at `x`, and this is its standard
+        error. It is NaN if the run ended before any such mean, and None without `noisy`.
 
     It also reads as a dict, as SciPy's results do, with the fields that are not None.
     """
@@ -109,6 +112,10 @@ class Result:
     @property
     def hess_inv(self) -> Vector | None:
         return self._extras.get("hess_inv")
+
+    @property
+    def fun_stderr(self) -> float | None:
+        return float(self._extras["fun_stderr"]) if "fun_stderr" in self._extras else None
 
     @property
     def feasible(self) -> bool:
@@ -197,6 +204,8 @@ class Result:
             "minima": f"{len(self._minima_table)} found",
             "method": self.method,
         }
+        if self.fun_stderr is not None:
+            rows["fun"] = _with_error(self.fun, self.fun_stderr, 0)
         if "feasible" in self._extras:
             rows["maxcv"] = f"{self.maxcv:.3g} ({'feasible' if self.feasible else 'not feasible'})"
         errors, sides = self.stderr, self.on_bound
@@ -216,7 +225,9 @@ def _with_error(value: float, error: float, side: float) -> str:
 
 
 def standing(result: Result) -> tuple[bool, float]:
-    """Lower is better."""
+    """Lower is better. In noise that is the later result, whatever its estimate."""
+    if result.fun_stderr is not None and result.feasible:
+        return False, -result.nfev
     key = result.fun if result.feasible else result.maxcv
     return not result.feasible, key if key == key else np.inf
 

@@ -20,6 +20,7 @@ def minimize(
     constraints: Any = None,
     ctol: float | None = None,
     integrality: ArrayLike | None = None,
+    noisy: bool = False,
     args: Any = (),
     jac: Callable[..., ArrayLike] | bool | str | None = None,
     method: str = "auto",
@@ -58,6 +59,9 @@ def minimize(
         The violation that still counts as feasible. By default 1e-9 of each constraint's size.
     integrality : sequence of bool, optional
         Which variables take whole numbers only.
+    noisy : bool
+        `fun` gives another value each time. The result is then the point with the best estimated
+        true value, with that estimate and its error, `fun_stderr`.
     args : tuple, optional
         Further arguments of `fun` and `jac`.
     jac : callable or bool, optional
@@ -120,6 +124,7 @@ def minimize_local(
     bounds: Any = None,
     constraints: Any = None,
     ctol: float | None = None,
+    noisy: bool = False,
     args: Any = (),
     jac: Callable[..., ArrayLike] | bool | str | None = None,
     method: str = "auto",

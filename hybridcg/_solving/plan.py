@@ -15,6 +15,7 @@ from hybridcg._inputs.constraints import Constraints
 from hybridcg._inputs.options import (
     read_concurrency,
     read_count,
+    read_flag,
     read_method,
     read_number,
     read_positive,
@@ -28,6 +29,7 @@ from hybridcg._solving.request import Request
 from hybridcg._solving.tracing import listen_if_wanted
 from hybridcg.problems import Design, Problem
 
+_MOST_NOISY_VARIABLES = 20_000  # the core's limit for the sampler
 _STATUSES = {int(status): status for status in Status}
 
 
@@ -65,6 +67,8 @@ class Plan:
             solve.published = read_published(request.options, self.method, solve.published)
         if request.concurrency != 1 or request.concurrency is True:
             self._set_concurrency(request)
+        if request.noisy is not False and read_flag(request.noisy, "noisy"):
+            self._set_noisy(request)
         if not is_global:
             self.messages = LOCAL_MESSAGES
         else:
@@ -92,6 +96,21 @@ class Plan:
             raise ValueError(f"the published method {self.method!r} is serial; drop concurrency")
         self.solve.set_concurrency(self.concurrency)
 
+    def _set_noisy(self, request: Request) -> None:
+        if self.method != "auto":
+            raise ValueError(f"the published method {self.method!r} takes no noisy; use 'auto'")
+        if self.jac is not None or request.gtol is not None or self.is_fit:
+            name = "jac" if self.jac is not None else "residuals" if self.is_fit else "gtol"
+            raise ValueError(f"noisy=True works from values of fun alone; drop {name}")
+        if self.constraints is not None and self.constraints.has_equality:
+            raise ValueError(
+                "noisy=True draws its points, and none would meet an equality constraint; "
+                "eliminate a variable, or give the constraint some width"
+            )
+        if self.n > _MOST_NOISY_VARIABLES:
+            raise ValueError(f"noisy=True takes up to {_MOST_NOISY_VARIABLES:,} variables")
+        self.solve.set_noisy()
+
     def set_out(self, rng: Any, keeps_journal: bool, sizes: Sizes | None = None) -> None:
         """Once the solve is open."""
         solve, journal = self.solve, self.journal
@@ -102,6 +121,7 @@ class Plan:
             _seed(solve, rng)
         if journal is not None:
             solve.set_random_state(journal.random_state)
+            solve.set_earlier_budgets(np.array(journal.budgets, np.int64))
             solve.keep_journal(journal.words, journal.sizes)
         elif keeps_journal:
             words = np.empty(0, np.uint64)
@@ -117,7 +137,7 @@ class Plan:
             return self.resumed_with(_STATUSES[solve.details()[0]])
         result: Result = solve.with_early_answers(self._read_result)
         if self.journal is not None and (words := solve.journal()) is not None:
-            result._attached = self.journal.updated(words, solve.output_sizes())
+            result._attached = self.journal.updated(words, solve.output_sizes(), solve.budget())
         return result
 
     def resumed_with(self, status: Status, success: bool = False) -> Result:
@@ -242,6 +262,7 @@ def _restore(solve: Solve, resumed: Result, bounds: domain.Box | None) -> None:
     solve.set_random_state(resumed._random_state)
     solve.restore(
         resumed.fun,
+        np.nan if resumed.fun_stderr is None else resumed.fun_stderr,
         (resumed.nfev, resumed.njev, resumed.nit),
         minima,
         resumed.history.tolist(),

@@ -44,6 +44,7 @@ class Request:
     region: object = None
     gtol: float | None = None
     concurrency: int | str = 1
+    noisy: bool = False
 
     def __init__(self, arguments: dict[str, Any], is_global: bool) -> None:
         # Taken over as they are: passing so many by keyword would add a third to a small solve.

@@ -38,6 +38,7 @@ cdef struct Result:
     int64_t njev
     int64_t nit
     double maxcv  # the greatest violation of a constraint; 0 without any
+    double fun_stderr  # with `noisy`, `fun` is a mean of draws, with this error; or else NaN
 
 
 # Returns f(x), or NaN where it is undefined, and must not write to x. Fills `gradient` unless it
@@ -93,6 +94,7 @@ cdef struct Options:
     const char* loss  # fits only, as are the next two; as in Python, and "linear" by default
     double f_scale
     double* covariance  # n·n entries, written as `multipliers` are
+    bint noisy  # as in Python
     # Takes the place of the function, with its data, where several values are wanted at once. Not
     # with constraints or residuals.
     BatchFunction batch

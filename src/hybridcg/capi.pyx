@@ -8,6 +8,7 @@ cimport hybridcg._core.base.status as core_status
 cimport hybridcg._core.evaluation.task as core_task
 from hybridcg._core.base.random cimport seed_random
 from hybridcg._core.base.workspace cimport reserve
+from hybridcg._core.escapes.sampler cimport MOST_SAMPLER_VARIABLES
 from hybridcg._core.evaluation.evaluator cimport stop
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample
@@ -164,6 +165,15 @@ cdef const char* output_fault(const Call* call) noexcept nogil:
             and options.constraint_lower[j] < INFINITY and options.constraint_upper[j] > -INFINITY
         ):
             return "A constraint's limits are missing, reversed or hold no finite number."
+        if options.noisy and options.constraint_lower[j] == options.constraint_upper[j]:
+            return "A noisy solve takes no equality constraints."
+    if options.noisy and call.n > MOST_SAMPLER_VARIABLES:
+        return "A noisy solve takes up to 20,000 variables."
+    if options.noisy and (
+        options.has_gradient or options.gtol >= 0 or call.residuals != NULL
+        or find_rule(options.method, call.is_global) != core_task.AUTO
+    ):
+        return "A noisy solve takes no gradient, gtol, residuals or published method."
     return NULL
 
 
@@ -254,7 +264,8 @@ cdef const char* message_of(Status status, bint is_global) noexcept nogil:
 
 cdef Result without_a_run(Status status, const char* message) noexcept nogil:
     return Result(
-        status=status, success=False, message=message, fun=NAN, nfev=0, njev=0, nit=0, maxcv=NAN
+        status=status, success=False, message=message, fun=NAN, nfev=0, njev=0, nit=0, maxcv=NAN,
+        fun_stderr=NAN,
     )
 
 
@@ -271,6 +282,7 @@ cdef Result read_run(Call* call) noexcept nogil:
         njev=evaluator.ledger.gradients,
         nit=evaluator.ledger.iterations,
         maxcv=best_excess(&call.run),
+        fun_stderr=evaluator.ledger.error,
     )
 
 
@@ -401,6 +413,7 @@ cdef Settings settings_of(const Options* options, bint is_global) noexcept nogil
     settings.max_iter = min(options.max_iter, <int64_t> 1 << 62)
     settings.max_time, settings.target = options.max_time, options.target
     settings.gtol, settings.concurrency = options.gtol, options.concurrency
+    settings.is_noisy = options.noisy != 0
     return settings
 
 

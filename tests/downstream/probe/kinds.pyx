@@ -84,3 +84,18 @@ def search_in_rounds(int64_t concurrency, int64_t max_evals):
     with nogil:
         capi.minimize(bowl, &rounds, 2, NULL, x, &options, &result)
     return result.status, x, result.nfev, rounds
+
+
+cdef double shaky_bowl(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
+    (<double*> data)[0] *= -1
+    return bowl(n, x, NULL, NULL) + (<double*> data)[0]
+
+
+def descend_in_noise(double noise):
+    cdef double[2] x = [3, 2]
+    cdef capi.Options options
+    cdef capi.Result result
+    options = capi.default_options()
+    options.noisy, options.max_evals = True, 2000
+    capi.minimize_local(shaky_bowl, &noise, 2, x, x, &options, &result)
+    return x, result.fun, result.fun_stderr

@@ -28,6 +28,7 @@ cdef struct Archive:
     double* points
     int64_t count
     int64_t capacity
+    double checked_value  # the lowest from which a full check found no way down
     int64_t used_points  # entries past `count` and below this own a point that is free again
 
 
@@ -44,3 +45,12 @@ cdef int64_t nearest_entry(const Archive* archive, const double* x, double* gap)
 
 # The entry that is this point as far as a descent can tell, or −1.
 cdef int64_t matching_entry(const Archive* archive, const double* x) noexcept nogil
+
+
+cdef inline bint lowest_end_is_irregular(const Archive* archive) noexcept nogil:
+    cdef int LOWEST_ENDS = 8  # among which a finished one is looked for
+    cdef int64_t k
+    for k in range(min(archive.count, LOWEST_ENDS)):
+        if archive.entries[k].standing != UNFINISHED:
+            return archive.entries[k].standing == IRREGULAR
+    return False

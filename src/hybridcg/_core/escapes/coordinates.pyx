@@ -194,7 +194,7 @@ cdef void run_coordinates(void* state, Explorer* explorer) noexcept nogil:
 cdef double ENTRY_PER_VARIABLE = 6  # evaluations; later where a gradient makes descents cheap
 # Separable functions yield early or not at all, so the share has halved after this many evaluations
 # for each variable.
-cdef double SHARE_HALF_LIFE = 300
+cdef double SHARE_HALF_LIFE = 800
 
 
 cdef double entry(const Explorer* explorer) noexcept nogil:

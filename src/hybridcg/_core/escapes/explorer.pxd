@@ -11,12 +11,12 @@ from hybridcg._core.descent.stepper cimport Outcome
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.escapes.prospects cimport Prospects
 from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.ledger cimport planned_end
 from hybridcg._core.evaluation.region cimport Region
 
 
 # What all the explorers of a search know.
 cdef struct Findings:
-    double checked_value  # of the lowest fully checked minimum
     int64_t last_gain  # the count at which the best value last fell
     double novelty  # the recent share of descents that ended somewhere new
 
@@ -68,6 +68,11 @@ cdef inline bint is_clearly_lower(double value, double other) noexcept nogil:
     return other - value > AGREEMENT * fabs(value)
 
 
+cdef inline bint is_worth_checking(double value, double checked) noexcept nogil:
+    cdef double ROUNDING = 1e-13  # relative
+    return value < checked - ROUNDING * fabs(value)
+
+
 cdef inline double worth_of_values(const Explorer* explorer) noexcept nogil:
     """Of a call that ignores the gradient: one with it says n times as much."""
     cdef double WITH_INEQUALITIES = 0.3  # most minima lie on them, where only a descent lands
@@ -89,4 +94,4 @@ cdef inline bint is_thrifty(const Explorer* explorer) noexcept nogil:
     """Whether evaluations are so dear that it pays to think long about each."""
     cdef int64_t SMALL_BUDGET = 200  # for each variable
     cdef const Evaluator* evaluator = explorer.evaluator
-    return evaluator.concurrency > 1 or evaluator.overall.max_evals <= SMALL_BUDGET * evaluator.n
+    return evaluator.concurrency > 1 or planned_end(evaluator.overall) <= SMALL_BUDGET * evaluator.n

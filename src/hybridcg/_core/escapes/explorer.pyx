@@ -32,7 +32,7 @@ cdef double FIRST_NOVELTY = 0.5  # neither smooth nor rugged
 
 
 cdef void start_findings(Findings* findings) noexcept nogil:
-    findings[0] = Findings(checked_value=INFINITY, last_gain=0, novelty=FIRST_NOVELTY)
+    findings[0] = Findings(last_gain=0, novelty=FIRST_NOVELTY)
 
 
 cdef void open_explorer(
@@ -233,11 +233,12 @@ cdef double TENTH_DIGIT = 1e-10  # in sizes; a gain from so short a move is no n
 
 
 cdef void measure_least_gain(Explorer* explorer) noexcept nogil:
-    # Near f = 0 rounding alone changes f manyfold, which would put off the stall rule for nothing.
+    # Near f = 0 rounding alone changes f manyfold, and in noise some draw is always luckier. Either
+    # would put off the stall rule for nothing. At a wall even the shortest move says nothing.
     cdef Evaluator* evaluator = explorer.evaluator
     cdef int64_t i
     copy(evaluator.n, explorer.point, explorer.end)
-    for i in range(evaluator.space.continuous):
+    for i in range(evaluator.space.continuous if explorer.outcome == AT_MINIMUM else 0):
         explorer.point[i] += TENTH_DIGIT * size_of(
             &explorer.descent.stepper.differences, explorer.end, i
         )
@@ -276,7 +277,11 @@ cdef void polish(Explorer* explorer, const double* start, double value, bint is_
         copy(explorer.evaluator.n, descent.stepper.x, ledger.best_x)
         descent.stepper.value = ledger.best_value
     note_outcome(explorer, outcome)
-    explorer.findings.checked_value = smaller(explorer.findings.checked_value, explorer.end_value)
+    if outcome == CUT_SHORT:
+        return
+    explorer.archive.checked_value = smaller(
+        explorer.archive.checked_value, explorer.end_value if is_far else ledger.best_value
+    )
     explorer.evaluator.overall.least_gain = 0
-    if explorer.outcome == AT_MINIMUM:
+    if explorer.outcome in (AT_MINIMUM, AT_IRREGULARITY):
         measure_least_gain(explorer)

@@ -3,23 +3,27 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, square
 from hybridcg._core.base.workspace cimport Workspace, reserve
-from hybridcg._core.escapes.archive cimport IRREGULAR, UNFINISHED, Archive
+from hybridcg._core.descent.stepper cimport ABANDONED, AT_MINIMUM, IN_KNOWN_BASIN
+from hybridcg._core.escapes.archive cimport MINIMUM, Archive, Entry, lowest_end_is_irregular
 from hybridcg._core.escapes.escape cimport Escape
-from hybridcg._core.escapes.explorer cimport Explorer, explore, is_thrifty, worth_of_values
-from hybridcg._core.escapes.quadratic cimport MOST_QUADRATIC_VARIABLES
+from hybridcg._core.escapes.explorer cimport (
+    Explorer, explore, is_clearly_lower, is_thrifty, worth_of_values,
+)
 from hybridcg._core.escapes.sampler cimport (
-    MOST_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
-    start_sampler,
+    MOST_DENSE_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
+    start_sampler, suits_sampler,
 )
 from hybridcg._core.escapes.shortcut cimport (
-    Shortcut, open_shortcut, sample_with_shortcut, start_shortcut,
+    Shortcut, open_shortcut, sample_with_shortcut, start_shortcut, suits_shortcut,
 )
-from hybridcg._core.evaluation.evaluator cimport running
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
-from hybridcg._core.evaluation.region cimport Region
+from hybridcg._core.evaluation.evaluator cimport evaluate, running
+from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.ledger cimport Ledger, planned_end
+from hybridcg._core.evaluation.region cimport Region, draw_from_region, squared_distance
 
 cdef enum:
     MOST_POPULATION = 1024
+    MOST_POPULATION_NUMBERS = 1048576
     RUNS_PER_CYCLE = 12  # then the populations start small again
 
 
@@ -29,31 +33,37 @@ cdef struct Populations:
     bint has_shortcut
     bint is_running
     bint has_descended  # from the present run
-    int64_t runs
+    bint is_wide  # the present run covers the region
+    double first_gap  # of a small run from the best point, squared; 0 for the others
+    double cost  # of the present run, in evaluations
+    double record  # the best value when it began
+    double owed  # evaluations that small runs get before the next wide one
+    double population  # of that, in default populations
+    int64_t runs  # wide ones
+    int64_t last_closing  # the planned end for which it last turned to the best point
 
 
 cdef int MOST_POPULATION_PER_VARIABLE = 64  # larger ones seldom finish within a budget
 
 
 cdef void* open_populations(Workspace* workspace, Explorer* explorer) noexcept nogil:
-    if explorer.evaluator.n > MOST_SAMPLER_VARIABLES:
+    if not suits_sampler(explorer.evaluator):
         return NULL
     cdef Populations* populations = <Populations*> reserve(workspace, 1, sizeof(Populations))
     if populations == NULL:
         return NULL
     open_sampler(
         &populations.sampler, workspace, explorer.evaluator, explorer.random,
-        min(MOST_POPULATION, MOST_POPULATION_PER_VARIABLE * explorer.evaluator.n),
+        min(
+            MOST_POPULATION, MOST_POPULATION_PER_VARIABLE * explorer.evaluator.n,
+            MOST_POPULATION_NUMBERS // explorer.evaluator.n,
+        ),
     )
-    populations.has_shortcut = (
-        is_thrifty(explorer) and explorer.evaluator.n <= MOST_QUADRATIC_VARIABLES
-        and not is_constrained(explorer.evaluator)
-        and explorer.evaluator.space.continuous == explorer.evaluator.n
-    )
+    populations.has_shortcut = is_thrifty(explorer) and suits_shortcut(explorer.evaluator)
     if populations.has_shortcut:
         open_shortcut(&populations.shortcut, workspace, &populations.sampler)
     populations.is_running = False
-    populations.runs = 0
+    populations.runs, populations.last_closing, populations.owed = 0, 0, 0
     return populations
 
 
@@ -66,43 +76,134 @@ cdef int64_t most_lanes(const Explorer* explorer) noexcept nogil:
 
 
 cdef double PART_OF_WINDOW = 0.65  # that the first populations fill
-cdef double FIRST_POPULATION = 1.7  # in default populations
-cdef double FIRST_POPULATION_PER_VARIABLE = 0.1  # and this more, as ruggedness grows with n
+cdef double FIRST_POPULATION = 1.7  # in default populations; smaller ones only repeat the descents
+cdef double RUGGED_POPULATION = 3.5  # the same where hills part the ends of the descents
+cdef double POPULATION_PER_VARIABLE = 0.1  # and this more, as ruggedness grows with n
 cdef double FIRST_SPREAD = 0.2  # in widths, so that the population covers the region
 
 
-cdef void start_run(Populations* populations, Explorer* explorer) noexcept nogil:
-    cdef Evaluator* evaluator = explorer.evaluator
-    cdef Region* region = explorer.region
-    cdef int64_t i, n = evaluator.n
-    # Small populations would only repeat what the descents do.
-    cdef int64_t first_population = <int64_t> (
-        (FIRST_POPULATION + FIRST_POPULATION_PER_VARIABLE * n) * default_population(n)
-    )
-    first_population = max(
-        first_population, <int64_t> (PART_OF_WINDOW * evaluator.concurrency / most_lanes(explorer))
-    )
-    for i in range(n):
-        explorer.point[i] = (
-            region.lower[i] + 0.5 * region.width[i]
-        )
-        if evaluator.ledger.best_value < INFINITY:
-            explorer.point[i] = 0.5 * (explorer.point[i] + evaluator.ledger.best_x[i])
+cdef double SMALL_SPREAD = 0.1  # in widths, so that a run keeps to the funnel that it starts in
+cdef double CLOSING_SPREAD = 0.003  # in widths; about what a descent that has jammed leaves
+
+
+cdef void start_run(
+    Populations* populations, const Explorer* explorer, const double* mean, double spread,
+    double population,
+) noexcept nogil:
+    """`population` is in default populations."""
+    cdef const Evaluator* evaluator = explorer.evaluator
     start_sampler(
-        &populations.sampler, explorer.point, region.width, FIRST_SPREAD,
-        first_population << populations.runs % RUNS_PER_CYCLE,
+        &populations.sampler, mean, explorer.region.width, spread,
+        <int64_t> larger(
+            population * default_population(evaluator.n),
+            PART_OF_WINDOW * evaluator.concurrency / most_lanes(explorer),
+        ),
     )
     start_shortcut(&populations.shortcut)
+    populations.is_running, populations.has_descended, populations.first_gap = True, False, 0
+
+
+cdef inline double gap_to_best(
+    const Populations* populations, const Explorer* explorer
+) noexcept nogil:
+    return squared_distance(
+        explorer.region, populations.sampler.mean, explorer.evaluator.overall.best_x, INFINITY
+    )
+
+
+cdef int CONVEXITY_TESTS = 3  # between the lowest end and the next ones
+
+
+cdef bint ends_share_a_bowl(Explorer* explorer) noexcept nogil:
+    """Descents that jam on kinks end apart as those on rugged ground do, but no hill parts them."""
+    cdef const Archive* archive = explorer.archive
+    cdef int64_t i, k
+    cdef double level
+    for k in range(1, min(archive.count, 1 + CONVEXITY_TESTS)):
+        level = archive.entries[k].value
+        for i in range(explorer.evaluator.n):
+            explorer.point[i] = 0.5 * (archive.entries[0].x[i] + archive.entries[k].x[i])
+        if evaluate(explorer.evaluator, explorer.point, NULL) > level:
+            return False
+    return True
+
+
+cdef double first_population(Explorer* explorer) noexcept nogil:
+    cdef int64_t n = explorer.evaluator.n
+    if n > MOST_DENSE_SAMPLER_VARIABLES:  # a budget seldom allows more
+        return 1
+    cdef bint is_rugged = not (is_thrifty(explorer) or ends_share_a_bowl(explorer))
+    return (RUGGED_POPULATION if is_rugged else FIRST_POPULATION) + POPULATION_PER_VARIABLE * n
+
+
+cdef void start_next_run(Populations* populations, Explorer* explorer) noexcept nogil:
+    """Each wide run has twice the population of the last."""
+    cdef const Ledger* ledger = explorer.evaluator.ledger
+    cdef Region* region = explorer.region
+    cdef int64_t i, n = explorer.evaluator.n
+    populations.cost, populations.record = 0, ledger.best_value
+    populations.is_wide = populations.owed <= 0
+    if not populations.is_wide:
+        draw_from_region(region, explorer.random, explorer.point)
+        start_run(populations, explorer, explorer.point, SMALL_SPREAD, 1)
+        populations.first_gap = gap_to_best(populations, explorer)
+        return
+    if populations.runs % RUNS_PER_CYCLE == 0:
+        populations.population = first_population(explorer)
+    for i in range(n):
+        explorer.point[i] = region.lower[i] + 0.5 * region.width[i]
+        if ledger.best_value < INFINITY:
+            explorer.point[i] = 0.5 * (explorer.point[i] + ledger.best_x[i])
+    start_run(populations, explorer, explorer.point, FIRST_SPREAD, populations.population)
     populations.runs += 1
-    populations.is_running = True
-    populations.has_descended = False
+    populations.population = 2.0 * populations.sampler.population / default_population(n)
+
+
+cdef double SAME_END = 0.01  # in widths; a descent that cannot gain is dropped about this near
+cdef double OWED_TO_SMALL_RUNS = 20  # times the cost of a wide run that found nothing new
+
+
+cdef void judge_end(Populations* populations, const Explorer* explorer) noexcept nogil:
+    """A wide run that comes back to the best point shows that the broad funnel is exhausted. A
+    narrower one is found only from within."""
+    cdef const Entry* lowest = explorer.archive.entries
+    if (
+        populations.is_wide and explorer.archive.count > 0 and lowest.standing == MINIMUM
+        and not is_clearly_lower(lowest.value, populations.record)
+        and squared_distance(explorer.region, explorer.end, lowest.x, 1) < square(SAME_END)
+    ):
+        populations.owed = OWED_TO_SMALL_RUNS * populations.cost
+        populations.is_running = False
+    elif not populations.is_wide and explorer.outcome in (AT_MINIMUM, IN_KNOWN_BASIN, ABANDONED):
+        populations.is_running = False
+
+
+cdef double CLOSING = 0.88  # of the budget; the rest goes to a best point that no descent finished
+
+
+cdef bint is_closing(const Explorer* explorer) noexcept nogil:
+    cdef const Ledger* overall = explorer.evaluator.overall
+    cdef const Archive* archive = explorer.archive
+    return (
+        overall.evaluations > CLOSING * planned_end(overall) and archive.count > 0
+        and archive.entries[0].standing != MINIMUM
+    )
+
+
+cdef void close_in(Populations* populations, const Explorer* explorer) noexcept nogil:
+    cdef const Ledger* ledger = explorer.evaluator.ledger
+    populations.last_closing = planned_end(explorer.evaluator.overall)
+    if not (populations.is_running and populations.sampler.best_value <= ledger.best_value):
+        start_run(populations, explorer, ledger.best_x, CLOSING_SPREAD, 1)
+        populations.has_descended = True
 
 
 cdef int TURN_PER_VARIABLE = 10  # evaluations; about as long as a descent
 cdef int TURN_IN_ROUNDS = 64  # and these more: between its turns it would lose its places
 cdef int LEAST_GENERATIONS = 5  # before the range of values means anything
 cdef double HOPELESS = 30  # in ranges of a generation's values, above the best value
-cdef double ONE_BASIN = 1e-3  # in widths; the extent of a population that has chosen
+cdef double ONE_BASIN = 3e-3  # in widths; the extent of a population that has chosen
+cdef double DRAWN_IN = 0.5  # of its way to the best point; a small run is then in the known funnel
 cdef double SHORTEST_STEP = 1e-8  # in widths: that of a difference
 cdef double LONGEST_STEP = 0.01  # in widths, so that the descent stays in that basin
 
@@ -112,11 +213,15 @@ cdef void run_generations(void* state, Explorer* explorer) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     cdef Sampler* sampler = &populations.sampler
     sampler.evaluator = evaluator  # any lane may take the turn
+    if is_closing(explorer) and populations.last_closing < planned_end(evaluator.overall):
+        close_in(populations, explorer)
     if not populations.is_running:
-        start_run(populations, explorer)
+        start_next_run(populations, explorer)
     cdef int64_t until = evaluator.ledger.evaluations + TURN_PER_VARIABLE * evaluator.n
     until += TURN_IN_ROUNDS * (evaluator.concurrency - 1)
     while populations.is_running and evaluator.ledger.evaluations < until and running(evaluator):
+        populations.cost += sampler.population
+        populations.owed -= sampler.population
         populations.is_running = (
             sample_with_shortcut(&populations.shortcut, sampler) if populations.has_shortcut
             else sample_generation(sampler)
@@ -124,6 +229,11 @@ cdef void run_generations(void* state, Explorer* explorer) noexcept nogil:
             sampler.generation > LEAST_GENERATIONS
             and HOPELESS * sampler.value_range < sampler.best_value - evaluator.overall.best_value
         )
+        if sampler.best_value > evaluator.overall.best_value and (
+            gap_to_best(populations, explorer) < square(DRAWN_IN) * populations.first_gap
+        ):
+            populations.is_running = False
+            return
     # Once the population is in one basin a descent finishes sooner, if f is smooth. In case it is
     # not, the run goes on.
     if not populations.has_descended and (sampler.extent < ONE_BASIN or not populations.is_running):
@@ -133,32 +243,27 @@ cdef void run_generations(void* state, Explorer* explorer) noexcept nogil:
             clamp(sampler.extent, SHORTEST_STEP, LONGEST_STEP),
             evaluator.ledger.best_value, 0,
         )
+        judge_end(populations, explorer)
 
 
 cdef double ENTRY_PER_VARIABLE = 35  # evaluations; by then descents have solved what is smooth
-cdef double RUGGED_SHARE = 5  # where no two descents end alike
+cdef double RUGGED_SHARE = 8  # where no two descents end alike
 cdef double LEAST_RUGGEDNESS = 0.1  # of that, where they all do
-cdef double IRREGULAR_SHARE = 10  # where only the sampler can go on from the lowest end
+cdef double IRREGULAR_SHARE = 20  # where only the sampler can go on from the lowest end
+cdef double CLOSING_SHARE = 100  # nearly all
 cdef double CONCURRENT_SHARE = 5  # times more, as it gains the most from many points in a round
-cdef int LOWEST_ENDS = 8  # among which a finished one is looked for
 
 
 cdef double entry(const Explorer* explorer) noexcept nogil:
     return ENTRY_PER_VARIABLE * explorer.evaluator.n if explorer.evaluator.concurrency == 1 else 0
 
 
-cdef bint lowest_end_is_irregular(const Archive* archive) noexcept nogil:
-    cdef int64_t k
-    for k in range(min(archive.count, LOWEST_ENDS)):
-        if archive.entries[k].standing != UNFINISHED:
-            return archive.entries[k].standing == IRREGULAR
-    return False
-
-
 cdef double share(const Explorer* explorer) noexcept nogil:
     cdef double claim = RUGGED_SHARE * (LEAST_RUGGEDNESS + square(explorer.findings.novelty))
     if lowest_end_is_irregular(explorer.archive):
         claim = larger(claim, IRREGULAR_SHARE)
+    if is_closing(explorer):
+        claim = CLOSING_SHARE
     if explorer.evaluator.concurrency > 1:
         claim *= CONCURRENT_SHARE
     return claim * worth_of_values(explorer)

@@ -2,13 +2,14 @@ from libc.math cimport INFINITY, pow
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
-from hybridcg._core.base.random cimport uniform
+from hybridcg._core.base.random cimport uniform, uniform_between
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.escapes.archive cimport Entry
 from hybridcg._core.escapes.escape cimport Escape
-from hybridcg._core.escapes.explorer cimport Explorer, explore
+from hybridcg._core.escapes.explorer cimport Explorer, explore, is_thrifty
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration, running
+from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.region cimport Region, squared_distance
 
 cdef enum:
@@ -138,6 +139,24 @@ cdef int64_t choose_start(const Restarts* restarts, Explorer* explorer) noexcept
     return chosen
 
 
+cdef double OFF_CENTRE = 0.01  # in widths; the centre itself is often a point of symmetry
+cdef double CENTRE_LENGTH = 0.3  # in widths; about how far each variable is from any minimum
+
+
+cdef bint descends_from_centre(Explorer* explorer) noexcept nogil:
+    """A small budget has no evaluations to spare for choosing the first start."""
+    cdef const Evaluator* evaluator = explorer.evaluator
+    cdef int64_t i
+    if evaluator.concurrency > 1 or explorer.archive.count > 0 or not is_thrifty(explorer):
+        return False
+    for i in range(evaluator.n):
+        explorer.point[i] = explorer.region.lower[i] + explorer.region.width[i] * uniform_between(
+            explorer.random, 0.5 - OFF_CENTRE, 0.5 + OFF_CENTRE
+        )
+    explore(explorer, explorer.point, INFINITY, CENTRE_LENGTH, INFINITY, 0)
+    return True
+
+
 cdef int SAMPLES = 4  # in a turn: together about the cost of two gradients
 cdef int SAMPLES_PER_VARIABLE = 2  # and these more
 cdef int MOST_TURN_SAMPLES = 24  # in many variables more would not cover the region either
@@ -152,8 +171,11 @@ cdef void run_restart(void* state, Explorer* explorer) noexcept nogil:
     if restarts.episodes == 0:
         start_sequence(restarts, explorer)
         count = min(count, MOST_FIRST_SAMPLES)
+
     count = min(count, restarts.capacity)
     restarts.episodes += 1
+    if restarts.episodes == 1 and descends_from_centre(explorer):
+        return
     if restarts.count + count > restarts.capacity or explorer.region.is_open:
         restarts.count = 0
     draw_samples(restarts, explorer, count)

@@ -1,19 +1,17 @@
 # A Gaussian sampler that adapts its covariance (CMA-ES with negative weights), for ground that
-# is rugged, kinked or noisy. It works in units of `scale`.
+# is rugged, kinked or noisy. It works in units of `scale`. In many variables the covariance is
+# diagonal, so that time and memory are linear in n.
 
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.escapes.ranking cimport Ranked
 from hybridcg._core.evaluation.gate cimport Evaluator
 
 cdef enum:
-    MOST_SAMPLER_VARIABLES = 200
-
-
-cdef struct Ranked:
-    double value
-    int64_t index
+    MOST_DENSE_SAMPLER_VARIABLES = 200
+    MOST_SAMPLER_VARIABLES = 20000  # a run takes some 100·n evaluations of n steps each
 
 
 cdef struct Rates:
@@ -31,13 +29,15 @@ cdef struct Sampler:
     Random* random
     int64_t population
     int64_t most_population
+    int64_t twins  # the last so many points repeat those from the second on, to show the noise
+    bint is_diagonal
     Rates rates
     double* weights
 
     double* scale
     double* mean
     double spread  # σ
-    double* covariance
+    double* covariance  # or its diagonal
     double* factor  # its lower Cholesky factor
     double* spread_path
     double* shape_path
@@ -59,6 +59,7 @@ cdef struct Sampler:
     double extent  # the greatest standard deviation of any variable
 
 
+cdef bint suits_sampler(const Evaluator* evaluator) noexcept nogil
 cdef int64_t default_population(int64_t n) noexcept nogil
 cdef void open_sampler(
     Sampler* sampler, Workspace* workspace, Evaluator* evaluator, Random* random,
@@ -67,6 +68,8 @@ cdef void open_sampler(
 cdef void start_sampler(
     Sampler* sampler, const double* mean, const double* scale, double spread, int64_t population
 ) noexcept nogil
+# Keeps what it has learnt.
+cdef void resize_population(Sampler* sampler, int64_t population) noexcept nogil
 
 # Returns False once the sampler has converged or stagnated.
 cdef bint sample_generation(Sampler* sampler) noexcept nogil

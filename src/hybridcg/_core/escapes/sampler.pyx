@@ -1,7 +1,7 @@
 """Formulas and rates follow Hansen's CMA-ES tutorial (arXiv:1604.00772).
 
 Departures: a Cholesky factor stands in for the symmetric root, and a point outside the bounds is
-moved onto them and learnt from as moved.
+moved onto them and learnt from as moved. A diagonal covariance is learnt at Ros and Hansen's rates.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -12,14 +12,30 @@ from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.cholesky cimport factorize, solve_lower
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.random cimport Random, fill_normal
-from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, kernels
+from hybridcg._core.base.vectors cimport add_scaled, all_finite, copy, dot, fill, kernels
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+from hybridcg._core.escapes.ranking cimport Ranked, rank_values
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration
 from hybridcg._core.evaluation.gate cimport Evaluator
 
 
+cdef bint suits_sampler(const Evaluator* evaluator) noexcept nogil:
+    # Beside a given gradient, a diagonal one would add little, at many times the cost.
+    return evaluator.n <= (
+        MOST_DENSE_SAMPLER_VARIABLES if evaluator.has_gradient else MOST_SAMPLER_VARIABLES
+    )
+
+
 cdef int64_t default_population(int64_t n) noexcept nogil:
     return 4 + <int64_t> (3 * log(<double> n))
+
+
+cdef inline int64_t matrix_size(const Sampler* sampler) noexcept nogil:
+    return sampler.evaluator.n * (1 if sampler.is_diagonal else sampler.evaluator.n)
+
+
+cdef inline double* variance_of(const Sampler* sampler, int64_t i) noexcept nogil:
+    return sampler.covariance + i * (1 if sampler.is_diagonal else sampler.evaluator.n + 1)
 
 
 cdef void open_sampler(
@@ -28,15 +44,16 @@ cdef void open_sampler(
 ) noexcept nogil:
     cdef int64_t n = evaluator.n
     sampler.evaluator, sampler.random = evaluator, random
-    sampler.most_population = most_population
+    sampler.most_population, sampler.twins = most_population, 0
+    sampler.is_diagonal = n > MOST_DENSE_SAMPLER_VARIABLES
     sampler.scale = reserve_vector(workspace, n)
     sampler.mean = reserve_vector(workspace, n)
     sampler.spread_path = reserve_vector(workspace, n)
     sampler.shape_path = reserve_vector(workspace, n)
     sampler.best_x = reserve_vector(workspace, n)
     sampler.work = reserve_vector(workspace, n)
-    sampler.covariance = reserve_vector(workspace, n * n)
-    sampler.factor = reserve_vector(workspace, n * n)
+    sampler.covariance = reserve_vector(workspace, matrix_size(sampler))
+    sampler.factor = reserve_vector(workspace, matrix_size(sampler))
     sampler.weights = reserve_vector(workspace, most_population)
     sampler.values = reserve_vector(workspace, most_population)
     sampler.ranking = <Ranked*> reserve(workspace, most_population, sizeof(Ranked))
@@ -45,7 +62,11 @@ cdef void open_sampler(
     sampler.points = reserve_vector(workspace, most_population * n)
 
 
-cdef void set_rates(Sampler* sampler) noexcept nogil:
+cdef double DIAGONAL_PACE = 1.0  # per variable, times the full matrix's rates: it has n entries
+
+
+cdef void resize_population(Sampler* sampler, int64_t population) noexcept nogil:
+    sampler.population = min(population, sampler.most_population)
     cdef Rates* rates = &sampler.rates
     cdef double n = sampler.evaluator.n, weight
     cdef double[2] sums = [0, 0], squares = [0, 0]  # of the positive and the negative weights
@@ -59,9 +80,10 @@ cdef void set_rates(Sampler* sampler) noexcept nogil:
     rates.spread_path = (count + 2) / (n + count + 5)
     rates.damping = 1 + 2 * larger(0, sqrt((count - 1) / (n + 1)) - 1) + rates.spread_path
     rates.shape_path = (4 + count / n) / (n + 4 + 2 * count / n)
-    rates.rank_one = 2 / (square(n + 1.3) + count)
+    cdef double pace = DIAGONAL_PACE * n if sampler.is_diagonal else 1
+    rates.rank_one = 2 * pace / (square(n + 1.3) + count)
     rates.rank_many = smaller(
-        1 - rates.rank_one, 2 * (count - 1.75 + 1 / count) / (square(n + 2) + count)
+        1 - rates.rank_one, 2 * pace * (count - 1.75 + 1 / count) / (square(n + 2) + count)
     )
     cdef double negative_sum = smaller(
         smaller(
@@ -78,19 +100,18 @@ cdef void start_sampler(
     Sampler* sampler, const double* mean, const double* scale, double spread, int64_t population
 ) noexcept nogil:
     cdef int64_t i, n = sampler.evaluator.n
-    sampler.population = min(population, sampler.most_population)
+    resize_population(sampler, population)
     if CHECKED:
         require(sampler.population >= 2 and spread > 0, "a sampler has something to rank")
-    set_rates(sampler)
     copy(n, sampler.mean, mean)
     copy(n, sampler.best_x, mean)
     copy(n, sampler.scale, scale)
     fill(n, sampler.spread_path, 0)
     fill(n, sampler.shape_path, 0)
-    fill(n * n, sampler.covariance, 0)
+    fill(matrix_size(sampler), sampler.covariance, 0)
     for i in range(n):
-        sampler.covariance[i * n + i] = 1
-    copy(n * n, sampler.factor, sampler.covariance)
+        variance_of(sampler, i)[0] = 1
+    copy(matrix_size(sampler), sampler.factor, sampler.covariance)
     sampler.spread = sampler.extent = spread
     sampler.generation = sampler.last_gain = sampler.flat_generations = 0
     sampler.best_value = sampler.best_median = sampler.value_range = INFINITY
@@ -105,10 +126,18 @@ cdef void draw_points(Sampler* sampler, const double* guess) noexcept nogil:
     cdef double inside
     cdef bint moved
     fill_normal(sampler.random, sampler.population * n, sampler.normals)
+    copy(
+        sampler.twins * n, sampler.normals + (sampler.population - sampler.twins) * n,
+        sampler.normals + n,
+    )
     for k in range(sampler.population):
         normal, offset = sampler.normals + k * n, sampler.offsets + k * n
         point = sampler.points + k * n
-        kernels.multiply(n, offset, sampler.factor, normal)
+        if sampler.is_diagonal:
+            for i in range(n):
+                offset[i] = sampler.factor[i] * normal[i]
+        else:
+            kernels.multiply(n, offset, sampler.factor, normal)
         for i in range(n):
             point[i] = sampler.mean[i] + sampler.spread * sampler.scale[i] * offset[i]
         moved = k == 0 and guess != NULL
@@ -128,31 +157,16 @@ cdef void draw_points(Sampler* sampler, const double* guess) noexcept nogil:
 cdef void explain_offset(const Sampler* sampler, double* offset, double* normal) noexcept nogil:
     """Find the normal vector that gives a moved point, shortening both if it is implausible."""
     cdef int64_t i, n = sampler.evaluator.n
-    solve_lower(n, normal, sampler.factor, offset)
+    if sampler.is_diagonal:
+        for i in range(n):
+            normal[i] = offset[i] / sampler.factor[i]
+    else:
+        solve_lower(n, normal, sampler.factor, offset)
     cdef double shrink = (sqrt(<double> n) + 2.0 * n / (n + 2)) / sqrt(dot(n, normal, normal))
     if shrink < 1:
         for i in range(n):
             normal[i] *= shrink
             offset[i] *= shrink
-
-
-cdef void rank_points(Sampler* sampler) noexcept nogil:
-    # Shell sort: quick at these sizes, and the same order on every platform.
-    cdef Ranked* ranking = sampler.ranking
-    cdef Ranked item
-    cdef int64_t k, j, gap = 1
-    for k in range(sampler.population):
-        ranking[k] = Ranked(sampler.values[k], k)
-    while gap < sampler.population // 9:
-        gap = 3 * gap + 1
-    while gap > 0:
-        for k in range(gap, sampler.population):
-            item, j = ranking[k], k
-            while j >= gap and ranking[j - gap].value > item.value:
-                ranking[j] = ranking[j - gap]
-                j -= gap
-            ranking[j] = item
-        gap //= 3
 
 
 cdef void recombine(const Sampler* sampler, const double* rows, double* out) noexcept nogil:
@@ -169,6 +183,10 @@ cdef void extend_path(Sampler* sampler, double* path, double rate, double gain) 
 
 cdef void add_square(Sampler* sampler, double keep, double weight, const double* v) noexcept nogil:
     cdef int64_t i, n = sampler.evaluator.n
+    if sampler.is_diagonal:
+        for i in range(n):
+            sampler.covariance[i] = keep * sampler.covariance[i] + weight * square(v[i])
+        return
     for i in range(n):
         sampler.work[i] = 0.5 * weight * v[i]
     kernels.add_outer(n, sampler.covariance, keep, sampler.work, v)
@@ -211,8 +229,8 @@ cdef double LEAST_WHOLE_DEVIATION = 0.25  # so that one draw in twenty tries a n
 cdef void keep_whole_numbers_moving(Sampler* sampler) noexcept nogil:
     cdef int64_t i, n = sampler.evaluator.n
     for i in range(sampler.evaluator.space.continuous, n):
-        sampler.covariance[i * n + i] = larger(
-            sampler.covariance[i * n + i],
+        variance_of(sampler, i)[0] = larger(
+            variance_of(sampler, i)[0],
             square(LEAST_WHOLE_DEVIATION / (sampler.spread * sampler.scale[i])),
         )
 
@@ -251,7 +269,7 @@ cdef bint can_move(Sampler* sampler) noexcept nogil:
     cdef bint moves = False
     sampler.extent = 0
     for i in range(n):
-        deviation = sampler.spread * sqrt(sampler.covariance[i * n + i])
+        deviation = sampler.spread * sqrt(variance_of(sampler, i)[0])
         sampler.extent = larger(sampler.extent, deviation)
         moves |= (
             deviation
@@ -269,8 +287,17 @@ cdef void draw_generation(Sampler* sampler, const double* guess) noexcept nogil:
     sampler.generation += 1
     draw_points(sampler, guess)
     evaluate_points(sampler.evaluator, sampler.population, sampler.points, sampler.values)
-    rank_points(sampler)
+    rank_values(sampler.population, sampler.ranking, sampler.values)
     note_values(sampler)
+
+
+cdef bint find_factor(Sampler* sampler) noexcept nogil:
+    cdef int64_t i, n = sampler.evaluator.n
+    if not sampler.is_diagonal:
+        return factorize(n, sampler.factor, sampler.covariance, 0)
+    for i in range(n):
+        sampler.factor[i] = sqrt(sampler.covariance[i])
+    return all_finite(n, sampler.factor)
 
 
 cdef bint close_generation(Sampler* sampler) noexcept nogil:
@@ -278,7 +305,7 @@ cdef bint close_generation(Sampler* sampler) noexcept nogil:
     keep_whole_numbers_moving(sampler)
     finish_iteration(sampler.evaluator)
     return (
-        factorize(n, sampler.factor, sampler.covariance, 0)
+        find_factor(sampler)
         and can_move(sampler)
         and sampler.flat_generations < MOST_FLAT_GENERATIONS
         and sampler.generation - sampler.last_gain < IDLE_GENERATIONS

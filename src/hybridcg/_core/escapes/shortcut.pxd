@@ -7,6 +7,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.escapes.quadratic cimport Quadratic
 from hybridcg._core.escapes.sampler cimport Sampler
+from hybridcg._core.evaluation.gate cimport Evaluator
 
 
 cdef struct Shortcut:
@@ -17,6 +18,7 @@ cdef struct Shortcut:
     int64_t failures  # fits in a row that were not trusted
 
 
+cdef bint suits_shortcut(const Evaluator* evaluator) noexcept nogil
 cdef void open_shortcut(
     Shortcut* shortcut, Workspace* workspace, const Sampler* sampler
 ) noexcept nogil

@@ -5,12 +5,23 @@ from hybridcg._core.base.numeric cimport clamp, larger, square
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.escapes.quadratic cimport (
-    Quadratic, add_point, find_axis, fit_quadratic, open_quadratic, predict,
+    MOST_QUADRATIC_VARIABLES, Quadratic, add_point, find_axis, fit_quadratic, open_quadratic,
+    predict,
 )
+from hybridcg._core.escapes.ranking cimport Ranked
 from hybridcg._core.escapes.sampler cimport (
-    Ranked, Sampler, adapt_sampler, add_square, close_generation, draw_generation,
+    Sampler, adapt_sampler, add_square, close_generation, draw_generation,
 )
+from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.space cimport project
+
+
+cdef bint suits_shortcut(const Evaluator* evaluator) noexcept nogil:
+    return (
+        evaluator.n <= MOST_QUADRATIC_VARIABLES and not is_constrained(evaluator)
+        and evaluator.space.continuous == evaluator.n
+    )
+
 
 cdef void open_shortcut(
     Shortcut* shortcut, Workspace* workspace, const Sampler* sampler

@@ -71,3 +71,8 @@ cdef inline int64_t next_batch_size(const Evaluator* evaluator, int64_t wanted) 
     cdef const Ledger* ledger = evaluator.ledger
     wanted = min(wanted, evaluations_left(ledger))
     return batch_size(evaluator.broker, wanted, ledger.deadline - ledger.last_reading)
+
+
+cdef inline int64_t in_whole_rounds(const Evaluator* evaluator, int64_t count) noexcept nogil:
+    """As many evaluations or more, for no more waiting."""
+    return count + (evaluator.concurrency - count % evaluator.concurrency) % evaluator.concurrency

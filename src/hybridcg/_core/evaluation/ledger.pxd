@@ -30,8 +30,13 @@ cdef struct Ledger:
     int64_t width  # of its outputs, which are the ledger's own copy
     History history  # of the feasible points
     bint has_improved  # since it was last cleared
+    # In noise no draw reaches the target, and the first estimate ends the contest of draws.
+    bint is_noisy
+    double error  # the standard error of the best value; NaN unless that is an estimate
 
     int64_t max_evals
+    const int64_t* earlier_budgets
+    int64_t earlier_budget_count
     int64_t max_iter
     double target
     double deadline
@@ -59,6 +64,11 @@ cdef void count_iteration(Ledger* ledger) noexcept nogil
 
 cdef void keep_sample(Ledger* ledger, const double* x, const Sample* sample) noexcept nogil
 
+# Makes x the best point. The sample's value is a mean of draws, with this standard error.
+cdef void enter_estimate(
+    Ledger* ledger, const double* x, const Sample* sample, double error
+) noexcept nogil
+
 # The slow parts of the inline functions below.
 cdef void improve(
     Ledger* ledger, const double* x, const Sample* sample, bint is_near
@@ -74,6 +84,15 @@ cdef inline void end_run(Ledger* ledger, Status status) noexcept nogil:
 
 cdef inline int64_t evaluations_left(const Ledger* ledger) noexcept nogil:
     return min(ledger.max_evals, ledger.stall_limit) - ledger.evaluations
+
+
+cdef inline int64_t planned_end(const Ledger* ledger) noexcept nogil:
+    """The count by which a method should have made the most of its work."""
+    cdef int64_t k
+    for k in range(ledger.earlier_budget_count):
+        if ledger.evaluations < ledger.earlier_budgets[k]:
+            return ledger.earlier_budgets[k]
+    return ledger.max_evals
 
 
 cdef inline bint may_evaluate(Ledger* ledger) noexcept nogil:

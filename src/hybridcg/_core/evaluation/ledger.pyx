@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, NAN, fabs
+from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.stdint cimport INT64_MAX
 
 from hybridcg._core.base.clock cimport now
@@ -29,7 +29,7 @@ cdef void open_ledger(
 ) noexcept nogil:
     """`ledger` must be zeroed."""
     ledger.space, ledger.observer, ledger.status = space, observer, RUNNING
-    ledger.best_value, ledger.best.value = INFINITY, NAN
+    ledger.best_value, ledger.best.value, ledger.error = INFINITY, NAN, NAN
     ledger.best_x = reserve_vector(workspace, space.n)
     ledger.history.entries = <Improvement*> reserve(
         workspace, HISTORY_CAPACITY, sizeof(Improvement)
@@ -41,17 +41,19 @@ cdef void start_budgets(Ledger* ledger, const Settings* settings) noexcept nogil
     ledger.target = settings.target
     ledger.max_evals = settings.max_evals if settings.max_evals > 0 else INT64_MAX
     ledger.max_iter = settings.max_iter if settings.max_iter > 0 else INT64_MAX
+    ledger.earlier_budgets = settings.earlier_budgets
+    ledger.earlier_budget_count = settings.earlier_budget_count
     ledger.stall_limit = INT64_MAX
     if settings.max_evals <= 0 and settings.max_time == INFINITY:
         ledger.max_evals = ledger.evaluations + DEFAULT_EVALS_PER_VARIABLE * ledger.space.full_n
-        if settings.is_global:
+        if settings.is_global and not settings.is_noisy:  # which has a stall rule of its own
             ledger.patience = PATIENCE_PER_VARIABLE * ledger.space.full_n
             ledger.stall_limit = ledger.evaluations + ledger.patience
     ledger.progress_value = ledger.best_value
     ledger.last_reading = ledger.next_tick = now()
     ledger.deadline = ledger.last_reading + settings.max_time
     ledger.clock_stride = ledger.until_clock = 1
-    if ledger.best_value <= ledger.target and ledger.best.violation == 0:
+    if ledger.best_value <= ledger.target and ledger.best.violation == 0 and not ledger.is_noisy:
         end_run(ledger, TARGET_REACHED if ledger.best_value > -INFINITY else UNBOUNDED)
     if ledger.iterations >= ledger.max_iter:
         end_run(ledger, MAX_ITER)
@@ -86,14 +88,19 @@ cdef void improve(
     cdef double value = rank_of(sample)
     cdef const History* history = &ledger.history
     cdef bint is_feasible = sample.violation == 0
+    cdef bint is_unbounded = value == -INFINITY or (
+        is_feasible and not is_near and exceeds(space.n, x, space.horizon)
+    )
+    if ledger.error >= 0 and not is_unbounded:
+        return
     keep_sample(ledger, x, sample)
-    ledger.best_value, ledger.has_improved = value, True
+    ledger.best_value, ledger.has_improved, ledger.error = value, True, NAN
     # A resumed run may have found its best point again.
     if is_feasible and (history.count == 0 or value < history.entries[history.count - 1].value):
         note_improvement(&ledger.history, ledger.evaluations, value)
-    if value == -INFINITY or (is_feasible and not is_near and exceeds(space.n, x, space.horizon)):
+    if is_unbounded:
         end_run(ledger, UNBOUNDED)
-    elif is_feasible and value <= ledger.target:
+    elif is_feasible and value <= ledger.target and not ledger.is_noisy:
         end_run(ledger, TARGET_REACHED)
     elif ledger.patience and ledger.progress_value - value > (
         SIGNIFICANT_GAIN * fabs(value) + ledger.least_gain
@@ -102,6 +109,21 @@ cdef void improve(
         ledger.stall_limit = ledger.evaluations + max(
             ledger.patience, ledger.evaluations - ledger.first_evaluation
         )
+
+
+cdef double ASSURANCE = 2  # in standard errors, by which an estimate must be below the target
+
+
+cdef void enter_estimate(
+    Ledger* ledger, const double* x, const Sample* sample, double error
+) noexcept nogil:
+    if isnan(ledger.error):  # the lucky draws so far are no record to beat
+        ledger.history.count = 0
+    ledger.error = NAN
+    improve(ledger, x, sample, False)
+    ledger.error = error
+    if sample.value + ASSURANCE * error <= ledger.target:
+        end_run(ledger, TARGET_REACHED)
 
 
 cdef void count_iteration(Ledger* ledger) noexcept nogil:

@@ -14,10 +14,13 @@ cdef struct Memo:
     double* records
     uint32_t* slots  # 1 + the index of a record, or 0
     uint64_t mask
+    bint is_blind  # in noise a point is repeated on purpose, so each request counts as new
+    double serial  # of those requests
 
 
 cdef void open_memo(Memo* memo, Workspace* workspace, int64_t width, int64_t wanted) noexcept nogil
 cdef uint64_t key_of(int64_t n, const double* x) noexcept nogil
+cdef uint64_t key_for(Memo* memo, int64_t n, const double* x) noexcept nogil
 
 # Fills the sample's value and outputs, if the point is known.
 cdef bint recall(const Memo* memo, uint64_t key, Sample* sample) noexcept nogil

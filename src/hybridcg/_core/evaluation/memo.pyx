@@ -13,7 +13,7 @@ cdef enum:
 
 
 cdef void open_memo(Memo* memo, Workspace* workspace, int64_t width, int64_t wanted) noexcept nogil:
-    memo.width, memo.count = 1 + width, 0
+    memo.width, memo.count, memo.is_blind, memo.serial = 1 + width, 0, False, 0
     memo.capacity = max(1, min(wanted, MOST_RECORDS, MOST_NUMBERS // memo.width))
     cdef int64_t slot_count = 1
     while slot_count < SLOTS_PER_RECORD * memo.capacity:
@@ -37,6 +37,13 @@ cdef uint64_t key_of(int64_t n, const double* x) noexcept nogil:
         key = (key ^ (key >> 27)) * 0x94d049bb133111ebULL
         key ^= key >> 31
     return key
+
+
+cdef uint64_t key_for(Memo* memo, int64_t n, const double* x) noexcept nogil:
+    if not memo.is_blind:
+        return key_of(n, x)
+    memo.serial += 1
+    return key_of(1, &memo.serial)
 
 
 cdef int64_t find_record(const Memo* memo, uint64_t key) noexcept nogil:

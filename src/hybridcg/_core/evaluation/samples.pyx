@@ -14,7 +14,7 @@ from hybridcg._core.evaluation.gate cimport (
 from hybridcg._core.evaluation.ledger cimport (
     Ledger, count_down_clock, end_run, improve, may_evaluate, record,
 )
-from hybridcg._core.evaluation.memo cimport Memo, key_of, open_memo, recall, remember
+from hybridcg._core.evaluation.memo cimport Memo, key_for, open_memo, recall, remember
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 from hybridcg._core.evaluation.space cimport Space, gather, project, scatter
 
@@ -33,6 +33,7 @@ cdef void open_annex(Evaluator* evaluator, Workspace* workspace, int64_t max_eva
         annex.memo, workspace, evaluator.broker.width,
         max_evals if evaluator.space.continuous < evaluator.space.n else RECENT_POINTS,
     )
+    annex.memo.is_blind = evaluator.ledger.is_noisy
     share_annex(evaluator, workspace, &annex)
 
 
@@ -160,7 +161,7 @@ cdef double find_sample(
     cdef Annex* annex = evaluator.annex
     if not (may_evaluate(evaluator.ledger) and admit(evaluator, x, probe)):
         return refuse(evaluator, sample)
-    cdef uint64_t key = key_of(evaluator.space.n, annex.point)
+    cdef uint64_t key = key_for(annex.memo, evaluator.space.n, annex.point)
     cdef double rank
     if sample.gradient == NULL and sample.jacobian == NULL and recall(annex.memo, key, sample):
         judge(evaluator, sample)
@@ -260,7 +261,7 @@ cdef void evaluate_several(
         is_new = in_batches and may_evaluate(evaluator.ledger) and admit(evaluator, x, probe)
         if is_new:
             evaluator.refusals -= 1  # it is admitted again, or entered
-            key = key_of(evaluator.space.n, annex.point)
+            key = key_for(annex.memo, evaluator.space.n, annex.point)
             is_new = not recall(annex.memo, key, &sample)
         if not is_new:
             answer(evaluator, answers, k, &sample, find_sample(evaluator, x, probe, &sample))

@@ -142,4 +142,7 @@ cdef struct Settings:
     double gtol  # negative for none given
     int64_t concurrency  # the points that a global search keeps in flight
     bint is_noisy
+    # Those of the runs that this one replays, ascending. It must plan as they did.
+    const int64_t* earlier_budgets
+    int64_t earlier_budget_count
     PublishedSettings published

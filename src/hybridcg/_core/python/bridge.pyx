@@ -106,6 +106,17 @@ cdef class Solve:
     def set_concurrency(self, int64_t concurrency):
         self.settings.concurrency = concurrency
 
+    def set_noisy(self):
+        self.settings.is_noisy = True
+
+    def set_earlier_budgets(self, budgets):
+        self.arrays += (budgets,)
+        self.run.settings.earlier_budgets = <int64_t*> data_of(budgets)
+        self.run.settings.earlier_budget_count = len(budgets)
+
+    def budget(self):
+        return self.run.ledger.max_evals
+
     def __dealloc__(self):
         self.dismiss_crew()
         close_run(&self.run)
@@ -223,7 +234,7 @@ cdef class Solve:
         memcpy(data_of(words), journal.words, journal.length * sizeof(uint64_t))
         return words
 
-    def restore(self, double value, counts, minima, history, double excess):
+    def restore(self, double value, double error, counts, minima, history, double excess):
         """Continue from a saved run, whose best point is the start. One with outputs is evaluated
         again; `excess` is its greatest, if it was feasible."""
         cdef Ledger* ledger = &self.run.ledger
@@ -239,6 +250,8 @@ cdef class Solve:
         if self.outputs is None:
             ledger.best.value = value
             ledger.best_value = rank_of(&ledger.best)
+            if ledger.is_noisy:
+                ledger.error = error
         for count, improved_value in history:
             note_improvement(&ledger.history, count, improved_value)
 

@@ -7,6 +7,7 @@ from hybridcg._core.base.status cimport CONVERGED, UNBOUNDED
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.descent.derivatives cimport Derivatives, belong_to_best
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, Archive, matching_entry
+from hybridcg._core.escapes.explorer cimport is_worth_checking
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
 from hybridcg._core.evaluation.gate cimport constraint_values, is_constrained
 from hybridcg._core.evaluation.ledger cimport Ledger
@@ -46,6 +47,9 @@ cdef object minima_table(Run* run):
     if run.settings.is_global:
         own = matching_entry(archive, ledger.best_x)
         converged |= own >= 0 and archive.entries[own].standing != UNFINISHED
+        converged |= not is_worth_checking(
+            ledger.best_value + ledger.least_gain, archive.checked_value
+        )
     for k in range(archive.count):
         count += k != own and archive.entries[k].standing == MINIMUM
     table = new_array(2, count, n + 2, cnp.NPY_DOUBLE)
@@ -119,6 +123,8 @@ cdef dict extras_of(Run* run):
     cdef dict extras = {}
     if belong_to_best(&run.derivatives, &run.ledger):
         add_derivatives(run, extras)
+    if run.ledger.is_noisy:
+        extras["fun_stderr"] = copy_of(0, 1, &run.ledger.error)
     if is_constrained(&run.evaluator):
         add_constraints(run, extras)
     if run.evaluator.annex != NULL and run.task.outputs.residual_count > 0:

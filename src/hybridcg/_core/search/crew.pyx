@@ -12,12 +12,13 @@ from hybridcg._core.escapes.explorer cimport Explorer
 from hybridcg._core.evaluation.evaluator cimport is_leading, running
 from hybridcg._core.evaluation.lane cimport Lane, Request, open_lane, run_lane
 from hybridcg._core.evaluation.ledger cimport end_run, evaluations_left, may_evaluate
-from hybridcg._core.evaluation.memo cimport key_of, recall
+from hybridcg._core.evaluation.memo cimport key_for, recall
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport gather
 from hybridcg._core.evaluation.window cimport (
     Trial, Window, is_in_flight, open_window, retire_oldest, send_out, trial_at, wants_derivatives,
 )
+from hybridcg._core.search.noisy cimport search_in_noise
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.schedule cimport join_search, open_search, take_turn
 
@@ -59,7 +60,13 @@ cdef Lane* take_first(Queue* queue) noexcept nogil:
 
 
 cdef void take_member_turn(void* data) noexcept nogil:
-    take_turn((<Member*> data).crew.search, &(<Member*> data).explorer)
+    cdef Member* member = <Member*> data
+    cdef Crew* crew = member.crew
+    if crew.run.settings.is_noisy:  # one lane, whose generations fill the window
+        crew.search.has_begun = True
+        search_in_noise(crew.run, &crew.lanes[0].evaluator, &crew.workspace)
+    else:
+        take_turn(crew.search, &member.explorer)
 
 
 cdef void add_lane(Crew* crew) noexcept nogil:
@@ -71,7 +78,8 @@ cdef void add_lane(Crew* crew) noexcept nogil:
         crew.lanes[crew.lane_count] = lane
         crew.lane_count += 1
         member.crew = crew
-        join_search(crew.search, &member.explorer, &lane.evaluator)
+        if not run.settings.is_noisy:
+            join_search(crew.search, &member.explorer, &lane.evaluator)
     if workspace.failed:
         crew.most_lanes = 0
     else:
@@ -83,11 +91,10 @@ cdef Crew* open_crew(Run* run, int64_t strays) noexcept nogil:
     if crew == NULL:
         return NULL
     memset(crew, 0, sizeof(Crew))
-    crew.run, crew.most_lanes = run, run.settings.concurrency if run.space.n > 0 else 1
+    cdef int64_t places = run.settings.concurrency if run.space.n > 0 else 1
+    crew.run, crew.most_lanes = run, 1 if run.settings.is_noisy else places
     open_workspace(&crew.workspace, run.task.n)
-    open_window(
-        &crew.window, &crew.workspace, &run.evaluator, &run.journal, crew.most_lanes + strays
-    )
+    open_window(&crew.window, &crew.workspace, &run.evaluator, &run.journal, places + strays)
     crew.lanes = <Lane**> reserve(&crew.workspace, crew.most_lanes, sizeof(Lane*))
     crew.search = open_search(run, &crew.workspace)
     add_lane(crew)
@@ -115,7 +122,7 @@ cdef uint64_t key_in_memo(Crew* crew, const double* x) noexcept nogil:
     if crew.run.evaluator.annex == NULL:
         return 0
     gather(&crew.run.space, crew.window.point, x)
-    return key_of(crew.run.space.n, crew.window.point)
+    return key_for(crew.run.evaluator.annex.memo, crew.run.space.n, crew.window.point)
 
 
 cdef void adopt_point(Crew* crew, const double* x) noexcept nogil:

@@ -23,8 +23,7 @@ from hybridcg._core.descent.verdicts.confirmation cimport (
     FOR_EVERYTHING, FOR_SYMMETRY, confirm, shows_symmetry,
 )
 from hybridcg._core.escapes.sampler cimport (
-    MOST_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
-    start_sampler,
+    Sampler, default_population, open_sampler, sample_generation, start_sampler, suits_sampler,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, running, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
@@ -74,6 +73,11 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
             return True
     trace(evaluator, OUTLINE, "sampler", "found nothing lower", began, before)
     return False
+
+
+cdef inline bint can_vouch(const Sampler* sampler) noexcept nogil:
+    """For an end where it found nothing lower. A diagonal one also stalls on oblique ridges."""
+    return sampler != NULL and not sampler.is_diagonal
 
 
 cdef double NEAREST_LOOK = 1e-3  # in sizes of the start
@@ -150,7 +154,7 @@ cdef Status check_constrained(
         return CONVERGED
     if ledger.best_value < before - OTHER_END * fabs(ledger.best_value):
         return RUNNING
-    if sampler == NULL or has_equality:
+    if not can_vouch(sampler) or has_equality:
         return STUCK
     return RUNNING if sampler_improves(sampler, descent) else CONVERGED
 
@@ -194,7 +198,7 @@ cdef Status descend_and_check(Run* run, Descent* descent, Sampler* sampler) noex
         return WRONG_GRADIENT
     if outcome != AT_MINIMUM and sampler != NULL and sampler_improves(sampler, descent):
         return RUNNING
-    if outcome == ON_ENDLESS_PLATEAU or (outcome == AT_IRREGULARITY and sampler == NULL):
+    if outcome == ON_ENDLESS_PLATEAU or (outcome == AT_IRREGULARITY and not can_vouch(sampler)):
         return STUCK
     return CONVERGED
 
@@ -203,7 +207,7 @@ cdef void run_auto_local(Run* run) noexcept nogil:
     cdef Evaluator* evaluator = &run.evaluator
     cdef Descent* descent = <Descent*> reserve(&run.workspace, 1, sizeof(Descent))
     cdef Sampler* sampler = NULL
-    if evaluator.n <= MOST_SAMPLER_VARIABLES:
+    if suits_sampler(evaluator):
         sampler = <Sampler*> reserve(&run.workspace, 1, sizeof(Sampler))
     if run.workspace.failed:
         return

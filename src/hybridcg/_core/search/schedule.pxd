@@ -11,7 +11,7 @@ from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.search.run cimport Run
 
 cdef enum:
-    ESCAPES = 6
+    ESCAPES = 7
 
 
 # A state of an escape. Lanes that run one escape at the same time need one each.

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, exp, fabs
+from libc.math cimport INFINITY, exp
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
@@ -6,8 +6,10 @@ from hybridcg._core.base.numeric cimport larger, smaller
 from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.escapes.coordinates cimport coordinates_escape
 from hybridcg._core.escapes.escape cimport Escape
+from hybridcg._core.escapes.evolution cimport evolution_escape
 from hybridcg._core.escapes.explorer cimport (
-    Explorer, Findings, gradient_cost, is_clearly_lower, open_explorer, polish, start_findings,
+    Explorer, Findings, gradient_cost, is_clearly_lower, is_worth_checking, open_explorer, polish,
+    start_findings,
 )
 from hybridcg._core.escapes.finishing cimport finishing_escape
 from hybridcg._core.escapes.hops cimport hops_escape
@@ -27,7 +29,7 @@ from hybridcg._core.search.run cimport Run
 # The first runs alone for as long as no value has been finite.
 cdef Escape[ESCAPES] TABLE = [
     restarts_escape(), coordinates_escape(), hops_escape(), populations_escape(),
-    finishing_escape(), neighbours_escape(),
+    evolution_escape(), finishing_escape(), neighbours_escape(),
 ]
 
 cdef double GREATEST_BONUS = 8  # in shares, for an escape that has just improved the best value
@@ -39,7 +41,6 @@ cdef double MOST_FIRST_CHARGE = 20  # in gradients; a long first descent is not 
 # each variable, beyond this part of the run.
 cdef double CHECK_DELAY_PER_VARIABLE = 20
 cdef double CHECK_DELAY_IN_RUNS = 0.05
-cdef double RECHECKED_GAIN = 1e-13  # relative; less is rounding
 
 
 cdef Search* open_search(Run* run, Workspace* workspace) noexcept nogil:
@@ -76,9 +77,7 @@ cdef void join_search(Search* search, Explorer* explorer, Evaluator* evaluator) 
     for k in range(0 if search.has_accounts or search.workspace.failed else ESCAPES):
         search.accounts[k].clock, search.accounts[k].last_cost = INFINITY, gradient_cost(explorer)
         if add_instance(search, k, explorer) != NULL:
-            search.accounts[k].clock = (
-                TABLE[k].entry(explorer)
-            )
+            search.accounts[k].clock = TABLE[k].entry(explorer)
     search.has_accounts = True
 
 
@@ -124,7 +123,8 @@ cdef void judge_turn(
         explorer.findings.last_gain = evaluator.overall.evaluations
         account.credit = best < INFINITY
     else:
-        trace(evaluator, OUTLINE, escape.name, "found nothing lower", before, ledger.best_value)
+        if ledger.evaluations > before:
+            trace(evaluator, OUTLINE, escape.name, "found nothing lower", before, ledger.best_value)
         account.credit *= exp(
             -spent
             / (BONUS_LIFE_PER_VARIABLE * evaluator.n + BONUS_LIFE_IN_RUNS * ledger.evaluations)
@@ -171,7 +171,7 @@ cdef bint best_needs_checking(const Explorer* explorer) noexcept nogil:
     if explorer.evaluator.concurrency > 1:  # the turn that found it may not have ended
         last_gain = max(last_gain, last_improvement(&explorer.evaluator.overall.history))
     return (
-        ledger.best_value < findings.checked_value - RECHECKED_GAIN * fabs(ledger.best_value)
+        is_worth_checking(ledger.best_value, explorer.archive.checked_value)
         and (1 - CHECK_DELAY_IN_RUNS) * ledger.evaluations
         > last_gain + CHECK_DELAY_PER_VARIABLE * explorer.evaluator.n
     )
@@ -195,7 +195,6 @@ cdef void take_turn(Search* search, Explorer* explorer) noexcept nogil:
     elif search.checks == 0 and best_needs_checking(explorer):
         search.checks += 1
         polish(explorer, ledger.best_x, ledger.best_value, False)
-        search.findings.checked_value = ledger.best_value
         search.checks -= 1
     else:
         widen_region(explorer.region, explorer.random)

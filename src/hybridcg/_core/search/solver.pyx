@@ -29,6 +29,7 @@ from hybridcg._core.evaluation.window cimport answer_oldest, enter_early_answers
 from hybridcg._core.search.crew cimport Crew, advance_crew, close_crew, open_crew, wants_answers
 from hybridcg._core.search.first_point cimport choose_first_point, sample_first_point
 from hybridcg._core.search.local cimport run_auto_local
+from hybridcg._core.search.noisy cimport search_in_noise
 from hybridcg._core.search.published.hybrid cimport run_hybrid
 from hybridcg._core.search.published.local_cg cimport run_published_local
 from hybridcg._core.search.run cimport Run
@@ -46,6 +47,8 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
         gtol=-1,
         concurrency=1,
         is_noisy=False,
+        earlier_budgets=NULL,
+        earlier_budget_count=0,
         published=PublishedSettings(
             sufficient_decrease=1e-4,
             curvature=0.9,
@@ -90,7 +93,7 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     evaluator.space, evaluator.ledger, evaluator.broker = &run.space, &run.ledger, &run.broker
     evaluator.n, evaluator.has_gradient = run.space.n, task.objective.has_gradient
     evaluator.overall, evaluator.concurrency = &run.ledger, settings.concurrency
-    run.derivatives.value = INFINITY
+    run.derivatives.value, run.ledger.is_noisy = INFINITY, settings.is_noisy
     if task.objective.vector == NULL:
         open_gate(run)
     else:
@@ -157,6 +160,9 @@ cdef void run_method(Run* run) noexcept nogil:
         return
     if run.journal.is_kept:
         wrap_objective(&run.journal)
+    if run.settings.is_noisy:
+        search_in_noise(run, &run.evaluator, &run.workspace)
+        return
     if run.settings.rule == AUTO and run.settings.is_global:
         run_auto_global(run)
         return
