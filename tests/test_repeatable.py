@@ -4,7 +4,8 @@ import hashlib
 from pathlib import Path
 
 import numpy as np
-from support import run_python
+import pytest
+from support import assert_same_run, run_python
 
 import hybridcg
 
@@ -43,3 +44,13 @@ def test_runs_are_the_same_under_two_fillings(monkeypatch):
         outputs.append(run_python(code, Path(__file__).parent).splitlines())
     assert len(outputs[0]) == 200
     assert outputs[0] == outputs[1]
+
+
+@pytest.mark.parametrize("limits", [{}, {"max_evals": 300}, {"target": -1.0}, {"target": -2.0}])
+@pytest.mark.parametrize("bounds", [None, [(-2, 2), (-1, 1)]])
+def test_a_plain_call_gives_the_run_of_any_other(limits, bounds):
+    problem = hybridcg.problems.get("six_hump_camel")
+    plain = hybridcg.minimize(problem, bounds=bounds, rng=5, **limits)
+    other = hybridcg.minimize(problem, bounds=bounds, rng=5, options={}, **limits)
+    assert_same_run(plain, other)
+    assert (plain.message, plain.success) == (other.message, other.success)

@@ -70,7 +70,7 @@ def _carry_out(plan: Plan, request: Request) -> tuple[Result, bool]:
         return result, plan.journal is not None and solve.went_beyond_journal()
     except BaseException as raised:
         if result is not None:
-            _attach(raised, result)
+            attach_result(raised, result)
         raise
     finally:
         error = None  # or it and this frame would keep each other alive
@@ -131,7 +131,7 @@ def _execute_watched(execute: Execute, plan: Plan, request: Request) -> BaseExce
     return error
 
 
-def _attach(error: BaseException, result: Result) -> None:
+def attach_result(error: BaseException, result: Result) -> None:
     # An outer solve replaces an inner solve's result, but nothing else is overwritten.
     is_free = isinstance(getattr(error, "result", result), Result)
     vars(error)["result" if is_free else "hybridcg_result"] = result

@@ -1,6 +1,7 @@
 """Checks a request, sets the core up for it, and reads its results."""
 
 import os
+from collections.abc import Mapping
 from copy import copy
 from math import inf
 from typing import Any
@@ -118,7 +119,7 @@ class Plan:
         if self.base is not None:
             _restore(solve, self.base, self.bounds)
         elif journal is None:
-            _seed(solve, rng)
+            seed(solve, rng)
         if journal is not None:
             solve.set_random_state(journal.random_state)
             solve.set_earlier_budgets(np.array(journal.budgets, np.int64))
@@ -148,16 +149,20 @@ class Plan:
         return result
 
     def _read_result(self, solve: Solve) -> Result:
-        x, fun, nfev, njev, nit = solve.best()
-        code, success, minima, history, random_state, extras = solve.details()
-        status = _STATUSES[code]
-        result = Result(
-            x, fun, nfev, njev, nit, status, success, self.messages[status], self.method, history,
-            minima, random_state, extras,
-        )  # fmt: skip
+        result = read_result(solve, self.messages, self.method)
         if self.has_outputs:
             finish_result(result, solve, self.constraints)
         return result
+
+
+def read_result(solve: Solve, messages: Mapping[Status, str], method: str) -> Result:
+    x, fun, nfev, njev, nit = solve.best()
+    code, success, minima, history, random_state, extras = solve.details()
+    status = _STATUSES[code]
+    return Result(
+        x, fun, nfev, njev, nit, status, success, messages[status], method, history, minima,
+        random_state, extras,
+    )  # fmt: skip
 
 
 def read_resume(resume: Any) -> Result:
@@ -239,7 +244,7 @@ def _read_domain(
     return n, start, bounds, region
 
 
-def _seed(solve: Solve, rng: Any) -> None:
+def seed(solve: Solve, rng: Any) -> None:
     if rng is None:
         rng = int.from_bytes(os.urandom(8))
     if type(rng) is int and 0 <= rng < 2**64:

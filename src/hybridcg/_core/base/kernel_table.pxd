@@ -21,6 +21,15 @@ cdef struct KernelTable:
     void (*add_scaled)(
         int64_t n, double* out, const double* x, double factor, const double* d
     ) noexcept nogil
+    # `add_scaled`, and then `exceeds` of the result, in one pass.
+    bint (*step_exceeds)(
+        int64_t n, double* out, const double* x, double factor, const double* d, double limit
+    ) noexcept nogil
+    # out = a·g + b·y + c·s, and returns outᵀg, in one pass.
+    double (*combine_dot)(
+        int64_t n, double* out, double a, const double* g, double b, const double* y, double c,
+        const double* s,
+    ) noexcept nogil
     # out = keep·x + factor·d, and returns outᵀother, in one pass; `out` may be `x`.
     double (*blend_dot)(
         int64_t n, double* out, double keep, const double* x, double factor, const double* d,

@@ -4,13 +4,20 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.kernel_table cimport KernelTable, PairSums
 
+cdef enum:
+    LONG_VECTOR = 64
+
 
 cdef double dot(int64_t n, const double* a, const double* b) noexcept nogil:
-    cdef double total = 0
-    cdef int64_t i
-    for i in range(n):
-        total += a[i] * b[i]
-    return total
+    # Two halves at once hide the latency of the sums.
+    cdef double first = 0, second = 0
+    cdef int64_t i, half = n // 8 * 4 if n >= LONG_VECTOR else 0
+    for i in range(half):
+        first += a[i] * b[i]
+        second += a[half + i] * b[half + i]
+    for i in range(2 * half, n):
+        first += a[i] * b[i]
+    return first + second
 
 
 cdef bint exceeds(int64_t n, const double* x, double limit) noexcept nogil:
@@ -30,6 +37,31 @@ cdef void add_scaled(
     cdef int64_t i
     for i in range(n):
         out[i] = x[i] + factor * d[i]
+
+
+cdef bint step_exceeds(
+    int64_t n, double* out, const double* x, double factor, const double* d, double limit
+) noexcept nogil:
+    cdef double value
+    cdef int64_t i, count = 0
+    for i in range(n):
+        value = x[i] + factor * d[i]
+        count += not fabs(value) <= limit
+        out[i] = value
+    return count > 0
+
+
+cdef double combine_dot(
+    int64_t n, double* out, double a, const double* g, double b, const double* y, double c,
+    const double* s,
+) noexcept nogil:
+    cdef double total = 0, value
+    cdef int64_t i
+    for i in range(n):
+        value = a * g[i] + b * y[i] + c * s[i]
+        total += value * g[i]
+        out[i] = value
+    return total
 
 
 cdef double blend_dot(
@@ -94,6 +126,6 @@ cdef void add_outer(
 
 
 cdef KernelTable kernels = KernelTable(
-    dot, exceeds, add_scaled, blend_dot, form_pair, multiply, add_outer
+    dot, exceeds, add_scaled, step_exceeds, combine_dot, blend_dot, form_pair, multiply, add_outer
 )
 table = PyCapsule_New(&kernels, "kernels", NULL)

@@ -26,7 +26,7 @@ cdef enum:
     # A shared block is roomy enough for a whole small solve. Pages that are not touched cost
     # nothing, and malloc keeps one block for the next solve where it would hand many back.
     SHARED_BYTES = 65536
-    SHARED_BYTES_PER_VARIABLE = 49152
+    SHARED_BYTES_PER_VARIABLE = 73728
     MOST_SHARED_BYTES = 16777216
     LEAST_SHARERS = 3  # an array too large to fit this often gets a block of its own
 

@@ -14,6 +14,11 @@ from hybridcg._core.evaluation.ledger cimport Ledger, count_iteration, end_run
 # These move a point that lies outside the bounds onto them, in place. `gradient` may be NULL; where
 # the value is not finite it is NaN.
 cdef double evaluate(Evaluator* evaluator, double* x, double* gradient) noexcept nogil
+# At x = origin + step·direction, which it writes.
+cdef double evaluate_step(
+    Evaluator* evaluator, double* x, const double* origin, double step, const double* direction,
+    double* gradient,
+) noexcept nogil
 cdef void evaluate_points(
     Evaluator* evaluator, int64_t count, double* points, double* values
 ) noexcept nogil

@@ -2,13 +2,15 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.status cimport STUCK
-from hybridcg._core.base.vectors cimport all_finite, exceeds, fill
+from hybridcg._core.base.vectors cimport (
+    SHORT_VECTOR, add_scaled, all_finite, exceeds, fill, kernels,
+)
 from hybridcg._core.evaluation.broker cimport Broker, batch_row, call_batch, call_one
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe, next_batch_size, place
 from hybridcg._core.evaluation.ledger cimport count_down_clock, may_evaluate, record
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.samples cimport evaluate_merit, evaluate_several
-from hybridcg._core.evaluation.space cimport gather, project, scatter
+from hybridcg._core.evaluation.space cimport Space, gather, project, scatter
 
 cdef enum:
     MOST_REFUSALS = 100000  # a refusal uses no budget, so it needs a limit of its own
@@ -51,6 +53,21 @@ cdef double evaluate(Evaluator* evaluator, double* x, double* gradient) noexcept
     if gradient != NULL:
         fill(evaluator.n, gradient, NAN)
     return INFINITY
+
+
+cdef double evaluate_step(
+    Evaluator* evaluator, double* x, const double* origin, double step, const double* direction,
+    double* gradient,
+) noexcept nogil:
+    cdef const Space* space = evaluator.space
+    if space.lower != NULL or evaluator.annex != NULL or evaluator.n < SHORT_VECTOR:
+        add_scaled(evaluator.n, x, origin, step, direction)
+    elif not kernels.step_exceeds(evaluator.n, x, origin, step, direction, space.horizon) and (
+        may_evaluate(evaluator.ledger)
+    ):
+        evaluator.refusals = 0
+        return call(evaluator, x, gradient, True)
+    return evaluate(evaluator, x, gradient)
 
 
 cdef void evaluate_batch(Evaluator* evaluator, int64_t count, double* values) noexcept nogil:

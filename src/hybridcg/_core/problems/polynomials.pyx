@@ -123,11 +123,13 @@ cdef double extended_rosenbrock(
 ) noexcept nogil:
     cdef double total = 0.0, left, right
     cdef int64_t i
-    for i in range(n // 2):
-        total += valley(x[2 * i], x[2 * i + 1])
-    if gradient != NULL:
+    if gradient == NULL:
+        for i in range(n // 2):
+            total += valley(x[2 * i], x[2 * i + 1])
+    else:
         for i in range(n // 2):
             left, right = x[2 * i], x[2 * i + 1]
+            total += valley(left, right)
             gradient[2 * i] = valley_slope_left(left, right)
             gradient[2 * i + 1] = valley_slope_right(left, right)
     return total

@@ -3,16 +3,18 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.vectors cimport add_scaled, dot
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.evaluation.evaluator cimport evaluate
+from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_step
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.space cimport is_blocked, project
 
 
 cdef double value_along(void* data, double step) noexcept nogil:
     cdef Ray* ray = <Ray*> data
-    add_scaled(ray.evaluator.n, ray.x, ray.origin, step, ray.direction)
     ray.step = step
-    ray.value = evaluate(ray.evaluator, ray.x, ray.gradient if ray.with_gradient else NULL)
+    ray.value = evaluate_step(
+        ray.evaluator, ray.x, ray.origin, step, ray.direction,
+        ray.gradient if ray.with_gradient else NULL,
+    )
     return ray.value
 
 

@@ -4,6 +4,7 @@
 
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.kernel_table cimport PairSums
 from hybridcg._core.base.workspace cimport Workspace
 
 cdef enum:
@@ -41,6 +42,8 @@ cdef struct Curvature:
     Pair pairs[MOST_PAIRS]  # newest first
     int count
     int capacity
+    PairSums sums  # of the only pair and the gradient, which save two passes over memory
+    bint has_sums  # clear it when the gradient changes by other means than a step
     bint is_uniform  # the diagonal is a multiple of the identity
 
 

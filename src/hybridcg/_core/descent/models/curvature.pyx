@@ -45,7 +45,7 @@ cdef void open_curvature(
 
 cdef void reset_curvature(Curvature* curvature, bint is_sized) noexcept nogil:
     cdef int64_t i, n = curvature.n
-    curvature.is_sized = is_sized
+    curvature.is_sized, curvature.has_sums = is_sized, False
     curvature.size = 1
     curvature.updates = curvature.count = curvature.held_count = 0
     memset(curvature.held, 0, n)
@@ -174,6 +174,8 @@ cdef void learn_step(
     cdef double* change = old_gradient[0]
     cdef PairSums sums = kernels.form_pair(curvature.n, step, change, x, gradient)
     cdef double along = sums.step_change, stretch = 1
+    cdef bint is_plain = is_memoryless(curvature) and curvature.purpose != FOR_KINKS
+    curvature.sums, curvature.has_sums = sums, False
     if curvature.purpose == FOR_KINKS and curvature.matrix == NULL:
         adapt_diagonal(curvature, change, gradient)
     cdef double size = along / (curvature.diagonal[0] * sums.change_change)
@@ -181,6 +183,7 @@ cdef void learn_step(
         curvature.held_count > 0 or not curvature.is_uniform
         or not LEAST_SIZE < size < 1 / LEAST_SIZE
     ):
+        is_plain = False
         clear_held(curvature, change)
         size = along / diagonal_square(curvature, change)
     if not (0 < size < INFINITY and 1 / along < INFINITY):
@@ -203,6 +206,7 @@ cdef void learn_step(
         curvature.count = 0  # Powell's restart: successive gradients are far from orthogonal
     else:
         remember_pair(curvature, old_x, old_gradient, 1 / along)
+        curvature.has_sums = is_plain
     curvature.size = size
     curvature.is_sized = True
     curvature.updates += 1
@@ -245,6 +249,19 @@ cdef double two_loops(Curvature* curvature, const double* gradient, double* out)
     return product
 
 
+cdef double one_pass(Curvature* curvature, const double* gradient, double* out) noexcept nogil:
+    """The same for a single pair, whose products are known."""
+    cdef const PairSums* sums = &curvature.sums
+    cdef Pair pair = curvature.pairs[0]
+    cdef double share = pair.weight * sums.step_gradient
+    cdef double size = -curvature.size * curvature.diagonal[0]
+    cdef double product = size * (sums.change_gradient - share * sums.change_change)
+    return kernels.combine_dot(
+        curvature.n, out, size, gradient, -size * share, pair.change,
+        -share - pair.weight * product, pair.step,
+    )
+
+
 cdef double find_direction(
     Curvature* curvature, const double* gradient, double* direction
 ) noexcept nogil:
@@ -253,6 +270,9 @@ cdef double find_direction(
         kernels.multiply(n, direction, curvature.matrix, gradient)
         for i in range(n):
             direction[i] = -direction[i]
+    elif curvature.held_count == 0 and curvature.has_sums:
+        curvature.has_sums = False
+        return one_pass(curvature, gradient, direction)
     elif curvature.held_count == 0:
         return two_loops(curvature, gradient, direction)
     else:

@@ -74,6 +74,7 @@ cdef void expect_rounding_with_gradient(Stepper* stepper) noexcept nogil:
 
 
 cdef void refresh_gradient(Stepper* stepper) noexcept nogil:
+    curvature_of(stepper).has_sums = False
     if stepper.exact:
         stepper.value = evaluate(stepper.evaluator, stepper.x, stepper.gradient)
         expect_rounding_with_gradient(stepper)
