@@ -42,6 +42,7 @@ def parse_options() -> argparse.Namespace:
     add("--nist", type=Path, metavar="DIR", help="the folder of NIST's .dat files")
     add("--only", default="", metavar="SUBSTRING", help="keep problems whose name has this")
     add("--per-problem", action="store_true", help="add a row per problem")
+    add("--plot", type=Path, metavar="FILE", help="draw the targets reached against evaluations")
     add("--cache", type=Path, metavar="DIR", help="keep and reuse peers' runs here")
     add("--cached-only", action="store_true", help="run no peer; show the seeds in the cache")
     options = parser.parse_args()
@@ -118,6 +119,10 @@ def compare(set_name: str, options: argparse.Namespace) -> list[str]:
             results[solver] = by_problem
     if not results:
         return ["The cache holds no complete seed."]
+    if options.plot is not None:
+        from bench.convergence import draw_convergence
+
+        draw_convergence(results, set_name.upper(), options.plot)
     report = SETS[set_name].report(results, options.per_problem)
     if len(problems) < len(names):
         report.insert(0, f"Only {len(problems)} of the {len(names)} problems.")

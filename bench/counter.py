@@ -18,6 +18,8 @@ class Counter:
     def __init__(self, task: Task) -> None:
         self.evaluations = 0
         self.best = math.inf
+        self.hits: list[int] = []  # the count at which each target was first reached
+        self._targets = task.targets
         self._objective = task.objective
         self._limit = task.statement.budget
         self._has_gradient = task.statement.has_gradient
@@ -36,6 +38,8 @@ class Counter:
         value = result[0] if self._has_gradient else result
         if value < self.best and self._is_feasible(x):
             self.best = float(value)
+            while len(self.hits) < len(self._targets) and value <= self._targets[len(self.hits)]:
+                self.hits.append(self.evaluations)
             if value <= self._target:
                 self._limit = self.evaluations
                 raise Finished

@@ -48,6 +48,8 @@ def run_task(task: Task, solver: str, seed: int) -> Run:
         target_share=reached / len(task.targets),
         gap=value - task.targets[-1],
         claims_success=answer is not None and answer.claims_success,
+        hits=counter.hits,
+        target_count=len(task.targets),
     )
 
 

@@ -1,7 +1,7 @@
 """What a solver is asked to do, and what is recorded of its attempt."""
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +56,8 @@ class Run:
     target_share: float
     gap: float  # the best (or returned) value minus the last target
     claims_success: bool = False
+    hits: Sequence[int] = ()  # the count at which each target was first reached, if it was
+    target_count: int = 1
 
 
 Problems = dict[str, Callable[[int], Task]]  # name -> (seed -> task)

@@ -15,6 +15,12 @@ directives = ','.join(
 c_args = ['-D_GNU_SOURCE', '-DHYBRIDCG_CHECKED=@0@'.format(checked.to_int())]
 c_args += cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-ffp-contract=off')
 
+if host_machine.system() == 'windows'
+  # windows.h would define small, min and max as macros, and the names of struct fields reach C.
+  c_args += ['-DWIN32_LEAN_AND_MEAN', '-DNOMINMAX', '-D_CRT_SECURE_NO_WARNINGS']
+  c_args += cc.get_supported_arguments('/utf-8')  # the generated comments have Greek letters
+endif
+
 # Vector loops are compiled once per instruction set, and base/simd.pyx picks one at import.
 # Only these modules may reorder sums.
 reorder_args = cc.get_supported_arguments('-fassociative-math', '-fno-signed-zeros')

@@ -171,6 +171,13 @@ def test_redundant_equalities(solve, equalities):
     np.testing.assert_allclose(result.x, 1, atol=1e-5)
 
 
+def test_errors_of_differences_do_not_make_dependent_equalities_independent():
+    circle = zero(lambda x: [x @ x - 2, np.sqrt(x @ x) - np.sqrt(2), np.exp(x @ x - 2) - 1])
+    for start in np.random.default_rng(0).normal([0.3, 2], 0.3, (40, 2)):
+        result = hybridcg.minimize_local(lambda x: squares(x - 3), start, constraints=circle)
+        np.testing.assert_allclose(result.x, 1, atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("f_unit", "c_unit", "x_unit"),
     [(1e-8, 1, 1), (1, 1e10, 1), (1e12, 1e-12, 1), (1, 1, 1e-9), (1, 1, [1e6, 1e-6, 1, 1e3])],

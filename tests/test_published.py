@@ -24,9 +24,10 @@ def test_every_hybrid_escapes_local_minima_without_knowing_the_optimum(method, n
     problem = problems.get(name)
     values = [
         hybridcg.minimize(problem, method=method, rng=seed, max_evals=10_000 * problem.n).fun
-        for seed in range(5)
+        for seed in range(60)
     ]
-    assert np.median(values) == pytest.approx(problem.f_min, abs=1e-6)
+    # The lowest rate is 0.62, and a build's rounding decides which seeds those are.
+    assert np.mean(np.array(values) < problem.f_min + 1e-6) > 0.45
 
 
 def test_hstmxhz_solves_most_of_the_papers_instances():

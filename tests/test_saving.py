@@ -221,3 +221,16 @@ def test_pickles_that_name_the_first_releases_modules_load():
         print(pickle.loads(b"chybridcg._result\\nMinimum\\n.").__name__)
     """
     assert run_python(code).splitlines() == ["<Status.MAX_EVALS: 3>", "Minimum"]
+
+
+@pytest.mark.parametrize("name", ["result-v2.hcg", "result-v2.pickle"])
+def test_a_constrained_fit_of_format_2_opens_whole(name):
+    path = Path(__file__).parent / "data" / name
+    result = hybridcg.load(path) if path.suffix == ".hcg" else pickle.loads(path.read_bytes())
+    np.testing.assert_allclose(result.x, [1.5, 1.25], atol=1e-6)
+    assert (result.feasible, result.residuals.shape, result.covariance.shape) == (
+        True,
+        (6,),
+        (2, 2),
+    )
+    assert result.multipliers[0] > 0

@@ -3,7 +3,9 @@
 import argparse
 from importlib import import_module
 
-MEASURES = ("overhead", "to_target", "large", "small", "parallel", "simd", "problem_kinds")
+MEASURES = (
+    "overhead", "to_target", "large", "small", "parallel", "concurrency", "simd", "problem_kinds"
+)  # fmt: skip
 
 parser = argparse.ArgumentParser(prog="python -m bench.speed", description="Print speed tables.")
 parser.add_argument("measures", nargs="*", metavar="MEASURE", help=", ".join(MEASURES))

@@ -9,12 +9,21 @@ import numpy as np
 
 import hybridcg
 from bench.counter import Finished
-from bench.speed.timing import in_fresh_process, seconds_per_call
+from bench.speed.timing import in_fresh_process, least_seconds, seconds_per_call
 from bench.tables import markdown_table
 from bench.task import Array
 
 TOLERANCE = 1e-6
 LONGEST_SECONDS = 40
+# For each kind of objective. No peer takes a pointer.
+PEERS = {
+    "NumPy": ("CG_DESCENT", "CG"),
+    "compiled": ("CG_DESCENT", "CG", "L-BFGS-B"),
+    "C pointer": (),
+}
+# An iteration has 2.4 calls, each with a step (3), the objective (2) and a slope (2); two copies of
+# a best point (2 each); a pair (6); and a direction (4).
+STREAMS = 31
 
 
 def _in_numpy(x: Array, with_gradient: bool) -> Any:
@@ -58,7 +67,7 @@ def _peak_megabytes() -> float:
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
-def measure(solver: str, n: int, compiled: bool) -> dict[str, float] | None:
+def measure(solver: str, n: int, kind: str) -> dict[str, float] | None:
     """None if the solver ran out of time or stopped short."""
     import pycgdescent  # noqa: F401  (imports stay out of the time and the memory)
     import scipy.optimize  # noqa: F401
@@ -72,13 +81,13 @@ def measure(solver: str, n: int, compiled: bool) -> dict[str, float] | None:
         calls += 1
         if perf_counter() - began > LONGEST_SECONDS:
             raise Finished
-        if not compiled:
+        if kind == "NumPy":
             return _in_numpy(x, with_gradient)
         return problem.value_and_gradient(x) if with_gradient else problem(x)
 
     began = perf_counter()
     with contextlib.suppress(Finished):
-        result = _solve(solver, problem if compiled and solver == "hybridcg" else objective, start)
+        result = _solve(solver, problem if kind == "C pointer" else objective, start)
         seconds, megabytes = perf_counter() - began, _peak_megabytes() - before
         if np.abs(problem.gradient(result.x)).max() <= TOLERANCE:
             calls = calls or result.nfev
@@ -86,25 +95,38 @@ def measure(solver: str, n: int, compiled: bool) -> dict[str, float] | None:
     return None
 
 
+def _bandwidth() -> str:
+    """Of y += x on enough vectors of 10⁶ numbers to fill the caches, as a solve does."""
+    vectors = np.ones((12, 10**6))
+
+    def add() -> None:
+        for k in range(0, len(vectors), 2):
+            vectors[k] += vectors[k + 1]
+
+    seconds = least_seconds(add) / (1.5 * vectors.size)
+    return (
+        f"Memory moves {8e-9 / seconds:.0f} GB/s, so the {STREAMS} vectors that an iteration reads "
+        f"or writes take {1e9 * STREAMS * seconds:.0f} ns for each variable."
+    )
+
+
 def report() -> list[str]:
     rows = []
-    for compiled in (True, False):
-        ours = in_fresh_process(measure, "hybridcg", 10**6, compiled)
-        for solver in ("hybridcg", "CG_DESCENT", "CG", "L-BFGS-B")[: 4 if compiled else 3]:
-            run = (
-                ours if solver == "hybridcg" else in_fresh_process(measure, solver, 10**6, compiled)
-            )
+    for kind, peers in PEERS.items():
+        ours = in_fresh_process(measure, "hybridcg", 10**6, kind)
+        for solver in ("hybridcg", *peers):
+            run = ours if solver == "hybridcg" else in_fresh_process(measure, solver, 10**6, kind)
             cells = [f"not done in {LONGEST_SECONDS}", "", "", ""]
             if run is not None:
                 ratio = run["seconds"] / ours["seconds"]
                 cells = [f"{run['seconds']:.1f}", f"{ratio:.1f}", f"{run['calls']}"]
                 cells.append(f"{run['megabytes']:.0f}")
-            rows.append([solver, "compiled" if compiled else "NumPy", *cells])
+            rows.append([solver, kind, *cells])
     header = ["n = 10⁶", "objective", "seconds", "times hybridcg's", "calls", "peak MiB"]
 
     scaling = []
     for n in (10**5, 10**6, 10**7):
-        run = in_fresh_process(measure, "hybridcg", n, True)
+        run = in_fresh_process(measure, "hybridcg", n, "C pointer")
         call = seconds_per_call(hybridcg.problems.get("extended_rosenbrock", n), True)
         scaling.append(
             [
@@ -116,4 +138,4 @@ def report() -> list[str]:
             ]
         )
     scaling_header = ["n", "iterations", "ns / iteration / n", "bytes / n", "in the objective"]
-    return [markdown_table(header, rows), markdown_table(scaling_header, scaling)]
+    return [markdown_table(header, rows), markdown_table(scaling_header, scaling), _bandwidth()]

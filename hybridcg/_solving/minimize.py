@@ -117,7 +117,8 @@ def minimize(
         refuse_keywords(unknown, minimize)
     if (
         None is x0 is region is constraints is ctol is integrality is jac is max_iter is max_time
-        and None is callback is options is workers is checkpoint is resume
+        and None is callback is workers is options
+        and None is checkpoint is resume
         and False is noisy is vectorized is progress
         and (type(args), type(method), type(concurrency)) == (tuple, str, int)
         and (len(args), method, concurrency) == (0, "auto", 1)

@@ -112,7 +112,9 @@ cdef double split_normal(Qp* qp, int64_t j, int side) noexcept nogil:
     for k in range(qp.count - 1, -1, -1):
         qp.shifts[k] /= qp.triangle[k * qp.capacity + k]
         add_scaled(k, qp.shifts, qp.shifts, -qp.shifts[k], qp.triangle + k * qp.capacity)
-    return rest if rest > DEPENDENT * whole and qp.count < n else 0
+    # The errors of two rows that are the same in truth would pin the step, with vast multipliers.
+    cdef double least = larger(DEPENDENT, qp.accuracy if j >= n else 0)
+    return rest if rest > least * whole and qp.count < n else 0
 
 
 cdef void deactivate(Qp* qp, int64_t position) noexcept nogil:

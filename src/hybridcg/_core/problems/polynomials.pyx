@@ -118,20 +118,24 @@ cdef double rosenbrock(int64_t n, const double* x, double* gradient, void* data)
     return total
 
 
+cdef enum:
+    CACHED_PAIRS = 512  # the gradient's loop finds these still in the cache
+
+
 cdef double extended_rosenbrock(
     int64_t n, const double* x, double* gradient, void* data
 ) noexcept nogil:
     cdef double total = 0.0, left, right
-    cdef int64_t i
-    if gradient == NULL:
-        for i in range(n // 2):
+    cdef int64_t i, end, start = 0
+    while start < n // 2:
+        end = min(start + CACHED_PAIRS, n // 2)
+        for i in range(start, end):
             total += valley(x[2 * i], x[2 * i + 1])
-    else:
-        for i in range(n // 2):
+        for i in range(start, end if gradient != NULL else start):
             left, right = x[2 * i], x[2 * i + 1]
-            total += valley(left, right)
             gradient[2 * i] = valley_slope_left(left, right)
             gradient[2 * i + 1] = valley_slope_right(left, right)
+        start = end
     return total
 
 
