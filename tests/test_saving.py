@@ -228,9 +228,6 @@ def test_a_constrained_fit_of_format_2_opens_whole(name):
     path = Path(__file__).parent / "data" / name
     result = hybridcg.load(path) if path.suffix == ".hcg" else pickle.loads(path.read_bytes())
     np.testing.assert_allclose(result.x, [1.5, 1.25], atol=1e-6)
-    assert (result.feasible, result.residuals.shape, result.covariance.shape) == (
-        True,
-        (6,),
-        (2, 2),
-    )
+    assert (result.residuals.shape, result.covariance.shape) == ((6,), (2, 2))
+    assert result.feasible
     assert result.multipliers[0] > 0

@@ -38,5 +38,4 @@ def run(options: Namespace) -> int:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
-    print(f"\nDesigns with constraints: {', '.join(problems.design_names())}")
     return 0

@@ -32,6 +32,9 @@ cdef struct Lagrangian:
     double* multipliers
     double* weights
     double* units  # of the variables
+    # Their sizes at the start of any descent so far. A later start may be all but zero in one that
+    # a constraint holds there, and no point would meet a tolerance taken from that.
+    double* sizes
     double* lengths  # squared, of the constraints' gradients in those
     double* pulls  # the multipliers that the last sample would give
     double* full  # scratch with all variables
@@ -96,6 +99,8 @@ cdef void* open_lagrangian(Descent* descent, Workspace* workspace) noexcept nogi
         lagrangian.weights = reserve_vector(workspace, count)
         lagrangian.lengths = reserve_vector(workspace, count)
         lagrangian.units = reserve_vector(workspace, descent.gate.n)
+        lagrangian.sizes = reserve_vector(workspace, descent.gate.n)
+        fill(0 if workspace.failed else descent.gate.n, lagrangian.sizes, 0)
         lagrangian.pulls = reserve_vector(workspace, count)
         lagrangian.full = reserve_vector(workspace, descent.gate.space.full_n)
     return lagrangian
@@ -111,7 +116,7 @@ cdef double measure(Lagrangian* lagrangian, Stepper* stepper) noexcept nogil:
     cdef Evaluator* evaluator = stepper.evaluator
     cdef Constraints* constraints = &evaluator.annex.constraints
     cdef const Linear* linear = constraints.linear
-    cdef const double* typical = stepper.differences.typical
+    cdef const double* typical = lagrangian.sizes
     cdef int64_t i, j, k, n = evaluator.n, first = constraints.nonlinear_count
     cdef double terms, length, entry
     if try_point(linearization, stepper.x) == INFINITY:
@@ -186,6 +191,7 @@ cdef Outcome descend_by_lagrangian(
         size_by_start(stepper)
     for i in range(n):
         largest = larger(largest, stepper.differences.typical[i])
+        lagrangian.sizes[i] = larger(lagrangian.sizes[i], stepper.differences.typical[i])
     for i in range(n):
         lagrangian.units[i] = width[i] if width != NULL else largest
     fill(count, lagrangian.multipliers, 0)
