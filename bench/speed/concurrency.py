@@ -140,9 +140,11 @@ def _vectorized() -> str:
     functions, rows = (_ellipsoid, _rosenbrock, _rastrigin), []
     for name, way in ways.items():
         fixed = geometric_mean(_seconds(way(30_000), each, -np.inf) for each in functions)
-        to_target = geometric_mean(_seconds(way(10**6), each, 1e-6) for each in functions)
-        rows.append([name, f"{1e3 * fixed:,.0f}", f"{1e3 * to_target:,.0f}"])
-    return markdown_table(["solver", "ms for 30,000 points", "ms to 1e-6"], rows)
+        times = [_seconds(way(300_000), each, 1e-6) for each in functions]
+        cells = [f"{1e3 * each:,.0f}" if each < np.inf else "missed" for each in times]
+        rows.append([name, f"{1e3 * fixed:,.0f}", *cells])
+    header = ["ms", "for 30,000 points", "to 1e-6: ellipsoid", "Rosenbrock", "Rastrigin"]
+    return markdown_table(header, rows)
 
 
 def report() -> list[str]:

@@ -40,6 +40,7 @@ cdef struct Coordinates:
 cdef struct Scan:
     LinePoint points[MOST_EFFORT + 1]
     int64_t count
+    double level  # each point's `slope` holds the root of its height above this, or NaN
 
 
 cdef void* open_coordinates(Workspace* workspace, Explorer* explorer) noexcept nogil:
@@ -87,17 +88,26 @@ cdef double END_WEIGHT = 0.7  # of an end interval against its mirrored whole, a
 cdef double LEAST_CUT = 0.4  # of an interval, so that both parts shrink
 
 
+cdef inline double root_of_height(LinePoint* point, double level) noexcept nogil:
+    if point.slope != point.slope:
+        point.slope = sqrt(point.value - level)
+    return point.slope
+
+
 cdef double easiest_gap(
-    const Scan* scan, double level, double low, double high, double resolution
+    Scan* scan, double level, double low, double high, double resolution
 ) noexcept nogil:
-    cdef LinePoint* points = <LinePoint*> scan.points
+    cdef LinePoint* points = scan.points
     cdef int64_t k, last = scan.count - 1
-    cdef double left = sqrt(points[0].value - level), right, width
+    for k in range(scan.count if level != scan.level else 0):
+        points[k].slope = NAN
+    scan.level = level
+    cdef double left = root_of_height(points, level), right, width
     # An end interval is judged as if mirrored in the end of the range.
     cdef double position = low + END_CUT * (points[0].step - low)
     cdef double easiest = END_WEIGHT * (points[0].step - low) / left
     for k in range(last):
-        right = sqrt(points[k + 1].value - level)
+        right = root_of_height(points + k + 1, level)
         width = points[k + 1].step - points[k].step
         if width > easiest * (left + right) and width > 2 * resolution:
             easiest = width / (left + right)
@@ -128,7 +138,7 @@ cdef void search_axis(Explorer* explorer, int64_t i, int64_t effort) noexcept no
     cdef double[MOST_EFFORT] values
     cdef int64_t k, scanned = <int64_t> (SCANNED * effort)
     cdef double start_value = evaluator.ledger.best_value, position
-    scan.count = 0
+    scan.count, scan.level = 0, NAN
     insert(&scan, x[i], start_value)
     for k in range(scanned):
         probes[k] = Probe(i, low + width * (k + offset) / scanned)
