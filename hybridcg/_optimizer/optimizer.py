@@ -219,12 +219,11 @@ class Optimizer:
             self._check_open()
             id, x, wants_jac = self._find(trial)
             plan = self._session.plan
-            nonlinear = plan.constraints.nonlinear if plan.constraints else []
             has_jac = plan.jac is True
             self._session.tell(
                 id,
                 compose_answer(
-                    x, wants_jac, has_jac, nonlinear, value, jac, constraints, constraint_jac
+                    x, wants_jac, has_jac, plan.nonlinear, value, jac, constraints, constraint_jac
                 ),
             )
             if self._checkpoint is not None:

@@ -50,8 +50,8 @@ class Mailbox:
     """Stands in for the user's functions, so that the core reads an answer as it does theirs."""
 
     def __init__(self, plan: Plan) -> None:
-        nonlinear = plan.constraints.nonlinear if plan.constraints else []
-        self.failure = Answer([nan] * (1 + len(nonlinear)), [None] * (1 + len(nonlinear)))
+        count = 1 + len(plan.nonlinear)
+        self.failure = Answer([nan] * count, [None] * count)
         # Not in this object, since the core would then hold a cycle, and outlive its user.
         self._box = box = [self.failure]
         stand_ins = [
@@ -60,7 +60,7 @@ class Mailbox:
                 jac=None if each.jac is None else partial(_read, box, 1, k),
                 args=(),
             )
-            for k, each in enumerate(nonlinear, 1)
+            for k, each in enumerate(plan.nonlinear, 1)
         ]
         plan.solve.replace_constraints(stand_ins)
         jac = None if plan.jac is None else partial(_read, box, 1, 0)

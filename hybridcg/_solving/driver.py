@@ -93,8 +93,7 @@ def _open_in_parallel(plan: Plan, request: Request, stack: ExitStack) -> Execute
         return Stream(plan, stack, workers).execute
     others = None
     if plan.has_outputs:
-        nonlinear = plan.constraints.nonlinear if plan.constraints else []
-        others = [(each.fun, each.args) for each in nonlinear]
+        others = [(each.fun, each.args) for each in plan.nonlinear]
     one, many = open_batches(stack, fun, plan.args, others, jac is True, vectorized, workers)
     plan.solve.open(one, jac, plan.args, many)
     return plan.solve.execute

@@ -12,7 +12,7 @@ from hybridcg._core.base.native import NativeFunction
 from hybridcg._core.python.bridge import Solve, first_fault
 from hybridcg._inputs import domain
 from hybridcg._inputs.compiled import as_native
-from hybridcg._inputs.constraints import Constraints
+from hybridcg._inputs.constraints import Constraints, Nonlinear
 from hybridcg._inputs.options import (
     read_concurrency,
     read_count,
@@ -74,6 +74,10 @@ class Plan:
             self.messages = LOCAL_MESSAGES
         else:
             self.messages = GLOBAL_MESSAGES if self.target == -inf else MISSED_TARGET_MESSAGES
+
+    @property
+    def nonlinear(self) -> list[Nonlinear]:
+        return self.constraints.nonlinear if self.constraints else []
 
     def _start_from(self, journal: Journal, is_global: bool) -> None:
         self.start = journal.start

@@ -14,8 +14,7 @@ class Stream:
     """Also the iterator of its own shares, which runs dry and fills again."""
 
     def __init__(self, plan: Plan, stack: ExitStack, workers: Any) -> None:
-        nonlinear = plan.constraints.nonlinear if plan.constraints else []
-        others = [(each.fun, each.jac, each.args) for each in nonlinear]
+        others = [(each.fun, each.jac, each.args) for each in plan.nonlinear]
         self._run = open_runner(
             stack, workers, find_answer, (plan.fun, plan.jac, others, *plan.args)
         )

@@ -1,7 +1,7 @@
 """Formulas and rates follow Hansen's CMA-ES tutorial (arXiv:1604.00772).
 
 Departures: a Cholesky factor stands in for the symmetric root, and a point outside the bounds is
-moved onto them and learnt from as moved. A diagonal covariance is learnt at Ros and Hansen's rates.
+moved onto them and learnt from as moved. A diagonal covariance is learnt n times as fast.
 """
 
 from libc.float cimport DBL_EPSILON

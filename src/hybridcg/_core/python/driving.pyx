@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.status cimport INTERRUPTED, NO_FINITE_VALUE, RUNNING, Status
 from hybridcg._core.base.vectors cimport copy
-from hybridcg._core.evaluation.ledger cimport end_run, read_clock
+from hybridcg._core.evaluation.ledger cimport end_run, evaluations_left, read_clock
 from hybridcg._core.evaluation.window cimport (
     Trial, Window, accept_answer, call_trial, enter_early_answers, trial_at, wants_derivatives,
 )
@@ -44,7 +44,7 @@ cdef class Driver:
         cdef Run* run = &self.solve.run
         run.ledger.evaluations += 1
         run.start = NULL
-        if run.ledger.evaluations >= min(run.ledger.max_evals, run.ledger.stall_limit):
+        if evaluations_left(&run.ledger) <= 0:
             end_run(&run.ledger, NO_FINITE_VALUE)
         return place_first_point(run)
 

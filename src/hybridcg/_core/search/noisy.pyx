@@ -226,7 +226,7 @@ cdef void challenge(Contest* contest) noexcept nogil:
 
 
 cdef double EXPLORING = 0.3  # of the evaluations
-cdef int EXPLORING_AHEAD = 3000  # a ratio of counts, which keeps their cost low
+cdef int EXPLORING_AHEAD = 3000  # evaluations for each variable, whose part it takes at once
 
 
 cdef bint is_time_to_explore(const Contest* contest) noexcept nogil:
