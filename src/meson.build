@@ -57,15 +57,18 @@ modules = [
 foreach folder, names : {
   'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles'],
   'evaluation': [
-    'space', 'ledger', 'constraints', 'memo', 'broker', 'samples', 'evaluator', 'region', 'journal',
+    'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region', 'journal',
     'window', 'lane',
   ],
-  'descent': ['stepper', 'scaling', 'loop', 'lagrangian', 'uncertainty', 'route'],
-  'descent/differences': ['axes', 'noise', 'gradient_check', 'jacobian', 'residuals'],
+  'descent': ['stepper', 'scaling', 'loop', 'uncertainty', 'route'],
+  'descent/differences': ['engine', 'axes', 'residuals', 'noise', 'gradient_check'],
+  'descent/constrained': [
+    'linearization', 'projection', 'subproblem', 'damped_bfgs', 'penalty_search', 'termination',
+  ],
   'descent/lines': ['wolfe', 'ray', 'value_search', 'fan'],
   'descent/models': [
-    'curvature', 'aligned', 'hessian', 'quasi_newton', 'subproblem', 'sqp', 'trust_region',
-    'gauss_newton',
+    'curvature', 'aligned', 'hessian', 'stopping', 'quasi_newton', 'trust_region', 'gauss_newton',
+    'sqp', 'lagrangian',
   ],
   'descent/verdicts': ['recovery', 'confirmation', 'kinks', 'survey'],
   'escapes': [
@@ -73,7 +76,7 @@ foreach folder, names : {
     'sampler', 'quadratic', 'shortcut', 'populations', 'evolution', 'finishing', 'lattice',
     'neighbours', 'averager',
   ],
-  'search': ['first_point', 'local', 'schedule', 'noisy', 'crew', 'solver'],
+  'search': ['first_point', 'local', 'schedule', 'noisy', 'dispatcher', 'solver'],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   'python': ['foreign', 'inspection', 'parts'],
 }

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from hybridcg._core.python.driving import Driver
+from hybridcg._inputs.returns import as_jacobian
 from hybridcg._results.journal import Journal, Sizes
 from hybridcg._results.result import Result, Vector, standing
 from hybridcg._results.status import Status
-from hybridcg._solving.answers import Answer, Mailbox
+from hybridcg._solving.answers import Answer, Mailbox, is_defined
 from hybridcg._solving.plan import Plan
 from hybridcg._solving.request import Request
 
@@ -96,6 +97,7 @@ class Session:
     def tell(self, id: int, answer: Answer) -> None:
         self._mailbox.put(answer)
         if self._first is None:
+            self._check_jacobians(answer)
             self._driver.tell(self._number_of(id), True)
         elif any(np.ndim(each) == 0 and each != each for each in self._vectors_in(answer)):
             self.books.failed_starts += 1  # one NaN does not say how many values there are
@@ -107,6 +109,13 @@ class Session:
                 self._first = self._driver.point_to_measure()
         del self.books.pending[id]
         self._finish_if_over()
+
+    def _check_jacobians(self, answer: Answer) -> None:
+        """The core reads them only once a constraint binds, which may be much later."""
+        for k, each in enumerate(self.plan.nonlinear):
+            if answer.derivatives[k + 1] is not None and is_defined(answer.values[k + 1]):
+                count = self.plan.solve.output_sizes()[1][k]
+                as_jacobian(answer.derivatives[k + 1], each.number, count, self.plan.n)
 
     def _vectors_in(self, answer: Answer) -> list[Any]:
         return answer.values if self.plan.is_fit else answer.values[1:]

@@ -364,8 +364,9 @@ cdef void write_arrays(Call* call) noexcept nogil:
     cdef const Options* options = &call.options
     cdef const double* multipliers = best_multipliers(&call.run)
     cdef int64_t k
-    for k in range(options.constraint_count if options.multipliers != NULL else 0):
-        options.multipliers[k] = multipliers[k] if multipliers != NULL else NAN
+    if options.multipliers != NULL:
+        for k in range(options.constraint_count):
+            options.multipliers[k] = multipliers[k] if multipliers != NULL else NAN
     if options.covariance == NULL:
         return
     cdef double variance = best_fit(&call.run, options.covariance)

@@ -5,12 +5,13 @@ Departure: it works on Lᵀd with a thin QR factorization of the active normals,
 follows the number of active limits.
 """
 
-from libc.math cimport INFINITY, hypot, sqrt
+from libc.math cimport INFINITY, fabs, hypot, sqrt
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.cholesky cimport solve_lower, solve_transposed
 from hybridcg._core.base.numeric cimport larger, square
-from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, rotate
+from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, greatest, rotate
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 
 cdef double DEPENDENT = 1e-11  # the part of a normal outside the span of others that is rounding
@@ -144,6 +145,19 @@ cdef void activate(Qp* qp, int64_t j, int side, double rest) noexcept nogil:
     qp.count += 1
 
 
+cdef double DEPENDENT_SLACK = 10  # in the errors of the limits that a dependent one is made of
+
+
+cdef bint is_implied(const Qp* qp, int64_t j, double excess) noexcept nogil:
+    """Whether limit j, whose normal the active ones span, differs from them by errors alone."""
+    cdef double error = qp.slack[j]
+    cdef int64_t k, other
+    for k in range(qp.count):
+        other = qp.active[k]
+        error += fabs(qp.shifts[k]) * (qp.slack[other] + ROUNDING * fabs(level_of(qp, other)))
+    return qp.multipliers[j] == 0 and excess <= DEPENDENT_SLACK * error
+
+
 cdef QpOutcome take_in(Qp* qp, int64_t j) noexcept nogil:
     cdef double level = level_of(qp, j), rest, step, room
     cdef int side = 1 if level < qp.lower[j] else -1
@@ -151,6 +165,9 @@ cdef QpOutcome take_in(Qp* qp, int64_t j) noexcept nogil:
     cdef int64_t k, other, leaving
     while True:
         rest = split_normal(qp, j, side)
+        if rest == 0 and is_implied(qp, j, excess):
+            qp.slack[j] += 2 * excess
+            return QP_SOLVED
         step, leaving = excess / square(rest) if rest > 0 else INFINITY, -1
         for k in range(qp.count):
             other = qp.active[k]
@@ -175,12 +192,27 @@ cdef QpOutcome take_in(Qp* qp, int64_t j) noexcept nogil:
             return QP_SOLVED
 
 
+cdef void check_multipliers(const Qp* qp) noexcept nogil:
+    cdef int64_t j, count = 0
+    cdef double largest = greatest(qp.n + qp.row_count, qp.multipliers)
+    for j in range(qp.n + qp.row_count):
+        count += qp.side[j] != 0
+        require(qp.side[j] != 0 or qp.multipliers[j] == 0, "only active limits have multipliers")
+        require(
+            qp.lower[j] == qp.upper[j] or not qp.side[j] * qp.multipliers[j] < -DEPENDENT * largest,
+            "the multiplier of an inequality pushes inward",
+        )
+    require(count == qp.count <= qp.capacity, "the active limits are listed, and fit")
+
+
 cdef QpOutcome solve_qp(Qp* qp) noexcept nogil:
     cdef QpOutcome outcome
     cdef int64_t j
     for _ in range(VISITS_PER_LIMIT * (qp.n + qp.row_count + 1)):
         j = most_violated(qp)
         if j < 0:
+            if CHECKED:
+                check_multipliers(qp)
             return QP_SOLVED
         outcome = take_in(qp, j)
         find_solution(qp)

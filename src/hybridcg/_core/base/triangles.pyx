@@ -1,7 +1,8 @@
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, copysign, fabs, hypot, sqrt
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.numeric cimport square
 from hybridcg._core.base.vectors cimport add_scaled, dot, rotate
 
@@ -23,6 +24,8 @@ cdef void absorb_rows(
             continue
         length = -copysign(sqrt(below + square(row[i])), row[i])
         head, row[i] = row[i] - length, length
+        if CHECKED:
+            require(not fabs(head) < fabs(length), "a reflection's vector suffers no cancellation")
         for j in range(i + 1, n):
             share = (head * row[j] + dot(count, column, block + j * stride)) / length / head
             row[j] += share * head
@@ -40,6 +43,8 @@ cdef void absorb_row(int64_t n, double* triangle, double* row) noexcept nogil:
             if not 0 < length < INFINITY:
                 length = hypot(upper[0], row[i])
             rotate(n - i, upper, row + i, upper[0] / length, row[i] / length)
+            if CHECKED:
+                require(not fabs(row[i]) > 4 * DBL_EPSILON * length + DBL_MIN, "a rotation zeroes")
 
 
 cdef void orthogonalize_rows(int64_t n, double* matrix) noexcept nogil:

@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from hybridcg._core.base.kernel_table cimport KernelTable
+from hybridcg._core.base.numeric cimport larger
 
 cdef enum:
     SHORT_VECTOR = 8
@@ -35,6 +36,14 @@ cdef inline bint exceeds(int64_t n, const double* x, double limit) noexcept nogi
 
 cdef inline bint all_finite(int64_t n, const double* x) noexcept nogil:
     return not exceeds(n, x, DBL_MAX)
+
+
+cdef inline double greatest(int64_t n, const double* vector) noexcept nogil:
+    cdef double size = 0
+    cdef int64_t i
+    for i in range(n):
+        size = larger(size, fabs(vector[i]))
+    return size
 
 
 cdef inline void add_scaled(

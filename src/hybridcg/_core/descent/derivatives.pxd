@@ -1,11 +1,9 @@
 # The derivatives at the end of the lowest descent, by the continuous variables, for the result.
 
-from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.uncertainty cimport MOST_FIT_VARIABLES, Fit, open_fit
-from hybridcg._core.evaluation.constraints cimport Constraints
 from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.ledger cimport Ledger
 
@@ -28,19 +26,9 @@ cdef inline void open_derivatives(
     derivatives.gradient = reserve_vector(workspace, n)
     derivatives.inverse_hessian = reserve_vector(workspace, n * n) if n <= MOST_DENSE else NULL
     if is_constrained(evaluator):
-        derivatives.multipliers = reserve_vector(workspace, evaluator.annex.constraints.count)
+        derivatives.multipliers = reserve_vector(workspace, evaluator.constraints.count)
     if evaluator.broker.outputs.residual_count > 0 and n <= MOST_FIT_VARIABLES:
         open_fit(&derivatives.fit, workspace, n)
-
-
-cdef inline void keep_multipliers(
-    Derivatives* derivatives, const Constraints* constraints, const double* multipliers
-) noexcept nogil:
-    cdef int64_t j
-    for j in range(constraints.count):
-        derivatives.multipliers[j] = multipliers[j] + 0.0
-        # The best point may be lower by what the tolerance allows.
-        derivatives.tolerance += 2 * fabs(multipliers[j]) * constraints.tolerance[j]
 
 
 cdef inline bint belong_to_best(

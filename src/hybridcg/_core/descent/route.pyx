@@ -3,65 +3,124 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.vectors cimport copy
-from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.descent.derivatives cimport Derivatives, keep_multipliers
-from hybridcg._core.descent.differences.axes cimport turn_forward
-from hybridcg._core.descent.lagrangian cimport descend_by_lagrangian, open_lagrangian
-from hybridcg._core.descent.loop cimport run_model
-from hybridcg._core.descent.models.gauss_newton cimport copy_fit, measure_fit, open_gauss_newton
-from hybridcg._core.descent.models.quasi_newton cimport open_quasi_newton
-from hybridcg._core.descent.models.sqp cimport close_sqp, constraint_row, open_sqp
-from hybridcg._core.descent.state cimport Descent, Goal, choose, same_value
-from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, Outcome, Stepper, open_stepper,
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+from hybridcg._core.descent.constrained.linearization cimport (
+    PENALTY_GROWTH, Linearization, describe_constraints, note_reach,
 )
-from hybridcg._core.descent.uncertainty cimport hold_direction
+from hybridcg._core.descent.derivatives cimport Derivatives
+from hybridcg._core.descent.differences.axes cimport turn_forward
+from hybridcg._core.descent.loop cimport run_model
+from hybridcg._core.descent.models.gauss_newton cimport gauss_newton_model
+from hybridcg._core.descent.models.lagrangian cimport lagrangian_model
+from hybridcg._core.descent.models.quasi_newton cimport quasi_newton_model
+from hybridcg._core.descent.models.sqp cimport sqp_model
+from hybridcg._core.descent.scaling cimport scale_by_widths, size_by_start
+from hybridcg._core.descent.state cimport Descent, Goal
+from hybridcg._core.descent.stepper cimport (
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, Model, Outcome, Stepper,
+    open_stepper, same_value, slack_of,
+)
 from hybridcg._core.descent.verdicts.kinks cimport open_bundle
-from hybridcg._core.evaluation.evaluator cimport evaluate, running
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
-from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
-from hybridcg._core.evaluation.space cimport Space, project
+from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint
+from hybridcg._core.evaluation.gate cimport (
+    Evaluator, constraints_bind, has_gradient, has_whole_numbers, is_constrained, is_infeasible,
+    is_penalized,
+)
+from hybridcg._core.evaluation.history cimport History
+from hybridcg._core.evaluation.merit cimport open_merit, restart_merit
+from hybridcg._core.evaluation.sample cimport rank_of
+from hybridcg._core.evaluation.space cimport project
+
+cdef enum:
+    MODELS = 4
+
+# The more that a model assumes, the earlier it comes.
+cdef Model TABLE[MODELS]
+TABLE[:] = [gauss_newton_model(), sqp_model(), lagrangian_model(), quasi_newton_model()]
 
 
 cdef void open_descent(
     Descent* descent, Workspace* workspace, Evaluator* evaluator, Random* random
 ) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
+    cdef Evaluator* gate = &descent.gate
     cdef int64_t n = evaluator.space.continuous
-    descent.gate = evaluator[0]
-    descent.gate.n = n
-    descent.whole_numbers = reserve_vector(workspace, evaluator.n)
-    descent.gate.tail = descent.whole_numbers + n if descent.whole_numbers != NULL else NULL
-    descent.random, descent.falls = random, 0
-    descent.anchor, descent.spare = reserve_vector(workspace, n), reserve_vector(workspace, n)
+    cdef int row
+    gate[0] = evaluator[0]
+    gate.n = n
+    if has_whole_numbers(evaluator):
+        gate.point = reserve_vector(workspace, evaluator.n)
+    if is_constrained(evaluator) and n > 0:
+        gate.merit = open_merit(
+            workspace, gate.constraints, n, gate.broker.outputs.residual_count, &stepper.value
+        )
+        descent.bound_end = reserve_vector(workspace, n)
+    descent.random, descent.falls, descent.futile_rounds = random, 0, 0
     descent.end, descent.sizes = reserve_vector(workspace, n), reserve_vector(workspace, n)
-    open_stepper(stepper, workspace, &descent.gate)
-    if evaluator.has_gradient:
+    open_stepper(stepper, workspace, gate)
+    if has_gradient(evaluator):
         open_bundle(&descent.bundle, workspace, n)
-    descent.scalar = open_quasi_newton(stepper, workspace)
-    descent.squares.state = descent.constrained.state = NULL
-    if evaluator.broker.outputs.residual_count > 0:
-        descent.squares = open_gauss_newton(stepper, workspace)
-    if is_constrained(evaluator):
-        descent.multipliers = reserve_vector(workspace, evaluator.annex.constraints.count)
-        descent.constrained = open_sqp(stepper, workspace)
-        descent.lagrangian = open_lagrangian(descent, workspace)
+    descent.states = <void**> reserve(workspace, MODELS, sizeof(void*))
+    if workspace.failed:
+        return
+    for row in range(MODELS):
+        descent.states[row] = NULL
+        if gate.merit != NULL or not TABLE[row].takes_constraints:
+            descent.states[row] = TABLE[row].open(stepper, workspace)
 
 
-cdef Outcome descend_constrained(
-    Descent* descent, const double* start, const double* width, double first_length,
-    const Goal* goal,
+cdef bint install_model(Descent* descent, int first_row) noexcept nogil:
+    cdef bint is_bound = is_penalized(&descent.gate)
+    cdef int row
+    for row in range(first_row, MODELS):
+        if descent.states[row] != NULL and TABLE[row].takes_constraints == is_bound:
+            descent.row, descent.stepper.model = row, TABLE[row]
+            descent.stepper.model_state = descent.states[row]
+            return True
+    return False
+
+
+cdef void choose_merit(Descent* descent) noexcept nogil:
+    cdef Evaluator* gate = &descent.gate
+    cdef const History* history = &gate.ledger.history
+    gate.constraints.bind |= gate.merit.is_blocked
+    restart_merit(
+        gate.merit, constraints_bind(gate),
+        history.entries[0].value if history.count > 0 else -INFINITY,
+    )
+
+
+cdef void place_start(
+    Descent* descent, const double* start, double value, const double* width, double first_length
 ) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    cdef Outcome outcome
-    if descent.constrained.state == NULL:
-        return descend_by_lagrangian(descent, start, width, first_length, goal != NULL)
-    choose(descent, &descent.constrained)
-    outcome = run_model(descent, start, INFINITY, width, first_length, goal)
-    close_sqp(stepper, descent.multipliers)
-    # The sampler copes with rough ground too, but not along an equality.
-    if outcome == AT_IRREGULARITY and goal == NULL and descent.gate.annex.constraints.has_equality:
-        return descend_by_lagrangian(descent, stepper.x, width, first_length, False)
+    copy(descent.gate.n, stepper.x, start)
+    project(descent.gate.space, descent.gate.n, stepper.x)
+    copy(descent.gate.n, stepper.start, stepper.x)
+    stepper.value, stepper.first_length = value, first_length
+    if width == NULL:
+        size_by_start(stepper)
+    else:
+        scale_by_widths(stepper, width)
+    if descent.gate.merit != NULL:
+        note_reach(stepper.linearization, width)
+
+
+cdef Outcome follow_models(
+    Descent* descent, int first_row, bint has_scales, const Goal* goal
+) noexcept nogil:
+    cdef Evaluator* gate = &descent.gate
+    cdef const Linearization* linearization = descent.stepper.linearization
+    install_model(descent, first_row)
+    cdef Outcome outcome = run_model(descent, not has_scales, goal)
+    while outcome == AT_IRREGULARITY and goal == NULL and install_model(descent, descent.row + 1):
+        outcome = run_model(descent, False, goal)
+    if is_blocked_by_constraint(gate):
+        choose_merit(descent)
+        return follow_models(descent, 0, has_scales, goal)
+    if is_penalized(gate):
+        copy(gate.n, descent.bound_end, linearization.x)
+        descent.bound_rank = rank_of(&linearization.samples.here)
     return outcome
 
 
@@ -70,67 +129,76 @@ cdef Outcome descend(
     const Goal* goal,
 ) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    cdef const Space* space = descent.gate.space
-    cdef Outcome outcome
-    descent.is_confirmed = True
-    if space.continuous < space.n:
-        copy(space.n, descent.whole_numbers, start)
-        project(space, space.n, descent.whole_numbers)
-    if space.continuous == 0:
+    cdef Evaluator* gate = &descent.gate
+    descent.record = gate.ledger.best_value
+    if gate.point != NULL:
+        copy(gate.space.n, gate.point, start)
+        project(gate.space, gate.space.n, gate.point)
+    if gate.n == 0:
         turn_forward(&stepper.differences)
-        stepper.value = evaluate(&descent.gate, stepper.x, NULL)
+        stepper.value = evaluate(gate, stepper.x, NULL)
         if stepper.value == INFINITY:
             return CUT_SHORT
-        return AT_MINIMUM if stepper.value < INFEASIBLE_RANK else AT_LEAST_VIOLATION
-    if is_constrained(&descent.gate):
-        return descend_constrained(descent, start, width, first_length, goal)
-    if descent.squares.state != NULL:
-        choose(descent, &descent.squares)
-        outcome = run_model(descent, start, INFINITY, width, first_length, goal)
-        if outcome != AT_IRREGULARITY or goal != NULL:
-            return outcome
-        # What Gauss-Newton cannot judge, such as a plateau or a saddle, the scalar's checks can.
-        copy(space.continuous, descent.end, stepper.x)
-        start, value = descent.end, stepper.value
-    descent.is_confirmed = False
-    choose(descent, &descent.scalar)
-    return run_model(descent, start, value, width, first_length, goal)
+        return AT_LEAST_VIOLATION if is_infeasible(gate, stepper.value) else AT_MINIMUM
+    if gate.merit != NULL:
+        gate.merit.is_blocked |= value < INFINITY and is_infeasible(gate, value)
+        choose_merit(descent)
+    place_start(descent, start, value, width, first_length)
+    return follow_models(descent, 0, width != NULL, goal)
 
 
-cdef void copy_end(const Descent* descent, double* x) noexcept nogil:
-    cdef int64_t n = descent.gate.n
-    copy(n, x, descent.stepper.x)
-    copy(descent.gate.space.n - n, x + n, descent.gate.tail)
+# A merit below a constrained minimum may show only that the penalty is too weak for convexity.
+cdef int MOST_FUTILE_ROUNDS = 5
 
 
-cdef void keep_fit(Derivatives* derivatives, Descent* descent) noexcept nogil:
-    cdef int64_t j
-    copy_fit(descent.squares.state, &derivatives.fit)
-    for j in range(descent.gate.annex.constraints.count if descent.constrained.state else 0):
-        if descent.multipliers[j] != 0 or (
-            descent.gate.annex.constraints.lower[j] == descent.gate.annex.constraints.upper[j]
-        ):
-            hold_direction(&derivatives.fit, constraint_row(descent.constrained.state, j))
+cdef bint may_go_further(Descent* descent) noexcept nogil:
+    cdef Evaluator* gate = &descent.gate
+    cdef double record = descent.record
+    descent.record = gate.ledger.best_value
+    if descent.record < record - slack_of(&descent.stepper) or is_blocked_by_constraint(gate):
+        descent.futile_rounds = 0
+        return True
+    if not is_penalized(gate):
+        return False
+    descent.futile_rounds += 1
+    gate.merit.penalty *= PENALTY_GROWTH
+    return descent.futile_rounds <= MOST_FUTILE_ROUNDS
+
+
+cdef Outcome descend_further(Descent* descent, double first_length) noexcept nogil:
+    cdef Evaluator* gate = &descent.gate
+    if not is_penalized(gate) or is_infeasible(gate, descent.bound_rank):
+        return descend(
+            descent, gate.ledger.best_x, gate.ledger.best_value, NULL, first_length, NULL
+        )
+    # The multipliers and the penalty were dearly won, so they stay, and with them the scales.
+    copy(gate.n, descent.stepper.x, gate.merit.lowest_x)
+    copy(gate.n, descent.stepper.start, gate.merit.lowest_x)
+    return follow_models(descent, descent.row, True, NULL)
+
+
+cdef inline double end_rank(const Descent* descent) noexcept nogil:
+    return descent.bound_rank if is_penalized(&descent.gate) else descent.stepper.value
+
+
+cdef double copy_end(const Descent* descent, double* x) noexcept nogil:
+    cdef const Evaluator* gate = &descent.gate
+    if gate.point != NULL:
+        copy(gate.space.n, x, gate.point)
+    copy(gate.n, x, descent.bound_end if is_penalized(gate) else descent.stepper.x)
+    return end_rank(descent)
 
 
 cdef void keep_derivatives(Derivatives* derivatives, Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    cdef int64_t n = descent.gate.n
-    if n == 0 or stepper.value >= INFEASIBLE_RANK and is_constrained(&descent.gate):
+    cdef int row
+    if descent.gate.n == 0 or is_infeasible(&descent.gate, end_rank(descent)):
         return
-    # First, since another lane may keep its own while this one waits.
-    if descent.squares.state != NULL and stepper.model_state != descent.squares.state:
-        measure_fit(stepper, descent.squares.state)
-    derivatives.value, derivatives.tolerance = stepper.value, same_value(stepper)
-    derivatives.has_inverse = derivatives.fit.is_known = False
-    copy(n, derivatives.gradient, stepper.gradient)
-    cdef const double* inverse = NULL
-    if is_constrained(&descent.gate):
-        keep_multipliers(derivatives, &descent.gate.annex.constraints, descent.multipliers)
-    elif stepper.model.inverse_hessian != NULL:
-        inverse = stepper.model.inverse_hessian(stepper)
-    if inverse != NULL and derivatives.inverse_hessian != NULL:
-        derivatives.has_inverse = True
-        copy(n * n, derivatives.inverse_hessian, inverse)
-    if descent.squares.state != NULL and running(&descent.gate):
-        keep_fit(derivatives, descent)
+    for row in range(MODELS):
+        if descent.states[row] != NULL and TABLE[row].describe != NULL:
+            TABLE[row].describe(stepper, descent.states[row], derivatives)
+    derivatives.value, derivatives.tolerance = end_rank(descent), same_value(stepper)
+    if descent.gate.merit != NULL:
+        describe_constraints(stepper.linearization, derivatives)
+    if not is_penalized(&descent.gate):
+        copy(descent.gate.n, derivatives.gradient, stepper.gradient)

@@ -2,7 +2,9 @@ from libc.math cimport fabs, log, pow
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller
+from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.evaluation.gate cimport is_constrained
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
 cdef enum:
@@ -27,12 +29,15 @@ cdef double LEAST_SIZE = 1e-150  # a smaller start is taken for zero, since its 
 
 
 cdef void size_by_start(Stepper* stepper) noexcept nogil:
-    cdef double size
+    cdef double size, largest = 0
     cdef int64_t i
     for i in range(stepper.evaluator.n):
         size = fabs(stepper.x[i])
         size = size if size > LEAST_SIZE else 1
         stepper.differences.typical[i] = smaller(size, box_width(stepper, i))
+        largest = larger(largest, stepper.differences.typical[i])
+    if is_constrained(stepper.evaluator):  # whose models need scales to differentiate
+        fill(stepper.evaluator.n, stepper.scale, largest)
 
 
 cdef double LEAST_SPREAD = 1e-6  # of the logarithms of the sizes; below it they are all equal

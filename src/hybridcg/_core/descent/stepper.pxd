@@ -1,17 +1,22 @@
 # The state of a descent between two steps, and the interface of the model that takes them.
 
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.descent.differences.axes cimport Differences
+from hybridcg._core.descent.constrained.linearization cimport Linearization
+from hybridcg._core.descent.derivatives cimport Derivatives
+from hybridcg._core.descent.differences.engine cimport Differences, noise_level
 from hybridcg._core.descent.lines.ray cimport Ray
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.history cimport fall_to
 from hybridcg._core.evaluation.space cimport is_blocked
 
 
 cdef enum Outcome:
     UNDECIDED
+    STALLED  # and the model cannot tell why
     AT_MINIMUM
     AT_IRREGULARITY  # no way down was found, but f is not smooth here
     AT_LEAST_VIOLATION  # infeasible, and no step makes it less so
@@ -20,7 +25,7 @@ cdef enum Outcome:
     AT_POLE
     ON_ENDLESS_PLATEAU
     GRADIENT_REFUTED
-    CUT_SHORT  # the run stopped, or f is not finite at the start
+    CUT_SHORT  # the run stopped, a constraint got in the way, or f is not finite at the start
 
 
 # What a model knows of the curvature of f.
@@ -30,31 +35,48 @@ cdef enum Knowledge:
     LEARNT  # from at least one step
 
 
+cdef enum Aim:
+    TO_PRECISION  # all that f has
+    TO_EXPLORE  # a quick descent: long steps are welcome, and the last digits are not needed
+    TO_CHECK  # the end of an earlier descent, by returning to it
+
+
 # A model proposes steps and learns from them. It works on the stepper, whose `model_state` is its
-# own. When to stop is not its business, unless it sees more of f than its value.
+# own. The hooks marked * may be NULL.
 cdef struct Model:
+    bint takes_constraints  # it serves once they bind, and only then
+    # Reserves its state. NULL if it does not suit this problem.
+    void* (*open)(Stepper* stepper, Workspace* workspace) noexcept nogil
     # Starts a descent: nothing of the last one is kept.
     void (*begin)(Stepper* stepper) noexcept nogil
     # Finds the derivatives at x, and the value too if that is infinite.
     void (*differentiate)(Stepper* stepper) noexcept nogil
     # Drops what was learnt, for the scales or for what differences have measured.
     void (*forget)(Stepper* stepper) noexcept nogil
-    # Then measures the curvature in every direction, if it can afford to after `spent` evaluations.
-    void (*measure)(Stepper* stepper, int64_t spent) noexcept nogil
+    # * Then measures the curvature in every direction, if it can afford to.
+    void (*measure)(Stepper* stepper) noexcept nogil
+    Knowledge (*knowledge)(const Stepper* stepper) noexcept nogil
+
     # Sets the direction and its slope, which is 0 if there is no way down.
     void (*propose)(Stepper* stepper) noexcept nogil
+    # Whether that is not worth a search.
+    bint (*is_done)(const Stepper* stepper) noexcept nogil
+    # * Whether convergence is so fast and so far on that one more step will do.
+    bint (*is_closing_in)(const Stepper* stepper) noexcept nogil
     # Leaves a lower point in the ray and sets `gain` and `length`, or returns False.
     bint (*search)(Stepper* stepper) noexcept nogil
     # Moves to that point. Unless `is_last`, finds the derivatives there and learns from them.
     void (*advance)(Stepper* stepper, bint is_last) noexcept nogil
-    Knowledge (*knowledge)(const Stepper* stepper) noexcept nogil
-    # Its best dense estimate of the inverse Hessian in this descent, or NULL.
-    const double* (*inverse_hessian)(Stepper* stepper) noexcept nogil
-    # These two replace the verdicts on a scalar; `measure` and `inverse_hessian` are then not used.
-    # Whether the proposal is not worth a search.
-    bint (*is_done)(const Stepper* stepper) noexcept nogil
-    # After that, or after a search has `failed`: UNDECIDED if it has applied a remedy.
-    Outcome (*recover)(Stepper* stepper, bint failed) noexcept nogil
+
+    # Once it is done, or a search has `failed`: what only the model can know of the cause. STALLED
+    # leaves it to recovery.pxd, and UNDECIDED says that it has applied a remedy. A model that ends
+    # AT_IRREGULARITY hands over to the next. Before it ends a descent to precision, the stepper's
+    # value must be the gate's, and `is_convex` set if the model can vouch for a bowl.
+    Outcome (*diagnose)(Stepper* stepper, bint failed) noexcept nogil
+    # * Has the last word on an end.
+    Outcome (*conclude)(Stepper* stepper, Outcome outcome) noexcept nogil
+    # * Adds what it knows of the end to the result, whichever model has led there.
+    void (*describe)(Stepper* stepper, void* state, Derivatives* derivatives) noexcept nogil
 
 
 cdef struct Stepper:
@@ -62,11 +84,12 @@ cdef struct Stepper:
     Model model
     void* model_state
     Differences differences
+    Linearization* linearization  # NULL without constraints
     Ray ray
+    Aim aim
     bint exact  # the objective's own gradient is in use
     bint is_kinked  # that gradient was seen to jump
     bint is_convex  # the curvature was measured here, and is clearly positive in every direction
-    bint is_bold  # a search wants it: long steps are welcome, and the last digits are not needed
     double gtol  # negative for none
 
     double* scale  # how far each variable may be expected to move
@@ -82,6 +105,15 @@ cdef struct Stepper:
     double length  # of the last step, in scales; 0 where it is not worth finding
     int wall_steps  # in a row that ended at a wall
     bint gradient_is_doubtful  # the last step that was long enough to tell disagreed with it
+    double* anchor  # scratch, as is the next
+    double* spare
+
+    int64_t first_evaluation
+    int64_t iterations
+    int64_t quiet_steps  # in a row that gained nothing, or belied a forward difference
+    double lowest_value
+    double value_at_reset  # when the model was last restarted
+    double value_at_measure  # when the noise was last measured
 
 
 # A model must be installed next.
@@ -98,7 +130,36 @@ cdef bint gradient_is_within(const Stepper* stepper, double tolerance) noexcept 
 
 
 cdef inline double whole_fall(const Stepper* stepper) noexcept nogil:
+    if is_penalized(stepper.evaluator):
+        return stepper.evaluator.merit.highest - stepper.value
     return fall_to(&stepper.evaluator.ledger.history, stepper.value)
+
+
+cdef inline void restart_progress(Stepper* stepper) noexcept nogil:
+    """For a value that cannot be compared with the earlier ones."""
+    stepper.gain = stepper.wall_steps = stepper.quiet_steps = 0
+    stepper.lowest_value = stepper.value
+    stepper.value_at_reset = stepper.value_at_measure = INFINITY
+
+
+cdef inline double margin(const Stepper* stepper) noexcept nogil:
+    """The least decrease that is surely real."""
+    cdef double DEVIATIONS = 10  # of the noise, whose estimate may be a few times too low
+    return DEVIATIONS * noise_level(&stepper.differences)
+
+
+cdef inline double slack_of(const Stepper* stepper) noexcept nogil:
+    """What the tolerances of the constraints are worth in f."""
+    return stepper.evaluator.merit.slack if is_penalized(stepper.evaluator) else 0
+
+
+cdef inline double same_value(const Stepper* stepper) noexcept nogil:
+    """A point no further below the end of a descent belongs to the same minimum."""
+    cdef double ROUNDINGS = 1e4, RELATIVE = 1e-9  # what a probe may gain on a finished descent
+    return slack_of(stepper) + larger(
+        margin(stepper),
+        larger(ROUNDINGS * stepper.differences.rounding, RELATIVE * fabs(stepper.value)),
+    )
 
 
 cdef inline Knowledge knowledge_of(const Stepper* stepper) noexcept nogil:

@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.evaluation.constraints cimport Row
 from hybridcg._core.evaluation.space cimport Space
 
 cdef enum:
@@ -22,7 +23,7 @@ cdef struct Fit:
 cdef void open_fit(Fit* fit, Workspace* workspace, int64_t n) noexcept nogil
 
 # Lets no variance into the direction of a constraint's gradient.
-cdef void hold_direction(Fit* fit, const double* gradient) noexcept nogil
+cdef void hold_direction(Fit* fit, Row gradient) noexcept nogil
 
 # Writes (JᵀJ)⁻¹ for all variables, and returns how many combinations of them the data determine. A
 # variable that they do not determine has an infinite variance and NaN beside it; one that is fixed

@@ -6,6 +6,7 @@ from hybridcg._core.base.numeric cimport clamp, smaller, square
 from hybridcg._core.base.triangles cimport absorb_row, orthogonalize_rows
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.evaluation.constraints cimport Row, expand_row
 from hybridcg._core.evaluation.space cimport Space, full_index
 
 cdef double HELD = 1e5  # the weight of a constraint's row; it leaves the square of its inverse
@@ -20,10 +21,11 @@ cdef void open_fit(Fit* fit, Workspace* workspace, int64_t n) noexcept nogil:
     fit.lengths, fit.row = reserve_vector(workspace, n), reserve_vector(workspace, n)
 
 
-cdef void hold_direction(Fit* fit, const double* gradient) noexcept nogil:
+cdef void hold_direction(Fit* fit, Row gradient) noexcept nogil:
     cdef int64_t i
+    expand_row(gradient, fit.n, fit.row)
     for i in range(fit.n):
-        fit.row[i] = gradient[i] / fit.lengths[i]
+        fit.row[i] /= fit.lengths[i]
     cdef double length = sqrt(dot(fit.n, fit.row, fit.row))
     if 0 < length < INFINITY:
         add_scaled(fit.n, fit.row, fit.row, HELD / length - 1, fit.row)

@@ -16,9 +16,9 @@ from hybridcg._core.escapes.explorer cimport (
     Explorer, explore, gradient_cost, is_clearly_lower, worth_of_values,
 )
 from hybridcg._core.evaluation.evaluator cimport (
-    evaluate_probe, evaluate_probes, finish_iteration, is_leading, running,
+    evaluate_probe, evaluate_several, finish_iteration, is_leading, running,
 )
-from hybridcg._core.evaluation.gate cimport Evaluator, Probe
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe, is_concurrent
 from hybridcg._core.evaluation.ledger cimport Ledger
 
 cdef enum:
@@ -99,8 +99,9 @@ cdef double easiest_gap(
 ) noexcept nogil:
     cdef LinePoint* points = scan.points
     cdef int64_t k, last = scan.count - 1
-    for k in range(scan.count if level != scan.level else 0):
-        points[k].slope = NAN
+    if level != scan.level:
+        for k in range(scan.count):
+            points[k].slope = NAN
     scan.level = level
     cdef double left = root_of_height(points, level), right, width
     # An end interval is judged as if mirrored in the end of the range.
@@ -142,7 +143,7 @@ cdef void search_axis(Explorer* explorer, int64_t i, int64_t effort) noexcept no
     insert(&scan, x[i], start_value)
     for k in range(scanned):
         probes[k] = Probe(i, low + width * (k + offset) / scanned)
-    evaluate_probes(evaluator, x, scanned, probes, values)
+    evaluate_several(evaluator, scanned, x, probes, values, NULL)
     cdef double lowest = INFINITY
     for k in range(scanned):
         insert(&scan, probes[k].coordinate, values[k])
@@ -186,12 +187,11 @@ cdef void run_coordinates(void* state, Explorer* explorer) noexcept nogil:
     cdef double before
     cdef bint has_moved = False
     copy(n, explorer.point, ledger.best_x)
-    # Lanes take an axis each.
-    for _ in range(AXES_PER_EPISODE if evaluator.concurrency == 1 else 1):
+    for _ in range(AXES_PER_EPISODE):
         i, before = take_axis(coordinates, n), ledger.best_value
         search_axis(explorer, i, coordinates.effort)
         has_moved |= is_clearly_lower(ledger.best_value, before)
-        if i == n - 1 or not running(evaluator):
+        if i == n - 1 or not running(evaluator) or is_concurrent(evaluator):  # a lane takes one
             break
     coordinates.has_moved |= has_moved
     if has_moved and not is_leading(evaluator):  # the best point has moved on meanwhile

@@ -10,7 +10,7 @@ from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.descent.stepper cimport Outcome
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.escapes.prospects cimport Prospects
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.gate cimport Evaluator, constraints_bind, has_gradient, is_concurrent
 from hybridcg._core.evaluation.ledger cimport planned_end
 from hybridcg._core.evaluation.region cimport Region
 
@@ -79,19 +79,19 @@ cdef inline double worth_of_values(const Explorer* explorer) noexcept nogil:
     cdef double WITH_EQUALITIES = 0.02  # no point that is drawn meets one
     cdef const Evaluator* evaluator = explorer.evaluator
     cdef double worth = gradient_cost(explorer) / evaluator.n
-    if is_constrained(evaluator) and evaluator.space.continuous > 0:
-        worth *= WITH_EQUALITIES if evaluator.annex.constraints.has_equality else WITH_INEQUALITIES
+    if constraints_bind(evaluator) and evaluator.space.continuous > 0:
+        worth *= WITH_EQUALITIES if evaluator.constraints.has_equality else WITH_INEQUALITIES
     return worth
 
 
 cdef inline double gradient_cost(const Explorer* explorer) noexcept nogil:
     """In evaluations. A given one counts as two, for its share of the line search."""
     cdef const Evaluator* evaluator = explorer.evaluator
-    return min(evaluator.n, 2) if evaluator.has_gradient else evaluator.n
+    return min(evaluator.n, 2) if has_gradient(evaluator) else evaluator.n
 
 
 cdef inline bint is_thrifty(const Explorer* explorer) noexcept nogil:
     """Whether evaluations are so dear that it pays to think long about each."""
     cdef int64_t SMALL_BUDGET = 200  # for each variable
     cdef const Evaluator* evaluator = explorer.evaluator
-    return evaluator.concurrency > 1 or planned_end(evaluator.overall) <= SMALL_BUDGET * evaluator.n
+    return is_concurrent(evaluator) or planned_end(evaluator.overall) <= SMALL_BUDGET * evaluator.n

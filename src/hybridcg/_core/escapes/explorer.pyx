@@ -7,12 +7,14 @@ from hybridcg._core.base.status cimport UNBOUNDED, WRONG_GRADIENT
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.derivatives cimport Derivatives
-from hybridcg._core.descent.differences.axes cimport size_of
-from hybridcg._core.descent.route cimport copy_end, descend, keep_derivatives, open_descent
-from hybridcg._core.descent.state cimport Descent, Goal, margin
+from hybridcg._core.descent.differences.engine cimport Differences, size_of
+from hybridcg._core.descent.route cimport (
+    copy_end, descend, descend_further, keep_derivatives, may_go_further, open_descent,
+)
+from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport (
     ABANDONED, AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT,
-    GRADIENT_REFUTED, IN_KNOWN_BASIN, UNDECIDED, Outcome, Stepper,
+    GRADIENT_REFUTED, IN_KNOWN_BASIN, UNDECIDED, Outcome, margin,
 )
 from hybridcg._core.descent.verdicts.confirmation cimport FOR_POLES, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.archive cimport (
@@ -22,7 +24,9 @@ from hybridcg._core.escapes.archive cimport (
 from hybridcg._core.escapes.lattice cimport descend_on_lattice
 from hybridcg._core.escapes.prospects cimport Prospects, judge_prospects
 from hybridcg._core.evaluation.evaluator cimport evaluate, running, stop
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.gate cimport (
+    Evaluator, constraints_bind, has_gradient, has_whole_numbers, is_constrained,
+)
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport Region, draw_from_region
 from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
@@ -75,7 +79,7 @@ cdef int64_t find_twin(Explorer* explorer, Standing standing) noexcept nogil:
     cdef bint is_far = gap > square(FAR)
     if is_far and fabs(entry.value - value) > SAME_LEVEL * fabs(value) + tolerance:
         return -1
-    if is_constrained(explorer.evaluator):  # the way between them may not be feasible
+    if constraints_bind(explorer.evaluator):  # the way between them may not be feasible
         return (
             k
             if gap < square(SAME_TRACK)
@@ -113,10 +117,9 @@ cdef bint archive_end(Explorer* explorer, Standing standing) noexcept nogil:
 cdef double NOVELTY_RATE = 0.1  # it remembers about ten descents
 
 
-cdef void note_outcome(Explorer* explorer, Outcome outcome) noexcept nogil:
-    cdef Stepper* stepper = &explorer.descent.stepper
-    cdef Entry end = Entry(explorer.spare, stepper.value, UNFINISHED)
-    copy_end(&explorer.descent, end.x)
+cdef void note_outcome(Explorer* explorer, Outcome outcome, double value) noexcept nogil:
+    """Of a descent whose end is in `spare`."""
+    cdef Entry end = Entry(explorer.spare, value, UNFINISHED)
     if outcome == IN_KNOWN_BASIN:
         end = explorer.archive.entries[explorer.prospects.basin]
     elif outcome == AT_MINIMUM:
@@ -142,13 +145,14 @@ cdef double PATIENCE_WITH_DIFFERENCES = 4  # likewise, with a longer tail
 
 
 cdef Outcome descend_quickly(
-    Explorer* explorer, const double* start, double value, double first_length, double threshold,
+    Explorer* explorer, const double* start, double* value, double first_length, double threshold,
     double resolution,
 ) noexcept nogil:
+    """Leaves the end in `spare`, and its rank in `value`."""
     cdef Evaluator* evaluator = explorer.evaluator
     # Most descents are judged quickly; a few are given time to cross a plateau or a long valley.
     # With a gradient, steps are cheap and short, so many more are allowed.
-    cdef bint exact = evaluator.has_gradient
+    cdef bint exact = has_gradient(evaluator)
     cdef double draw = uniform(explorer.random)
     cdef int64_t allowance = (
         (ALLOWED_STEPS + ALLOWED_STEPS_PER_VARIABLE * evaluator.n)
@@ -167,10 +171,11 @@ cdef Outcome descend_quickly(
     )
     cdef Goal goal = Goal(judge_prospects, &explorer.prospects, threshold)
     cdef const double* width = explorer.region.width
-    cdef Outcome outcome = descend(&explorer.descent, start, value, width, first_length, &goal)
+    cdef Outcome outcome = descend(&explorer.descent, start, value[0], width, first_length, &goal)
+    value[0] = copy_end(&explorer.descent, explorer.spare)
     # A run may end before its best point is checked, and these are to be had for nothing.
     if evaluator.broker.width > 0 and outcome == AT_MINIMUM and (
-        explorer.descent.stepper.value < explorer.derivatives.value - explorer.derivatives.tolerance
+        value[0] < explorer.derivatives.value - explorer.derivatives.tolerance
     ):
         keep_derivatives(explorer.derivatives, &explorer.descent)
     return outcome
@@ -181,13 +186,11 @@ cdef void explore_held(
     double resolution,
 ) noexcept nogil:
     cdef Outcome outcome = descend_quickly(
-        explorer, start, value, first_length, threshold, resolution
+        explorer, start, &value, first_length, threshold, resolution
     )
-    note_outcome(
-        explorer,
-        ABANDONED if outcome == AT_MINIMUM and explorer.descent.stepper.value >= threshold
-        else outcome,
-    )
+    if outcome == AT_MINIMUM and value >= threshold:
+        outcome = ABANDONED
+    note_outcome(explorer, outcome, value)
 
 
 cdef void explore(
@@ -197,9 +200,9 @@ cdef void explore(
     cdef Evaluator* evaluator = explorer.evaluator
     cdef double* x = explorer.spare
     cdef Outcome outcome
-    if evaluator.space.continuous == evaluator.n:
-        outcome = descend_quickly(explorer, start, value, first_length, threshold, resolution)
-        note_outcome(explorer, outcome)
+    if not has_whole_numbers(evaluator):
+        outcome = descend_quickly(explorer, start, &value, first_length, threshold, resolution)
+        note_outcome(explorer, outcome, value)
         return
     # The two kinds of variable take turns. Constraints bind them together, so there a step in a
     # whole number alone says little until the rest is feasible.
@@ -208,14 +211,12 @@ cdef void explore(
     if not is_constrained(evaluator):
         descend_on_lattice(evaluator, explorer.random, x, &value)
     while True:
-        outcome = descend_quickly(explorer, x, value, first_length, threshold, resolution)
-        copy_end(&explorer.descent, x)
-        value = explorer.descent.stepper.value
+        outcome = descend_quickly(explorer, x, &value, first_length, threshold, resolution)
         if outcome in (IN_KNOWN_BASIN, GRADIENT_REFUTED, CUT_SHORT) or not descend_on_lattice(
             evaluator, explorer.random, x, &value
         ):
             break
-    note_outcome(explorer, outcome)
+    note_outcome(explorer, outcome, value)
 
 
 cdef double DWARFED = 1e-4  # in widths; a point so near the origin has units of its own
@@ -236,15 +237,15 @@ cdef void measure_least_gain(Explorer* explorer) noexcept nogil:
     # Near f = 0 rounding alone changes f manyfold, and in noise some draw is always luckier. Either
     # would put off the stall rule for nothing. At a wall even the shortest move says nothing.
     cdef Evaluator* evaluator = explorer.evaluator
+    cdef const Differences* differences = &explorer.descent.stepper.differences
     cdef int64_t i
     copy(evaluator.n, explorer.point, explorer.end)
-    for i in range(evaluator.space.continuous if explorer.outcome == AT_MINIMUM else 0):
-        explorer.point[i] += TENTH_DIGIT * size_of(
-            &explorer.descent.stepper.differences, explorer.end, i
-        )
+    if explorer.outcome == AT_MINIMUM:
+        for i in range(evaluator.space.continuous):
+            explorer.point[i] += TENTH_DIGIT * size_of(differences, explorer.end, i)
     cdef double rise = evaluate(evaluator, explorer.point, NULL) - explorer.end_value
     evaluator.overall.least_gain = fabs(rise) if rise < 0.5 * INFEASIBLE_RANK else 0
-    if is_constrained(evaluator):  # nor is a gain from using up the tolerances
+    if constraints_bind(evaluator):  # nor is a gain from using up the tolerances
         evaluator.overall.least_gain += explorer.derivatives.tolerance
 
 
@@ -262,21 +263,20 @@ cdef void polish(Explorer* explorer, const double* start, double value, bint is_
     cdef Outcome outcome = descend(
         descent, start, value, width, FAR_LENGTH if is_far else NEAR_LENGTH, NULL
     )
-    descent.falls = 0
+    descent.falls = descent.futile_rounds = 0
     while outcome != CUT_SHORT:
         keep_derivatives(explorer.derivatives, descent)
-        if descent.is_confirmed:
-            break
         draw_from_region(explorer.region, explorer.random, explorer.point)
         outcome = confirm(descent, outcome, explorer.point, FOR_SYMMETRY if is_far else FOR_POLES)
-        if outcome != UNDECIDED:
+        if outcome != UNDECIDED or not may_go_further(descent):
             break
-        outcome = descend(descent, ledger.best_x, ledger.best_value, NULL, FAR_LENGTH, NULL)
+        outcome = descend_further(descent, FAR_LENGTH)
+    value = copy_end(descent, explorer.spare)
     # In noise the lowest draw nearby stands for the minimum.
-    if outcome == AT_IRREGULARITY and descent.gate.n == explorer.evaluator.n:
-        copy(explorer.evaluator.n, descent.stepper.x, ledger.best_x)
-        descent.stepper.value = ledger.best_value
-    note_outcome(explorer, outcome)
+    if outcome == AT_IRREGULARITY and not has_whole_numbers(explorer.evaluator):
+        copy(explorer.evaluator.n, explorer.spare, ledger.best_x)
+        value = ledger.best_value
+    note_outcome(explorer, outcome, value)
     if outcome == CUT_SHORT:
         return
     explorer.archive.checked_value = smaller(

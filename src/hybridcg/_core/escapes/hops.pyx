@@ -13,9 +13,8 @@ from hybridcg._core.escapes.explorer cimport (
 )
 from hybridcg._core.escapes.jumps cimport jump_along_lattice, jump_at_random, jump_softly
 from hybridcg._core.escapes.relocation cimport Relocation, jump_by_relocation, wants_relocation
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.gate cimport Evaluator, constraints_bind, has_gradient, is_infeasible
 from hybridcg._core.evaluation.region cimport draw_from_region
-from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
 
 cdef double LONGEST_JUMP = 0.3  # in widths of the region
 cdef double RESOLUTION = 0.1  # of the values of minima, in temperatures
@@ -125,7 +124,7 @@ cdef void judge_hop(Hops* hops, const Explorer* explorer, int kind, double limit
     cdef double value = explorer.end_value, margin = margin_of(hops, value)
     cdef bint is_lower = value < hops.value - margin, is_higher = value > hops.value + margin
     cdef int shorter
-    if is_constrained(explorer.evaluator) and larger(value, hops.value) >= INFEASIBLE_RANK:
+    if is_infeasible(explorer.evaluator, larger(value, hops.value)):
         is_higher, limit = False, hops.value  # a violation is no measure of the temperature
     if is_higher and hops.temperature == 0:
         hops.temperature = FIRST_TEMPERATURE * (value - hops.value)
@@ -154,7 +153,7 @@ cdef void hop(Hops* hops, Explorer* explorer) noexcept nogil:
         value, length = jump_along_lattice(explorer, hops.x), LATTICE_LENGTH
         if value == INFINITY:
             return
-    elif explorer.evaluator.has_gradient and not is_constrained(explorer.evaluator):
+    elif has_gradient(explorer.evaluator) and not constraints_bind(explorer.evaluator):
         jump_softly(explorer, hops.x, length)
     else:
         jump_at_random(explorer, hops.x, length)
@@ -228,7 +227,7 @@ cdef double entry(const Explorer* explorer) noexcept nogil:
 
 
 cdef double share(const Explorer* explorer) noexcept nogil:
-    if not explorer.evaluator.has_gradient:
+    if not has_gradient(explorer.evaluator):
         return 1
     return larger(1, SHARE_PER_VARIABLE * explorer.evaluator.n * explorer.findings.novelty)
 

@@ -77,7 +77,9 @@ cdef double jump_along_lattice(Explorer* explorer, const double* x) noexcept nog
     cdef int64_t a, b, n = explorer.evaluator.n, count = min(archive.count, LATTICE_MINIMA)
     cdef double* trial = explorer.spare
     cdef double value, nearness, lowest = INFINITY
-    for _ in range(LATTICE_TRIALS_PER_VARIABLE * n if count >= 3 else 0):
+    if count < 3:
+        return INFINITY
+    for _ in range(LATTICE_TRIALS_PER_VARIABLE * n):
         a, b = index_below(explorer.random, count), index_below(explorer.random, count)
         add_scaled(n, trial, x, 1, archive.entries[a].x)
         add_scaled(n, trial, trial, -1, archive.entries[b].x)

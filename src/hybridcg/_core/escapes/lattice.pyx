@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random, index_below, random_sign
-from hybridcg._core.evaluation.evaluator cimport evaluate_probes, running
+from hybridcg._core.evaluation.evaluator cimport evaluate_several, running
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe
 from hybridcg._core.evaluation.space cimport is_blocked
 
@@ -15,7 +15,7 @@ cdef bint walk_axis(
     cdef bint has_moved = False
     while not is_blocked(evaluator.space, i, x[i], step):
         probe = Probe(i, x[i] + step)
-        evaluate_probes(evaluator, x, 1, &probe, &found)
+        evaluate_several(evaluator, 1, x, &probe, &found, NULL)
         if not found < value[0]:
             break
         x[i], value[0], step, has_moved = probe.coordinate, found, 2 * step, True

@@ -6,6 +6,7 @@ from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport Explorer, explore_held, is_clearly_lower
+from hybridcg._core.evaluation.gate cimport has_whole_numbers
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.space cimport Space, has_same_whole_numbers, project
 
@@ -22,7 +23,7 @@ cdef struct Neighbours:
 
 cdef void* open_neighbours(Workspace* workspace, Explorer* explorer) noexcept nogil:
     cdef Neighbours* neighbours = NULL
-    if explorer.evaluator.space.continuous < explorer.evaluator.n:
+    if has_whole_numbers(explorer.evaluator):
         neighbours = <Neighbours*> reserve(workspace, 1, sizeof(Neighbours))
     if neighbours != NULL:
         neighbours[0] = Neighbours(INFINITY, 0)

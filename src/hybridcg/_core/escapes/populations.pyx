@@ -17,7 +17,7 @@ from hybridcg._core.escapes.shortcut cimport (
     Shortcut, open_shortcut, sample_with_shortcut, start_shortcut, suits_shortcut,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, running
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, is_concurrent
 from hybridcg._core.evaluation.ledger cimport Ledger, planned_end
 from hybridcg._core.evaluation.region cimport Region, draw_from_region, squared_distance
 
@@ -255,7 +255,7 @@ cdef double CONCURRENT_SHARE = 5  # times more, as it gains the most from many p
 
 
 cdef double entry(const Explorer* explorer) noexcept nogil:
-    return ENTRY_PER_VARIABLE * explorer.evaluator.n if explorer.evaluator.concurrency == 1 else 0
+    return 0 if is_concurrent(explorer.evaluator) else ENTRY_PER_VARIABLE * explorer.evaluator.n
 
 
 cdef double share(const Explorer* explorer) noexcept nogil:
@@ -264,7 +264,7 @@ cdef double share(const Explorer* explorer) noexcept nogil:
         claim = larger(claim, IRREGULAR_SHARE)
     if is_closing(explorer):
         claim = CLOSING_SHARE
-    if explorer.evaluator.concurrency > 1:
+    if is_concurrent(explorer.evaluator):
         claim *= CONCURRENT_SHARE
     return claim * worth_of_values(explorer)
 

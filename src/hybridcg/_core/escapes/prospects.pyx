@@ -7,7 +7,7 @@ from hybridcg._core.descent.stepper cimport (
     ABANDONED, GUESSED, IN_KNOWN_BASIN, UNDECIDED, Outcome, Stepper, knowledge_of,
 )
 from hybridcg._core.escapes.archive cimport MINIMUM, Archive, Entry
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.space cimport has_same_whole_numbers
 
 cdef double BASIN_RADIUS = 0.2  # in scales; a quadratic is trusted no further
@@ -38,11 +38,10 @@ cdef bint falls_into(const Stepper* stepper, const Entry* entry) noexcept nogil:
     cdef double distance = 0, remaining = 0, height = 0, gap
     cdef const Evaluator* evaluator = stepper.evaluator
     cdef int64_t i
-    if evaluator.annex != NULL:
-        if not has_same_whole_numbers(evaluator.space, evaluator.tail - evaluator.n, entry.x):
-            return False
-        if is_constrained(evaluator) and lands_on(stepper, entry):
-            return True
+    if not has_same_whole_numbers(evaluator.space, evaluator.point, entry.x):
+        return False
+    if is_penalized(evaluator) and lands_on(stepper, entry):
+        return True
     for i in range(stepper.evaluator.n):
         gap = stepper.x[i] - entry.x[i]
         if fabs(gap) > BASIN_RADIUS * stepper.scale[i]:
@@ -67,7 +66,7 @@ cdef int64_t entered_basin(const Stepper* stepper, const Archive* archive) noexc
     return -1
 
 
-cdef double KEPT_PACE = 0.3  # of the last gain, in case the model promises too little
+cdef double KEPT_PACE = 0.3  # of the last gain, in case the model predicts too little
 cdef int LEAST_ITERATIONS = 2  # before which the pace means nothing
 
 
@@ -86,6 +85,6 @@ cdef Outcome judge_prospects(const Descent* descent, void* data) noexcept nogil:
         stepper.value - prospects.threshold,
         smaller(prospects.resolution, stepper.value - prospects.record),
     )
-    if descent.iterations >= LEAST_ITERATIONS and prospects.patience * pace < shortfall:
+    if stepper.iterations >= LEAST_ITERATIONS and prospects.patience * pace < shortfall:
         return ABANDONED
     return UNDECIDED

@@ -9,7 +9,7 @@ from hybridcg._core.escapes.archive cimport Entry
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport Explorer, explore, is_thrifty
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration, running
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, is_concurrent
 from hybridcg._core.evaluation.region cimport Region, squared_distance
 
 cdef enum:
@@ -147,7 +147,7 @@ cdef bint descends_from_centre(Explorer* explorer) noexcept nogil:
     """A small budget has no evaluations to spare for choosing the first start."""
     cdef const Evaluator* evaluator = explorer.evaluator
     cdef int64_t i
-    if evaluator.concurrency > 1 or explorer.archive.count > 0 or not is_thrifty(explorer):
+    if is_concurrent(evaluator) or explorer.archive.count > 0 or not is_thrifty(explorer):
         return False
     for i in range(evaluator.n):
         explorer.point[i] = explorer.region.lower[i] + explorer.region.width[i] * uniform_between(

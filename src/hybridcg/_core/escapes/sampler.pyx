@@ -16,13 +16,13 @@ from hybridcg._core.base.vectors cimport add_scaled, all_finite, copy, dot, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.escapes.ranking cimport Ranked, rank_values
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, has_gradient
 
 
 cdef bint suits_sampler(const Evaluator* evaluator) noexcept nogil:
     # Beside a given gradient, a diagonal one would add little, at many times the cost.
     return evaluator.n <= (
-        MOST_DENSE_SAMPLER_VARIABLES if evaluator.has_gradient else MOST_SAMPLER_VARIABLES
+        MOST_DENSE_SAMPLER_VARIABLES if has_gradient(evaluator) else MOST_SAMPLER_VARIABLES
     )
 
 
@@ -117,6 +117,13 @@ cdef void start_sampler(
     sampler.best_value = sampler.best_median = sampler.value_range = INFINITY
 
 
+cdef inline void move_coordinate(
+    const Sampler* sampler, double* point, double* offset, int64_t i, double coordinate
+) noexcept nogil:
+    point[i] = coordinate
+    offset[i] = (coordinate - sampler.mean[i]) / (sampler.spread * sampler.scale[i])
+
+
 cdef void draw_points(Sampler* sampler, const double* guess) noexcept nogil:
     cdef Evaluator* evaluator = sampler.evaluator
     cdef int64_t k, i, n = evaluator.n
@@ -141,15 +148,15 @@ cdef void draw_points(Sampler* sampler, const double* guess) noexcept nogil:
         for i in range(n):
             point[i] = sampler.mean[i] + sampler.spread * sampler.scale[i] * offset[i]
         moved = k == 0 and guess != NULL
-        for i in range(n if moved else 0):
-            point[i] = guess[i]
-            offset[i] = (guess[i] - sampler.mean[i]) / (sampler.spread * sampler.scale[i])
-        for i in range(n if evaluator.space.lower != NULL else 0):
-            inside = clamp(point[i], evaluator.space.lower[i], evaluator.space.upper[i])
-            if inside != point[i]:
-                moved = True
-                point[i] = inside
-                offset[i] = (inside - sampler.mean[i]) / (sampler.spread * sampler.scale[i])
+        if moved:
+            for i in range(n):
+                move_coordinate(sampler, point, offset, i, guess[i])
+        if evaluator.space.lower != NULL:
+            for i in range(n):
+                inside = clamp(point[i], evaluator.space.lower[i], evaluator.space.upper[i])
+                if inside != point[i]:
+                    moved = True
+                    move_coordinate(sampler, point, offset, i, inside)
         if moved:
             explain_offset(sampler, offset, normal)
 

@@ -12,14 +12,14 @@ from hybridcg._core.escapes.ranking cimport Ranked
 from hybridcg._core.escapes.sampler cimport (
     Sampler, adapt_sampler, add_square, close_generation, draw_generation,
 )
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.gate cimport Evaluator, has_whole_numbers, is_constrained
 from hybridcg._core.evaluation.space cimport project
 
 
 cdef bint suits_shortcut(const Evaluator* evaluator) noexcept nogil:
     return (
         evaluator.n <= MOST_QUADRATIC_VARIABLES and not is_constrained(evaluator)
-        and evaluator.space.continuous == evaluator.n
+        and not has_whole_numbers(evaluator)
     )
 
 

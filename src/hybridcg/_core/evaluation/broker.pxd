@@ -1,12 +1,12 @@
 # Gets points evaluated, one at a time or in batches. It is the only caller of the objective.
 
 from libc.math cimport NAN, isfinite
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.space cimport Space, gather, scatter
+from hybridcg._core.evaluation.space cimport Space
 from hybridcg._core.evaluation.task cimport Objective, Outputs
 
 
@@ -19,9 +19,14 @@ cdef struct Broker:
     double* full_gradient  # only if a variable is fixed or whole, as is the next
     double* full_jacobian
 
+    bint is_direct  # a plain function of the very variables that the solver has
     double* rows  # the points of a batch, with all variables
+    double* values
     double* row_outputs
     bint* was_called
+    int64_t* places  # the caller's numbers for those points, as `keys` are the memo's
+    uint64_t* keys
+    double* point  # scratch for the free variables
     int64_t capacity  # 0 if the objective takes no batches
     double pace  # seconds for each point of a batch
 
@@ -35,10 +40,10 @@ cdef void open_broker(
 cdef int64_t batch_size(const Broker* broker, int64_t wanted, double seconds_left) noexcept nogil
 
 # Evaluates the first `count` rows.
-cdef void call_batch(Broker* broker, int64_t count, double* values) noexcept nogil
+cdef void call_batch(Broker* broker, int64_t count) noexcept nogil
 
 
-# For any objective; `call_one` is quicker for a plain one. Derivatives are by n variables.
+# The slow part of `call_one`.
 cdef void call_in_full(Broker* broker, const double* x, int64_t n, Sample* sample) noexcept nogil
 
 # Adds what the objective leaves to the solver: the linear constraints, and the loss.
@@ -49,13 +54,16 @@ cdef inline double* batch_row(const Broker* broker, int64_t index) noexcept nogi
     return broker.rows + index * broker.space.full_n
 
 
-cdef inline Sample row_sample(
-    const Broker* broker, double* outputs, int64_t index, double value
+cdef inline Sample row_sample(const Broker* broker, int64_t index) noexcept nogil:
+    cdef double* outputs = broker.row_outputs + index * broker.width if broker.width > 0 else NULL
+    return Sample(broker.values[index], NULL, outputs, NULL, 0)
+
+
+cdef inline double* constraint_rows(
+    const Broker* broker, int64_t n, const Sample* sample
 ) noexcept nogil:
-    """Of a batch."""
-    if outputs != NULL:
-        outputs += index * broker.width
-    return Sample(value, NULL, outputs, NULL, 0)
+    """Of the sample's Jacobian, by n variables."""
+    return sample.jacobian + (broker.jacobian_rows - broker.outputs.nonlinear_count) * n
 
 
 cdef inline void call_objective(
@@ -68,16 +76,13 @@ cdef inline void call_objective(
         sample.value = objective.function(n, x, sample.gradient, objective.data)
 
 
-cdef inline void call_one(Broker* broker, const double* x, Sample* sample) noexcept nogil:
-    cdef const Space* space = broker.space
-    cdef double* gradient = sample.gradient
-    if space.free_index != NULL:
-        scatter(space, space.full_x, x)
-        x, gradient = space.full_x, broker.full_gradient if gradient != NULL else NULL
-    sample.value = broker.objective.function(space.full_n, x, gradient, broker.objective.data)
-    if gradient == NULL:
+cdef inline void call_one(
+    Broker* broker, const double* x, int64_t n, Sample* sample
+) noexcept nogil:
+    """x has the free variables, and derivatives are by the first n of them."""
+    if not broker.is_direct:
+        call_in_full(broker, x, n, sample)
         return
-    if not isfinite(sample.value):  # the objective need not have written one
-        fill(space.n, sample.gradient, NAN)
-    elif gradient != sample.gradient:
-        gather(space, sample.gradient, gradient)
+    sample.value = broker.objective.function(n, x, sample.gradient, broker.objective.data)
+    if sample.gradient != NULL and not isfinite(sample.value):  # it need not have written one
+        fill(n, sample.gradient, NAN)

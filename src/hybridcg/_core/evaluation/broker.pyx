@@ -1,5 +1,5 @@
 from libc.math cimport NAN, isfinite
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from hybridcg._core.base.checks cimport CHECKED, require
@@ -7,7 +7,7 @@ from hybridcg._core.base.clock cimport now
 from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.evaluation.constraints cimport linear_value
+from hybridcg._core.evaluation.constraints cimport settled_value
 from hybridcg._core.evaluation.losses cimport find_loss_gradient, total_loss
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, scatter
@@ -30,6 +30,7 @@ cdef void open_broker(
     if objective.has_gradient:
         broker.jacobian_rows += outputs.residual_count
     broker.pace = FIRST_PACE * max_time
+    broker.is_direct = objective.vector == NULL and space.free_index == NULL
     if space.free_index != NULL:
         broker.full_gradient = reserve_vector(workspace, space.full_n)
         broker.full_jacobian = reserve_vector(workspace, broker.jacobian_rows * space.full_n)
@@ -41,7 +42,11 @@ cdef void open_broker(
             )
             broker.row_outputs = reserve_vector(workspace, broker.capacity * broker.width)
         broker.rows = reserve_vector(workspace, broker.capacity * space.full_n)
+        broker.values = reserve_vector(workspace, broker.capacity)
         broker.was_called = <bint*> reserve(workspace, broker.capacity, sizeof(bint))
+        broker.places = <int64_t*> reserve(workspace, broker.capacity, sizeof(int64_t))
+        broker.keys = <uint64_t*> reserve(workspace, broker.capacity, sizeof(uint64_t))
+        broker.point = reserve_vector(workspace, space.n)
 
 
 cdef void complete_sample(
@@ -50,7 +55,7 @@ cdef void complete_sample(
     cdef const Outputs* outputs = broker.outputs
     cdef int64_t k, first = broker.width - outputs.linear.count
     for k in range(outputs.linear.count):
-        sample.outputs[first + k] = linear_value(&outputs.linear, k, full_x)
+        sample.outputs[first + k] = settled_value(&outputs.linear, k, full_x)
     if outputs.residual_count > 0:
         sample.value = total_loss(outputs, sample.outputs)
 
@@ -100,13 +105,13 @@ cdef int64_t batch_size(const Broker* broker, int64_t wanted, double seconds_lef
     return min(wanted, broker.capacity)
 
 
-cdef void call_batch(Broker* broker, int64_t count, double* values) noexcept nogil:
+cdef void call_batch(Broker* broker, int64_t count) noexcept nogil:
     cdef double began = now()
     if CHECKED:
         require(0 < count <= broker.capacity, "a batch fits its rows")
     memset(broker.was_called, 0, count * sizeof(bint))
     broker.objective.batch(
-        broker.space.full_n, count, broker.rows, values, broker.row_outputs, broker.was_called,
-        broker.objective.data,
+        broker.space.full_n, count, broker.rows, broker.values, broker.row_outputs,
+        broker.was_called, broker.objective.data,
     )
     broker.pace = (now() - began) / count

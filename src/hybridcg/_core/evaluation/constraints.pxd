@@ -1,44 +1,92 @@
-# The limits on the constraints' values, and what counts as meeting them.
+# The limits on the constraints' values, what counts as meeting them, and their gradients as rows.
 
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.evaluation.space cimport Space
 from hybridcg._core.evaluation.task cimport Linear, Outputs
 
 
 cdef struct Constraints:
     int64_t count  # the nonlinear ones, then the linear ones
     int64_t nonlinear_count
+    int64_t n  # continuous variables
     const Linear* linear
+    Linear continuous  # the same, with only the columns of those variables
     double* lower
     double* upper
     bint has_equality
+    bint have_jacobians  # all the nonlinear ones
+    bint bind  # one has been in the way of a descent, or must be
     double ctol
     double* tolerance  # follows the constraint's size, which a descent measures, unless ctol is set
     # For ranking infeasible points: the constraint's change over the scale of x. Until a descent
     # has measured that, its first distance from a limit.
     double* unit
-    bint* has_units  # the lanes of a search share it, as they do the arrays
+    bint has_units
+
+
+# The gradient of one constraint by the continuous variables.
+cdef struct Row:
+    int64_t count
+    const int64_t* columns  # NULL if it is dense
+    const double* entries
 
 
 cdef void open_constraints(
-    Constraints* constraints, Workspace* workspace, const Outputs* outputs
+    Constraints* constraints, Workspace* workspace, const Outputs* outputs, const Space* space
 ) noexcept nogil
 
 # 0 if all are within tolerance; infinite if one is NaN.
 cdef double violation_of(Constraints* constraints, const double* values) noexcept nogil
-
 # The greatest excess, in the constraints' own units.
 cdef double greatest_excess(const Constraints* constraints, const double* values) noexcept nogil
-
-# `terms` is Σ|∂c/∂xᵢ·xᵢ|.
-cdef void set_size(Constraints* constraints, int64_t j, double terms) noexcept nogil
+# `size` is Σ|∂c/∂xᵢ| times the size of each variable.
+cdef void set_size(Constraints* constraints, int64_t j, double size) noexcept nogil
 
 # x has all variables.
 cdef double linear_value(const Linear* linear, int64_t row, const double* x) noexcept nogil
-
+# The same, but a limit that it misses by the rounding of its terms alone is met.
+cdef double settled_value(const Linear* linear, int64_t row, const double* x) noexcept nogil
 # How much of the way from `inside` to x the kept constraints allow: 1 if x meets them.
 cdef double allowed_part(const Linear* linear, const double* inside, const double* x) noexcept nogil
+
+# `rows` are the dense gradients of the nonlinear constraints. out += factor·Σ weightsⱼ·∇cⱼ
+cdef void add_rows(
+    const Constraints* constraints, const double* rows, double factor, const double* weights,
+    double* out,
+) noexcept nogil
+
+
+cdef inline Row row_of(
+    const Constraints* constraints, const double* rows, int64_t j
+) noexcept nogil:
+    if j < constraints.nonlinear_count:
+        return Row(constraints.n, NULL, rows + j * constraints.n)
+    cdef const Linear* linear = &constraints.continuous
+    cdef const int64_t* start = linear.starts + j - constraints.nonlinear_count
+    return Row(start[1] - start[0], linear.columns + start[0], linear.entries + start[0])
+
+
+cdef inline int64_t column_of(Row row, int64_t k) noexcept nogil:
+    return k if row.columns == NULL else row.columns[k]
+
+
+cdef inline void expand_row(Row row, int64_t n, double* out) noexcept nogil:
+    cdef int64_t k
+    fill(n, out, 0)
+    for k in range(row.count):
+        out[column_of(row, k)] += row.entries[k]
+
+
+cdef inline bint is_equality(const Constraints* constraints, int64_t j) noexcept nogil:
+    return constraints.lower[j] == constraints.upper[j]
+
+
+cdef inline bint is_kept(const Constraints* constraints, int64_t j) noexcept nogil:
+    j -= constraints.nonlinear_count
+    return j >= 0 and constraints.linear.is_kept != NULL and constraints.linear.is_kept[j]
 
 
 cdef inline double excess_of(

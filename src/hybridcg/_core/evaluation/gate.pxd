@@ -1,30 +1,15 @@
 # The state of the one gate to the objective; evaluator.pxd has its interface.
 
-from libc.float cimport DBL_MAX
-from libc.math cimport fabs
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport clamp
-from hybridcg._core.evaluation.broker cimport Broker, batch_size
+from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.constraints cimport Constraints
-from hybridcg._core.evaluation.ledger cimport Ledger, evaluations_left
+from hybridcg._core.evaluation.history cimport fall_to
+from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.memo cimport Memo
-from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.merit cimport Merit
+from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
 from hybridcg._core.evaluation.space cimport Space
-
-
-# What a problem needs that is more than a scalar in a box.
-cdef struct Annex:
-    Constraints constraints
-    Memo* memo
-    double* point  # scratch, as are the rest
-    double* inside
-    double* outside
-    double* outputs
-    double* jacobian
-    double* batch_values
-    uint64_t* batch_keys
-    int64_t* batch_places
 
 
 cdef struct Evaluator:
@@ -33,14 +18,18 @@ cdef struct Evaluator:
     Ledger* overall  # the run's; the other may be a lane's, which knows only of its own turn
     int64_t concurrency
     Broker* broker
-    Annex* annex  # NULL for a scalar in a box
-    int64_t n  # the variables that the method sees
-    const double* tail  # the values of the others, if it sees only the continuous ones
-    bint has_gradient  # of the objective and of every constraint
+    Constraints* constraints  # all lanes share them, and the memo
+    Memo* memo  # NULL for a scalar of continuous variables
     int64_t refusals  # requests in a row that made no call
-    # If set, the method gets this in place of the rank. It also changes the sample's gradient.
-    double (*merit)(void* data, Sample* sample) noexcept nogil
-    void* merit_data
+
+    # A descent has a gate of its own, which differs in these.
+    int64_t n  # the variables that the method sees
+    double* point  # room for those, followed by the whole numbers that are held; NULL if none are
+    Merit* merit  # what the method gets in place of the rank; NULL without constraints
+
+    double* outputs  # scratch, as are the next two
+    double* jacobian
+    double* ends
 
 
 # The point x with one coordinate replaced.
@@ -49,28 +38,59 @@ cdef struct Probe:
     double coordinate
 
 
+# The lowest point that a method has seen, by the values that it gets.
+cdef struct Incumbent:
+    const double* x
+    double value
+    double fall  # from the start: a size for f that no offset changes
+
+
+# What a method may ask of the problem.
+
+
 cdef inline bint is_constrained(const Evaluator* evaluator) noexcept nogil:
-    return evaluator.annex != NULL and evaluator.annex.constraints.count > 0
+    return evaluator.constraints.count > 0
+
+
+cdef inline bint constraints_bind(const Evaluator* evaluator) noexcept nogil:
+    """Until they do, a method should act as if there were none."""
+    return evaluator.constraints.bind
+
+
+cdef inline bint is_infeasible(const Evaluator* evaluator, double rank) noexcept nogil:
+    return is_constrained(evaluator) and rank >= INFEASIBLE_RANK
+
+
+cdef inline bint has_whole_numbers(const Evaluator* evaluator) noexcept nogil:
+    return evaluator.space.continuous < evaluator.space.n
+
+
+cdef inline bint is_concurrent(const Evaluator* evaluator) noexcept nogil:
+    return evaluator.concurrency > 1
+
+
+cdef inline bint is_penalized(const Evaluator* evaluator) noexcept nogil:
+    """Whether the method gets the augmented Lagrangian."""
+    return evaluator.merit != NULL and evaluator.merit.is_on
+
+
+cdef inline bint has_gradient(const Evaluator* evaluator) noexcept nogil:
+    """Whether every derivative that a descent needs is given."""
+    return evaluator.broker.objective.has_gradient and (
+        evaluator.constraints.have_jacobians or not constraints_bind(evaluator)
+    )
+
+
+cdef inline Incumbent incumbent_of(const Evaluator* evaluator) noexcept nogil:
+    cdef const Ledger* ledger = evaluator.ledger
+    cdef const Merit* merit = evaluator.merit
+    if is_penalized(evaluator):
+        return Incumbent(merit.lowest_x, merit.lowest, merit.highest - merit.lowest)
+    return Incumbent(ledger.best_x, ledger.best_value, fall_to(&ledger.history, ledger.best_value))
 
 
 cdef inline double* constraint_values(const Evaluator* evaluator, double* outputs) noexcept nogil:
     return outputs + evaluator.broker.outputs.residual_count
-
-
-cdef inline double place(const Space* space, const double* x, Probe* probe) noexcept nogil:
-    """Put the probe within the bounds, and return the coordinate that it replaces."""
-    cdef int64_t i = probe.index
-    if space.lower != NULL:
-        probe.coordinate = clamp(probe.coordinate, space.lower[i], space.upper[i])
-    if not fabs(probe.coordinate) <= DBL_MAX:
-        probe.coordinate = x[i]
-    return x[i]
-
-
-cdef inline int64_t next_batch_size(const Evaluator* evaluator, int64_t wanted) noexcept nogil:
-    cdef const Ledger* ledger = evaluator.ledger
-    wanted = min(wanted, evaluations_left(ledger))
-    return batch_size(evaluator.broker, wanted, ledger.deadline - ledger.last_reading)
 
 
 cdef inline int64_t in_whole_rounds(const Evaluator* evaluator, int64_t count) noexcept nogil:

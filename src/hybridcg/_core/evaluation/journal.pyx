@@ -40,7 +40,9 @@ cdef int64_t transfer(
     cdef int64_t size = move(&sample.value, outputs.residual_count == 0, record, how)
     size += move(sample.outputs, broker.width - outputs.linear.count, record + size, how)
     size += move(sample.gradient, n if sample.gradient != NULL else 0, record + size, how)
-    for k in range(broker.jacobian_rows if sample.jacobian != NULL else 0):
+    if sample.jacobian == NULL:
+        return size
+    for k in range(broker.jacobian_rows):
         if k < first or outputs.has_jacobian[k - first]:
             size += move(sample.jacobian + k * n, n, record + size, how)
     return size
@@ -142,21 +144,16 @@ cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) no
     journal.calls += 1
 
 
-cdef double find_value(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
-    cdef Sample sample = Sample(NAN, gradient, NULL, NULL, 0)
-    fill_sample(n, x, &sample, data)
-    return sample.value
-
-
 cdef void fill_batch(
     int64_t n, int64_t count, const double* points, double* values, double* outputs,
     bint* was_called, void* data,
 ) noexcept nogil:
+    """The arrays are the broker's."""
     cdef Journal* journal = <Journal*> data
     cdef int64_t k, end, first = 0
     cdef Sample sample
     while first < count and journal.ledger.status == RUNNING:
-        sample = row_sample(journal.broker, outputs, first, NAN)
+        sample = row_sample(journal.broker, first)
         if replay(journal, journal.calls + first, points + first * n, &sample):
             values[first], was_called[first] = sample.value, True
             first += 1
@@ -170,7 +167,7 @@ cdef void fill_batch(
         )
         for k in range(first, end):
             if was_called[k]:
-                sample = row_sample(journal.broker, outputs, k, values[k])
+                sample = row_sample(journal.broker, k)
                 write_down(journal, journal.calls + k, points + k * n, &sample)
         first = end
     journal.calls += count
@@ -179,8 +176,6 @@ cdef void fill_batch(
 cdef void wrap_objective(Journal* journal) noexcept nogil:
     cdef Objective* objective = &journal.broker.objective
     journal.objective = objective[0]
-    objective.function, objective.data = find_value, journal
-    if objective.vector != NULL:
-        objective.vector = fill_sample
+    objective.vector, objective.data, journal.broker.is_direct = fill_sample, journal, False
     if objective.batch != NULL:
         objective.batch = fill_batch

@@ -7,13 +7,13 @@ from hybridcg._core.base.fiber cimport Body, open_fiber, pause_fiber, resume_fib
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.broker cimport open_broker
+from hybridcg._core.evaluation.evaluator cimport open_evaluator, reconsider, rerank_best
 from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.history cimport Improvement
 from hybridcg._core.evaluation.ledger cimport (
     Ledger, count_iteration, end_run, keep_sample, open_ledger,
 )
 from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.samples cimport reconsider, rerank_best, share_annex
 from hybridcg._core.evaluation.task cimport Event, Objective, Observer
 
 
@@ -26,12 +26,6 @@ cdef void wait_for(
 
 cdef void request_sample(int64_t n, const double* x, Sample* sample, void* data) noexcept nogil:
     wait_for(<Lane*> data, 1, x, &sample.value, sample[0])
-
-
-cdef double request_value(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
-    cdef Sample sample = Sample(NAN, gradient, NULL, NULL, 0)
-    request_sample(n, x, &sample, data)
-    return sample.value
 
 
 cdef void request_batch(
@@ -90,10 +84,8 @@ cdef Lane* open_lane(
     lane.ledger.target, lane.ledger.deadline = -INFINITY, INFINITY
 
     cdef Objective objective = Objective(
-        request_value, NULL, NULL, request_batch, lane, whole.broker.objective.has_gradient
+        NULL, request_sample, NULL, request_batch, lane, whole.broker.objective.has_gradient
     )
-    if whole.broker.objective.vector != NULL:
-        objective.vector = request_sample
     open_broker(
         &lane.broker, workspace, &lane.space, objective, whole.broker.outputs, whole.concurrency,
         INFINITY,
@@ -101,8 +93,7 @@ cdef Lane* open_lane(
     cdef Evaluator* evaluator = &lane.evaluator
     evaluator[0] = whole[0]
     evaluator.space, evaluator.ledger, evaluator.broker = &lane.space, &lane.ledger, &lane.broker
-    if whole.annex != NULL:
-        share_annex(evaluator, workspace, whole.annex)
+    open_evaluator(evaluator, workspace)
     lane.fiber = open_fiber(workspace, take_turns, lane)
     if workspace.failed:
         return NULL

@@ -44,9 +44,9 @@ cdef inline double total_loss(const Outputs* outputs, const double* residuals) n
 cdef inline void find_loss_gradient(
     const Outputs* outputs, int64_t n, Sample* sample
 ) noexcept nogil:
-    cdef double pull
+    cdef double weight
     cdef int64_t k
     fill(n, sample.gradient, 0)
     for k in range(outputs.residual_count):
-        pull = 2 * sample.outputs[k] * loss_terms(outputs, sample.outputs[k]).slope
-        add_scaled(n, sample.gradient, sample.gradient, pull, sample.jacobian + k * n)
+        weight = 2 * sample.outputs[k] * loss_terms(outputs, sample.outputs[k]).slope
+        add_scaled(n, sample.gradient, sample.gradient, weight, sample.jacobian + k * n)

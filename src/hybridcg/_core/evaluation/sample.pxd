@@ -29,3 +29,7 @@ cdef inline double rank_of(const Sample* sample) noexcept nogil:
     if not sample.value < INFINITY:
         return INFINITY
     return sample.value if sample.outputs == NULL else smaller(sample.value, 0.5 * INFEASIBLE_RANK)
+
+
+cdef inline bint wants_derivatives(const Sample* sample) noexcept nogil:
+    return sample.gradient != NULL or sample.jacobian != NULL

@@ -49,6 +49,14 @@ cdef inline void project(const Space* space, int64_t n, double* x) noexcept nogi
             x[i] = rint(x[i]) + 0.0  # never −0
 
 
+cdef inline double fitted(const Space* space, int64_t i, double coordinate) noexcept nogil:
+    """As `project` would leave it."""
+    if space.lower == NULL:
+        return coordinate
+    coordinate = clamp(coordinate, space.lower[i], space.upper[i])
+    return coordinate if i < space.continuous else rint(coordinate) + 0.0
+
+
 cdef inline bint contains(const Space* space, int64_t n, const double* x) noexcept nogil:
     cdef int64_t i
     for i in range(n):

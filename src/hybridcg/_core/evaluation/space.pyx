@@ -62,7 +62,9 @@ cdef void open_space(Space* space, Workspace* workspace, const Task* task) noexc
     space.horizon = find_horizon(task)
     cdef int64_t i
     cdef bint is_fixed
-    for i in range(task.n if task.lower != NULL or task.is_whole != NULL else 0):
+    if task.lower == NULL and task.is_whole == NULL:
+        return
+    for i in range(task.n):
         is_fixed = lowest_of(task, i) == highest_of(task, i)
         space.n -= is_fixed
         space.continuous -= is_fixed or is_whole(task, i)

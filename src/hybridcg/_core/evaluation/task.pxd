@@ -59,7 +59,7 @@ ctypedef void (*Hook)(void* data) noexcept nogil
 
 
 cdef struct Objective:
-    Function function  # or else the next, if there are outputs
+    Function function  # unless there is the next, as there is for outputs
     VectorFunction vector
     Measure measure  # NULL if the counts are known
     BatchFunction batch  # may be NULL

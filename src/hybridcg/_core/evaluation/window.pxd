@@ -16,7 +16,7 @@ cdef struct Trial:
     void* owner
     double* value  # where the owner wants it
     bint is_answered
-    bint ends_parcel  # the last of the points that went out together
+    bint ends_chunk  # the last of the points that went out together
 
 
 cdef struct Window:
@@ -26,9 +26,7 @@ cdef struct Window:
     int64_t capacity
     int64_t first  # the number of the oldest; they count from 0
     int64_t end
-    double* point  # scratch, as are the next two
-    double* values
-    int64_t* numbers
+    double* point  # scratch
 
 
 cdef void open_window(
@@ -49,7 +47,3 @@ cdef void enter_early_answers(Window* window) noexcept nogil
 
 cdef inline Trial* trial_at(const Window* window, int64_t number) noexcept nogil:
     return window.trials + number % window.capacity
-
-
-cdef inline bint wants_derivatives(const Sample* sample) noexcept nogil:
-    return sample.gradient != NULL or sample.jacobian != NULL

@@ -4,15 +4,14 @@ from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.broker cimport (
-    Broker, batch_row, batch_size, call_batch, call_objective,
+    Broker, batch_row, batch_size, call_batch, call_objective, row_sample,
 )
+from hybridcg._core.evaluation.evaluator cimport enter_answer
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.journal cimport Journal, replay, write_down
-from hybridcg._core.evaluation.ledger cimport Ledger, count_down_clock, record
+from hybridcg._core.evaluation.ledger cimport Ledger, count_down_clock
 from hybridcg._core.evaluation.memo cimport remember
-from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.samples cimport enter_answer
-from hybridcg._core.evaluation.space cimport gather
+from hybridcg._core.evaluation.sample cimport Sample, wants_derivatives
 
 
 cdef void open_window(
@@ -22,8 +21,6 @@ cdef void open_window(
     window.first = window.end = 0
     window.trials = <Trial*> reserve(workspace, capacity, sizeof(Trial))
     window.point = reserve_vector(workspace, evaluator.n)
-    window.values = reserve_vector(workspace, capacity)
-    window.numbers = <int64_t*> reserve(workspace, capacity, sizeof(int64_t))
 
 
 cdef void send_out(Window* window, Trial trial) noexcept nogil:
@@ -64,16 +61,16 @@ cdef void answer_batch(Window* window) noexcept nogil:
         trial = trial_at(window, number)
         if count < most and not (trial.is_answered or wants_derivatives(&trial.sample)):
             copy(broker.space.full_n, batch_row(broker, count), trial.x)
-            window.numbers[count] = number
+            broker.places[count] = number
             count += 1
-    call_batch(broker, count, window.values)
+    call_batch(broker, count)
     for k in range(count):
         if broker.was_called[k]:
-            trial = trial_at(window, window.numbers[k])
-            trial.sample.value = window.values[k]
+            trial = trial_at(window, broker.places[k])
+            trial.sample.value = broker.values[k]
             if broker.width > 0:
-                copy(broker.width, trial.sample.outputs, broker.row_outputs + k * broker.width)
-            accept_answer(window, window.numbers[k])
+                copy(broker.width, trial.sample.outputs, row_sample(broker, k).outputs)
+            accept_answer(window, broker.places[k])
     ledger.until_clock = 0  # a batch may have taken long
 
 
@@ -90,23 +87,16 @@ cdef void answer_oldest(Window* window) noexcept nogil:
 
 
 cdef Sample enter_trial(Window* window, const Trial* trial) noexcept nogil:
-    cdef Evaluator* evaluator = window.evaluator
     cdef Sample sample = trial.sample
-    if evaluator.annex == NULL:
-        gather(evaluator.space, window.point, trial.x)
-        record(evaluator.ledger, window.point, &sample, False)
-        return sample
-    if sample.outputs == NULL:
-        sample.outputs = evaluator.annex.outputs
-    enter_answer(evaluator, trial.x, &sample)
+    enter_answer(window.evaluator, trial.x, window.point, &sample)
     return sample
 
 
 cdef Trial* retire_oldest(Window* window) noexcept nogil:
     cdef Trial* trial = trial_at(window, window.first)
     cdef Sample sample = enter_trial(window, trial)
-    if window.evaluator.annex != NULL:
-        remember(window.evaluator.annex.memo, trial.key, &sample)
+    if window.evaluator.memo != NULL:
+        remember(window.evaluator.memo, trial.key, &sample)
     trial.value[0] = sample.value
     window.first += 1
     count_down_clock(window.evaluator.ledger)

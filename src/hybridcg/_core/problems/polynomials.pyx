@@ -131,10 +131,11 @@ cdef double extended_rosenbrock(
         end = min(start + CACHED_PAIRS, n // 2)
         for i in range(start, end):
             total += valley(x[2 * i], x[2 * i + 1])
-        for i in range(start, end if gradient != NULL else start):
-            left, right = x[2 * i], x[2 * i + 1]
-            gradient[2 * i] = valley_slope_left(left, right)
-            gradient[2 * i + 1] = valley_slope_right(left, right)
+        if gradient != NULL:
+            for i in range(start, end):
+                left, right = x[2 * i], x[2 * i + 1]
+                gradient[2 * i] = valley_slope_left(left, right)
+                gradient[2 * i + 1] = valley_slope_right(left, right)
         start = end
     return total
 

@@ -26,7 +26,7 @@ from hybridcg._core.evaluation.window cimport enter_early_answers
 from hybridcg._core.python.objective cimport PythonObjective
 from hybridcg._core.python.outputs cimport PythonOutputs
 from hybridcg._core.python.readout cimport data_of, extras_of, minima_table, new_array
-from hybridcg._core.search.crew cimport close_crew
+from hybridcg._core.search.dispatcher cimport close_dispatcher
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport (
     MOST_VARIABLES, best_excess, best_point, close_run, default_settings, execute, is_success,
@@ -118,13 +118,13 @@ cdef class Solve:
         return self.run.ledger.max_evals
 
     def __dealloc__(self):
-        self.dismiss_crew()
+        self.dismiss_dispatcher()
         close_run(&self.run)
 
-    cdef void dismiss_crew(self) noexcept:
-        if self.crew != NULL:
-            close_crew(self.crew)
-            self.crew, self.run.window = NULL, NULL
+    cdef void dismiss_dispatcher(self) noexcept:
+        if self.dispatcher != NULL:
+            close_dispatcher(self.dispatcher)
+            self.dispatcher, self.run.window = NULL, NULL
 
     @property
     def published(self):
@@ -179,7 +179,7 @@ cdef class Solve:
 
     def close(self):
         """Free the memory now, though a traceback may keep this object. It is of no use after."""
-        self.dismiss_crew()
+        self.dismiss_dispatcher()
         close_run(&self.run)
         self.python = self.arrays = self.outputs = None
 
@@ -282,8 +282,8 @@ cdef class Solve:
         cdef int64_t[4] sizes = [self.run.space.n, ledger.width, 2 * ledger.history.count, 0]
         arrays[:] = [ledger.best_x, ledger.best.outputs, <double*> ledger.history.entries, NULL]
         if is_constrained(&self.run.evaluator):
-            sizes[3] = self.run.evaluator.annex.constraints.count
-            arrays[3] = self.run.evaluator.annex.constraints.unit
+            sizes[3] = self.run.constraints.count
+            arrays[3] = self.run.constraints.unit
         cdef int k
         cdef list copies = []
         for k in range(4):

@@ -5,13 +5,16 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.status cimport INTERRUPTED, NO_FINITE_VALUE, RUNNING, Status
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.evaluation.ledger cimport end_run, evaluations_left, read_clock
+from hybridcg._core.evaluation.sample cimport wants_derivatives
 from hybridcg._core.evaluation.window cimport (
-    Trial, Window, accept_answer, call_trial, enter_early_answers, trial_at, wants_derivatives,
+    Trial, Window, accept_answer, call_trial, enter_early_answers, trial_at,
 )
 from hybridcg._core.python.bridge cimport Solve
 from hybridcg._core.python.outputs cimport PythonOutputs
 from hybridcg._core.python.readout cimport data_of, new_array
-from hybridcg._core.search.crew cimport adopt_point, advance_crew, open_crew, wants_answers
+from hybridcg._core.search.dispatcher cimport (
+    adopt_point, advance_dispatcher, open_dispatcher, wants_answers,
+)
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport begin_run, finish_run, measure_run, place_first_point
 
@@ -58,13 +61,13 @@ cdef class Driver:
                 run.ledger.evaluations -= 1
                 self.raise_and_forget(RUNNING)
             return False
-        self.solve.crew = open_crew(run, len(strays))
-        if self.solve.crew == NULL:
+        self.solve.dispatcher = open_dispatcher(run, len(strays))
+        if self.solve.dispatcher == NULL:
             return False
-        run.window = &self.solve.crew.window
+        run.window = &self.solve.dispatcher.window
         for x in strays:
-            adopt_point(self.solve.crew, data_of(x))
-        advance_crew(self.solve.crew)
+            adopt_point(self.solve.dispatcher, data_of(x))
+        advance_dispatcher(self.solve.dispatcher)
         if has_answer and run.window.end > 0:
             self.handed_out = 1
             self.tell(0, forgives)
@@ -100,7 +103,7 @@ cdef class Driver:
         if forgives and self.solve.python.error is not None:
             self.raise_and_forget(status)
         accept_answer(run.window, number)
-        advance_crew(self.solve.crew)
+        advance_dispatcher(self.solve.dispatcher)
         if not forgives:  # the caller has no other turn to look at the clock
             read_clock(&run.ledger)
 
@@ -109,7 +112,7 @@ cdef class Driver:
         self.solve.run.ledger.observer.on_tick = NULL
 
     def wants_answers(self):
-        return self.solve.crew != NULL and wants_answers(self.solve.crew)
+        return self.solve.dispatcher != NULL and wants_answers(self.solve.dispatcher)
 
     def is_interrupted(self):
         return self.solve.run.ledger.status == INTERRUPTED
@@ -119,9 +122,9 @@ cdef class Driver:
 
     def finish(self):
         """Returns the exception that ended the run, if one did."""
-        if self.solve.crew != NULL:
+        if self.solve.dispatcher != NULL:
             enter_early_answers(self.solve.run.window)
-        self.solve.dismiss_crew()
+        self.solve.dismiss_dispatcher()
         finish_run(&self.solve.run)
         return self.solve.take_error()
 

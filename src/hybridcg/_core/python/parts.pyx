@@ -7,9 +7,9 @@ from hybridcg._core.base.cholesky cimport factorize
 from hybridcg._core.base.random cimport seed_random
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.descent.differences.axes cimport (
-    Differences, estimate_gradient, expect_rounding_of_value, open_differences, turn_central,
-    turn_forward,
+from hybridcg._core.descent.differences.axes cimport estimate_gradient, turn_central, turn_forward
+from hybridcg._core.descent.differences.engine cimport (
+    Differences, expect_rounding_of_value, open_differences,
 )
 from hybridcg._core.descent.differences.noise cimport measure_roughness
 from hybridcg._core.descent.models.curvature cimport (
@@ -58,7 +58,7 @@ cdef class Parts:
             raise MemoryError
         seed_random(&self.run.random, seed)
         start_budgets(&self.run.ledger, &settings)
-        open_differences(&self.differences, workspace, evaluator, reserve_vector(workspace, n))
+        open_differences(&self.differences, workspace, evaluator)
         open_curvature(&self.curvature, workspace, n, FOR_GRADIENTS)
         open_sampler(&self.sampler, workspace, evaluator, &self.run.random, default_population(n))
         self.first, self.second = reserve_vector(workspace, n), reserve_vector(workspace, n)
@@ -67,7 +67,7 @@ cdef class Parts:
         fill(n, self.differences.typical, 1)
         turn_forward(&self.differences)
         fill(n, self.curvature.diagonal, 1)
-        self.curvature.boldness = 1
+        self.curvature.oversizing = 1
         reset_curvature(&self.curvature, False)
 
     def __dealloc__(self):
@@ -90,7 +90,7 @@ cdef class Parts:
         self.differences.measured_noise = noise
         if is_central:
             turn_central(&self.differences, &x[0], value)
-        estimate_gradient(&self.differences, &x[0], value, &out[0])
+        estimate_gradient(&self.differences, &x[0], value, &out[0], NULL)
         return out.base
 
     def roughness(self, double[::1] x):

@@ -85,7 +85,7 @@ cdef int add_derivatives(Run* run, dict extras) except -1:
 
 
 cdef int add_constraints(Run* run, dict extras) except -1:
-    cdef const Constraints* constraints = &run.evaluator.annex.constraints
+    cdef const Constraints* constraints = &run.constraints
     cdef const double* values = constraint_values(&run.evaluator, run.ledger.best.outputs)
     cdef const double* multipliers = best_multipliers(run)
     cdef double is_feasible = run.ledger.best.violation == 0 and run.ledger.best_value < INFINITY
@@ -127,6 +127,6 @@ cdef dict extras_of(Run* run):
         extras["fun_stderr"] = copy_of(0, 1, &run.ledger.error)
     if is_constrained(&run.evaluator):
         add_constraints(run, extras)
-    if run.evaluator.annex != NULL and run.task.outputs.residual_count > 0:
+    if run.broker.width > 0 and run.task.outputs.residual_count > 0:
         add_fit(run, extras)
     return extras

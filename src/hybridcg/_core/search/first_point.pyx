@@ -9,11 +9,10 @@ from hybridcg._core.base.workspace cimport reserve_vector
 from hybridcg._core.evaluation.constraints cimport (
     Constraints, excess_of, greatest_excess, linear_value,
 )
-from hybridcg._core.evaluation.evaluator cimport evaluate, stop
+from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_sample, reconsider, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values
 from hybridcg._core.evaluation.region cimport draw_from_region
 from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.samples cimport evaluate_sample, reconsider
 from hybridcg._core.evaluation.space cimport full_index, lower_bound, project, scatter, upper_bound
 from hybridcg._core.evaluation.task cimport Linear
 from hybridcg._core.search.run cimport Run
@@ -76,7 +75,9 @@ cdef bint choose_first_point(Run* run) noexcept nogil:
     open_qp(&qp, &run.workspace, n, linear.count, n)
     cdef double* rows = reserve_vector(&run.workspace, linear.count * n)
     cdef double* full = reserve_vector(&run.workspace, 2 * run.space.full_n)
-    for _ in range(0 if run.workspace.failed else MOST_PROJECTIONS):
+    if run.workspace.failed:
+        return False
+    for _ in range(MOST_PROJECTIONS):
         scatter(&run.space, full, run.ledger.best_x)
         if meets_kept(linear, full):
             if run.start != NULL:
@@ -89,7 +90,7 @@ cdef bint choose_first_point(Run* run) noexcept nogil:
 
 cdef void trust_saved_feasibility(Run* run, Evaluator* evaluator, Sample* sample) noexcept nogil:
     """The sizes of the constraints are not saved, but that run found this point within them."""
-    cdef Constraints* constraints = &evaluator.annex.constraints
+    cdef Constraints* constraints = evaluator.constraints
     cdef const double* values = constraint_values(evaluator, sample.outputs)
     cdef int64_t j
     if constraints.ctol == 0 and 0 < greatest_excess(constraints, values) <= run.resumed_excess:
@@ -107,7 +108,7 @@ cdef void sample_first_point(Run* run, Evaluator* evaluator) noexcept nogil:
     )
     cdef Sample sample
     if run.task.objective.vector != NULL and not is_deferred:
-        sample = Sample(NAN, NULL, evaluator.annex.outputs, NULL, 0)
+        sample = Sample(NAN, NULL, evaluator.outputs, NULL, 0)
         copy(run.space.n, run.first_point, evaluator.ledger.best_x)
         evaluate_sample(evaluator, run.first_point, &sample)
         trust_saved_feasibility(run, evaluator, &sample)

@@ -1,7 +1,7 @@
 """Descends and checks the end, until no check finds lower ground. Where f is not smooth, the last
 check is the sampler."""
 
-from libc.math cimport INFINITY, fabs, pow
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
@@ -11,23 +11,21 @@ from hybridcg._core.base.status cimport (
     WRONG_GRADIENT, Status,
 )
 from hybridcg._core.base.workspace cimport reserve
-from hybridcg._core.descent.derivatives cimport belong_to_best
-from hybridcg._core.descent.differences.axes cimport FORWARD, Differences, size_of
-from hybridcg._core.descent.route cimport descend, keep_derivatives, open_descent
-from hybridcg._core.descent.state cimport Descent, same_value
+from hybridcg._core.descent.differences.engine cimport FORWARD, Differences, size_of
+from hybridcg._core.descent.route cimport (
+    descend, descend_further, keep_derivatives, may_go_further, open_descent,
+)
+from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, ON_ENDLESS_PLATEAU,
-    UNDECIDED, Outcome, Stepper,
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED,
+    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, same_value, slack_of,
 )
-from hybridcg._core.descent.verdicts.confirmation cimport (
-    FOR_EVERYTHING, FOR_SYMMETRY, confirm, shows_symmetry,
-)
+from hybridcg._core.descent.verdicts.confirmation cimport FOR_EVERYTHING, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.sampler cimport (
     Sampler, default_population, open_sampler, sample_generation, start_sampler, suits_sampler,
 )
-from hybridcg._core.evaluation.evaluator cimport evaluate, running, stop
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
-from hybridcg._core.evaluation.history cimport fall_to
+from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint, running, stop
+from hybridcg._core.evaluation.gate cimport Evaluator, Incumbent, incumbent_of
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport OUTLINE
@@ -46,32 +44,32 @@ cdef int SAMPLER_RUNS = 2  # one can stall by chance on a ridge
 cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Evaluator* evaluator = sampler.evaluator
-    cdef const Ledger* ledger = evaluator.ledger
     cdef const Differences* differences = &stepper.differences
-    cdef double before = ledger.best_value
+    cdef Incumbent lowest = incumbent_of(evaluator)
     cdef double noise = larger(descent.roughness.noise, differences.rounding)
     # In the wrong units the whole shape of f passes for noise.
-    cdef double real = smaller(REAL_IN_NOISE * noise, fall_to(&ledger.history, before))
-    cdef double level = before - larger(real, REAL_GAIN * fabs(before))
+    cdef double real = smaller(REAL_IN_NOISE * noise, lowest.fall) + slack_of(stepper)
+    cdef double level = lowest.value - larger(real, REAL_GAIN * fabs(lowest.value))
     cdef double* spreads = stepper.direction
-    cdef int64_t i, began = ledger.evaluations
+    cdef int64_t i, began = evaluator.ledger.evaluations
     cdef double size
     cdef int attempt
     for attempt in range(1, SAMPLER_RUNS + 1):
         for i in range(evaluator.n):
-            size = size_of(differences, ledger.best_x, i)
+            size = size_of(differences, lowest.x, i)
             spreads[i] = LEAST_SPREAD * size
             if differences.scheme != FORWARD:  # which has no steps of its own
                 spreads[i] = larger(spreads[i], SPREAD_IN_STEPS * differences.step[i])
             if attempt > 1:
                 spreads[i] = larger(spreads[i], smaller(WIDER * spreads[i], WIDEST_SPREAD * size))
-        start_sampler(sampler, ledger.best_x, spreads, 1, attempt * default_population(evaluator.n))
+        start_sampler(sampler, lowest.x, spreads, 1, attempt * default_population(evaluator.n))
         while running(evaluator) and sample_generation(sampler):
             pass
-        if ledger.best_value < level:
-            trace(evaluator, OUTLINE, "sampler", "found a new best", began, ledger.best_value)
+        lowest = incumbent_of(evaluator)
+        if lowest.value < level or is_blocked_by_constraint(evaluator):
+            trace(evaluator, OUTLINE, "sampler", "found a new best", began, lowest.value)
             return True
-    trace(evaluator, OUTLINE, "sampler", "found nothing lower", began, before)
+    trace(evaluator, OUTLINE, "sampler", "found nothing lower", began, lowest.value)
     return False
 
 
@@ -105,102 +103,83 @@ cdef bint finds_finite_value(Run* run, double* point) noexcept nogil:
 
 
 cdef double FIRST_LENGTH = 0.1  # in scales; short enough to stay in the basin of the start
-
-
 cdef double FIRST_KICK = 0.03  # in scales; enough to break a symmetry, or to give a slope
-cdef double KICK_GROWTH = 2  # while no feasible point has been found
+cdef double KICK_GROWTH = 2
 cdef int MOST_KICKS = 8
-cdef double OTHER_END = 1e-7  # relative; a gain that is not from the tolerances
 
 
-cdef bint kick_finds_lower(Run* run, Descent* descent, double length) noexcept nogil:
-    """Descend again from beside the best point."""
-    cdef Stepper* stepper = &descent.stepper
+cdef bint finds_feasible_point(Run* run, Descent* descent) noexcept nogil:
+    """By descents from ever further beside the least violating one."""
     cdef const Ledger* ledger = &run.ledger
     cdef double* point = descent.sizes
-    cdef double move, before = ledger.best_value
-    cdef double level = before - OTHER_END * fabs(before) - run.derivatives.tolerance
+    cdef double move, length = FIRST_KICK
     cdef int64_t i
-    for i in range(run.space.n):
-        move = length * stepper.scale[i] * uniform_between(&run.random, -1, 1)
-        point[i] = (
-            ledger.best_x[i]
-            + (-move if is_blocked(&run.space, i, ledger.best_x[i], move) else move)
-        )
-    descend(descent, point, INFINITY, NULL, FIRST_LENGTH, NULL)
-    return ledger.best_value < level
+    for _ in range(MOST_KICKS):
+        for i in range(run.space.n):
+            move = length * descent.stepper.scale[i] * uniform_between(&run.random, -1, 1)
+            if is_blocked(&run.space, i, ledger.best_x[i], move):
+                move = -move
+            point[i] = ledger.best_x[i] + move
+        descend(descent, point, INFINITY, NULL, FIRST_LENGTH, NULL)
+        if ledger.best.violation == 0:
+            return True
+        length *= KICK_GROWTH
+    return False
 
 
-cdef Status check_constrained(
-    Run* run, Descent* descent, Sampler* sampler, Outcome outcome, double before
+cdef Outcome judge_end(
+    Run* run, Descent* descent, Sampler* sampler, Outcome outcome
 ) noexcept nogil:
-    cdef const Ledger* ledger = &run.ledger
-    cdef int kick
-    if outcome == GRADIENT_REFUTED:
-        return WRONG_GRADIENT
-    if ledger.best.violation > 0:
-        for kick in range(MOST_KICKS):
-            kick_finds_lower(run, descent, FIRST_KICK * pow(KICK_GROWTH, kick))
-            if ledger.best.violation == 0:
-                return RUNNING
-        return INFEASIBLE
-    cdef bint has_equality = run.evaluator.annex.constraints.has_equality
-    if outcome == AT_MINIMUM:
-        # An earlier feasible point may be lower than the minimum that the descent went on to.
-        if not belong_to_best(&run.derivatives, ledger) and ledger.best_value < before:
-            return RUNNING
-        if shows_symmetry(descent) and kick_finds_lower(run, descent, FIRST_KICK):
-            return RUNNING
-        return CONVERGED
-    if ledger.best_value < before - OTHER_END * fabs(ledger.best_value):
-        return RUNNING
-    if not can_vouch(sampler) or has_equality:
-        return STUCK
-    return RUNNING if sampler_improves(sampler, descent) else CONVERGED
+    """UNDECIDED if there is lower ground to go on from. `sampler` may be NULL."""
+    cdef Stepper* stepper = &descent.stepper
+    cdef const Evaluator* gate = &descent.gate
+    cdef bint is_precise = stepper.gtol < 0
+    # The result is the lowest point seen, so that is the one that must be a minimum.
+    if outcome == AT_MINIMUM and is_precise and run.ledger.best_value < descent.record and (
+        incumbent_of(gate).value < stepper.value - same_value(stepper)
+    ):
+        return UNDECIDED
+    outcome = confirm(descent, outcome, run.start, FOR_EVERYTHING if is_precise else FOR_SYMMETRY)
+    if outcome in (AT_IRREGULARITY, ON_ENDLESS_PLATEAU):
+        if sampler != NULL and sampler_improves(sampler, descent):
+            return UNDECIDED
+        if outcome == AT_IRREGULARITY and can_vouch(sampler):
+            outcome = AT_MINIMUM
+    # Under constraints the least merit is a bound, which the best feasible point must reach.
+    if outcome == AT_MINIMUM and is_precise and (
+        run.ledger.best_value > incumbent_of(gate).value + same_value(stepper)
+    ):
+        return UNDECIDED
+    return outcome
 
 
 cdef Status descend_and_check(Run* run, Descent* descent, Sampler* sampler) noexcept nogil:
-    """RUNNING if there is lower ground to go on from. `sampler` may be NULL."""
     cdef Stepper* stepper = &descent.stepper
     cdef const Ledger* ledger = &run.ledger
-    cdef double before = ledger.best_value
-    cdef Outcome outcome = descend(descent, ledger.best_x, before, NULL, FIRST_LENGTH, NULL)
-    if stepper.value == INFINITY:
+    cdef Outcome outcome = descend_further(descent, FIRST_LENGTH)
+    if ledger.best_value == INFINITY:
         return RUNNING if finds_finite_value(run, stepper.x) else NO_FINITE_VALUE
     # Other ends may fall in the middle of a gradient.
-    if (
+    if stepper.value < INFINITY and (
         ledger.status in (RUNNING, MAX_ITER, CALLBACK_STOP)
-        or (stepper.exact and not descent.is_confirmed)
+        or (stepper.exact and run.broker.width == 0)
     ):
         keep_derivatives(&run.derivatives, descent)
-    if outcome == CUT_SHORT:
+    if not running(&run.evaluator):
         return RUNNING
-    if is_constrained(&run.evaluator):
-        return check_constrained(run, descent, sampler, outcome, before)
-    if descent.is_confirmed:
+    if ledger.best.violation > 0 and outcome != GRADIENT_REFUTED:
+        return RUNNING if finds_feasible_point(run, descent) else INFEASIBLE
+    if outcome != CUT_SHORT:
+        outcome = judge_end(run, descent, sampler, outcome)
+    if outcome == AT_MINIMUM:
         return CONVERGED
-    # The result is the lowest point seen, so that is the one that must be a minimum.
-    if (
-        descent.stepper.gtol < 0
-        and ledger.best_value < smaller(before, stepper.value - same_value(stepper))
-    ):
-        if outcome == AT_MINIMUM:
-            return RUNNING
-
-    outcome = confirm(
-        descent, outcome, run.start, FOR_SYMMETRY if descent.stepper.gtol >= 0 else FOR_EVERYTHING
-    )
-    if outcome == UNDECIDED:
-        return RUNNING if ledger.best_value < before else STUCK
     if outcome == AT_POLE:
         return UNBOUNDED
     if outcome == GRADIENT_REFUTED:
         return WRONG_GRADIENT
-    if outcome != AT_MINIMUM and sampler != NULL and sampler_improves(sampler, descent):
+    if outcome in (UNDECIDED, AT_LEAST_VIOLATION, CUT_SHORT) and may_go_further(descent):
         return RUNNING
-    if outcome == ON_ENDLESS_PLATEAU or (outcome == AT_IRREGULARITY and not can_vouch(sampler)):
-        return STUCK
-    return CONVERGED
+    return STUCK
 
 
 cdef void run_auto_local(Run* run) noexcept nogil:
@@ -214,7 +193,7 @@ cdef void run_auto_local(Run* run) noexcept nogil:
     open_descent(descent, &run.workspace, evaluator, &run.random)
     if sampler != NULL:
         open_sampler(
-            sampler, &run.workspace, evaluator, &run.random,
+            sampler, &run.workspace, &descent.gate, &run.random,
             SAMPLER_RUNS * default_population(evaluator.n),
         )
     descent.stepper.gtol = run.settings.gtol

@@ -101,7 +101,7 @@ cdef void publish(Contest* contest, Estimate estimate) noexcept nogil:
     """Of the champion, just after it was assessed."""
     cdef Evaluator* evaluator = contest.evaluator
     cdef Ledger* ledger = evaluator.overall
-    cdef Sample sample = Sample(estimate.value, NULL, NULL, NULL, 0)
+    cdef Sample sample = Sample(estimate.value, NULL, evaluator.outputs, NULL, 0)
     contest.standing, contest.last_assessed = estimate, spent(contest)
     if is_below(estimate, contest.reference, MEASURABLE):
         contest.reference, contest.last_gain = estimate, spent(contest)
@@ -109,8 +109,6 @@ cdef void publish(Contest* contest, Estimate estimate) noexcept nogil:
         Estimate(ledger.best_value, ledger.error, 0), estimate, BEYOND_DOUBT
     ):
         return
-    if evaluator.annex != NULL:
-        sample.outputs = evaluator.annex.outputs
     enter_estimate(ledger, contest.point, &sample, estimate.error)
 
 

@@ -5,9 +5,11 @@ from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.evaluation.broker cimport Broker
+from hybridcg._core.evaluation.constraints cimport Constraints
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.journal cimport Journal
 from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.memo cimport Memo
 from hybridcg._core.evaluation.region cimport Region
 from hybridcg._core.evaluation.space cimport Space
 from hybridcg._core.evaluation.task cimport Settings, Task
@@ -21,9 +23,11 @@ cdef struct Run:
     Space space
     Ledger ledger
     Broker broker
+    Constraints constraints
+    Memo memo
     Evaluator evaluator
     Journal journal
-    Window* window  # NULL unless a crew is at work
+    Window* window  # NULL unless a dispatcher is at work
     Random random
     double* start  # the free variables; NULL lets a global search choose
     double* first_point  # scratch for all variables, if there are outputs

@@ -17,7 +17,7 @@ from hybridcg._core.escapes.neighbours cimport neighbours_escape
 from hybridcg._core.escapes.populations cimport populations_escape
 from hybridcg._core.escapes.restarts cimport restarts_escape
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_leading, running
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, is_concurrent
 from hybridcg._core.evaluation.history cimport last_improvement
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport draw_from_region, widen_region
@@ -74,7 +74,9 @@ cdef void join_search(Search* search, Explorer* explorer, Evaluator* evaluator) 
         explorer, search.workspace, evaluator, &run.random, &run.archive, &run.derivatives,
         &search.findings,
     )
-    for k in range(0 if search.has_accounts or search.workspace.failed else ESCAPES):
+    if search.has_accounts or search.workspace.failed:
+        return
+    for k in range(ESCAPES):
         search.accounts[k].clock, search.accounts[k].last_cost = INFINITY, gradient_cost(explorer)
         if add_instance(search, k, explorer) != NULL:
             search.accounts[k].clock = TABLE[k].entry(explorer)
@@ -152,7 +154,7 @@ cdef void run_escape(Search* search, Explorer* explorer) noexcept nogil:
         return
     cdef int64_t before = ledger.evaluations
     cdef double best = ledger.best_value, deposit = 0
-    if explorer.evaluator.concurrency > 1:  # or every lane that is free would choose the same
+    if is_concurrent(explorer.evaluator):  # or every lane that is free would choose the same
         deposit = charge_for(account, escape, explorer)
     account.clock += deposit
     account.busy += 1
@@ -168,7 +170,7 @@ cdef bint best_needs_checking(const Explorer* explorer) noexcept nogil:
     cdef const Ledger* ledger = explorer.evaluator.ledger
     cdef const Findings* findings = explorer.findings
     cdef int64_t last_gain = findings.last_gain
-    if explorer.evaluator.concurrency > 1:  # the turn that found it may not have ended
+    if is_concurrent(explorer.evaluator):  # the turn that found it may not have ended
         last_gain = max(last_gain, last_improvement(&explorer.evaluator.overall.history))
     return (
         is_worth_checking(ledger.best_value, explorer.archive.checked_value)

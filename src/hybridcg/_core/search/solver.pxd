@@ -14,8 +14,8 @@ cdef Settings default_settings(bint is_global) noexcept nogil
 # Returns False if memory ran out. Call close_run either way.
 cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcept nogil
 cdef Status execute(Run* run) noexcept nogil
-# The steps of `execute`, for a caller that gives the answers to a crew. The first leaves the point
-# at which the objective will be measured in `run.first_point`. Each returns False if the run ended.
+# The steps of `execute`, for a caller that gives the answers to a dispatcher. The first leaves in
+# `run.first_point` where the objective will be measured. Each returns False if the run ended.
 cdef bint begin_run(Run* run) noexcept nogil
 cdef bint place_first_point(Run* run) noexcept nogil  # anew, if the objective fails there
 cdef bint measure_run(Run* run) noexcept nogil

@@ -14,19 +14,21 @@ from hybridcg._core.descent.derivatives cimport belong_to_best, open_derivatives
 from hybridcg._core.descent.uncertainty cimport invert_fit
 from hybridcg._core.escapes.archive cimport open_archive
 from hybridcg._core.evaluation.broker cimport open_broker
-from hybridcg._core.evaluation.constraints cimport greatest_excess
-from hybridcg._core.evaluation.evaluator cimport running
-from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values
+from hybridcg._core.evaluation.constraints cimport greatest_excess, open_constraints
+from hybridcg._core.evaluation.evaluator cimport open_evaluator, running
+from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values, has_whole_numbers
 from hybridcg._core.evaluation.journal cimport close_journal, wrap_objective
 from hybridcg._core.evaluation.ledger cimport (
     DEFAULT_EVALS_PER_VARIABLE, end_run, may_evaluate, open_ledger, start_budgets,
 )
+from hybridcg._core.evaluation.memo cimport open_memo
 from hybridcg._core.evaluation.region cimport open_region
-from hybridcg._core.evaluation.samples cimport open_annex
 from hybridcg._core.evaluation.space cimport gather, open_space, scatter
 from hybridcg._core.evaluation.task cimport AUTO, Objective, PublishedSettings, Settings, Task
 from hybridcg._core.evaluation.window cimport answer_oldest, enter_early_answers
-from hybridcg._core.search.crew cimport Crew, advance_crew, close_crew, open_crew, wants_answers
+from hybridcg._core.search.dispatcher cimport (
+    Dispatcher, advance_dispatcher, close_dispatcher, open_dispatcher, wants_answers,
+)
 from hybridcg._core.search.first_point cimport choose_first_point, sample_first_point
 from hybridcg._core.search.local cimport run_auto_local
 from hybridcg._core.search.noisy cimport search_in_noise
@@ -62,6 +64,7 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
 
 
 cdef int MOST_BATCH_POINTS = 4096
+cdef int RECENT_POINTS = 256  # that the memo keeps of continuous variables, beside one gradient's
 
 
 cdef void open_gate(Run* run) noexcept nogil:
@@ -72,14 +75,18 @@ cdef void open_gate(Run* run) noexcept nogil:
     )
     if run.workspace.failed:
         return
-    cdef int64_t most_points = run.settings.max_evals
-    if most_points <= 0:
-        most_points = (
+    cdef Evaluator* evaluator = &run.evaluator
+    cdef int64_t remembered = RECENT_POINTS + 2 * run.space.n
+    if has_whole_numbers(evaluator):
+        remembered = run.settings.max_evals if run.settings.max_evals > 0 else (
             INT64_MAX if run.settings.max_time < INFINITY
             else DEFAULT_EVALS_PER_VARIABLE * run.task.n
         )
-    if run.task.objective.vector != NULL or run.space.continuous < run.space.n:
-        open_annex(&run.evaluator, &run.workspace, most_points)
+    open_constraints(&run.constraints, &run.workspace, &run.task.outputs, &run.space)
+    if run.broker.width > 0 or has_whole_numbers(evaluator):
+        open_memo(&run.memo, &run.workspace, run.broker.width, remembered)
+        evaluator.memo, run.memo.is_blind = &run.memo, run.settings.is_noisy
+    open_evaluator(evaluator, &run.workspace)
     open_derivatives(&run.derivatives, &run.workspace, &run.evaluator)
 
 
@@ -91,7 +98,7 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     open_space(&run.space, &run.workspace, task)
     open_ledger(&run.ledger, &run.workspace, &run.space, task.observer)
     evaluator.space, evaluator.ledger, evaluator.broker = &run.space, &run.ledger, &run.broker
-    evaluator.n, evaluator.has_gradient = run.space.n, task.objective.has_gradient
+    evaluator.n, evaluator.constraints = run.space.n, &run.constraints
     evaluator.overall, evaluator.concurrency = &run.ledger, settings.concurrency
     run.derivatives.value, run.ledger.is_noisy = INFINITY, settings.is_noisy
     if task.objective.vector == NULL:
@@ -141,17 +148,17 @@ cdef bint measure_run(Run* run) noexcept nogil:
 
 
 cdef void run_concurrently(Run* run) noexcept nogil:
-    cdef Crew* crew = open_crew(run, 0)
-    if crew == NULL:
+    cdef Dispatcher* dispatcher = open_dispatcher(run, 0)
+    if dispatcher == NULL:
         return
-    run.window = &crew.window
-    advance_crew(crew)
-    while wants_answers(crew):
-        answer_oldest(&crew.window)
-        advance_crew(crew)
-    enter_early_answers(&crew.window)
+    run.window = &dispatcher.window
+    advance_dispatcher(dispatcher)
+    while wants_answers(dispatcher):
+        answer_oldest(&dispatcher.window)
+        advance_dispatcher(dispatcher)
+    enter_early_answers(&dispatcher.window)
     run.window = NULL
-    close_crew(crew)
+    close_dispatcher(dispatcher)
 
 
 cdef void run_method(Run* run) noexcept nogil:
@@ -222,10 +229,10 @@ cdef double best_point(const Run* run, double* x) noexcept nogil:
 
 
 cdef double best_excess(const Run* run) noexcept nogil:
-    if run.evaluator.annex == NULL:
-        return NAN if run.task.objective.vector != NULL else 0
+    if run.broker.space == NULL:
+        return NAN
     return greatest_excess(
-        &run.evaluator.annex.constraints, constraint_values(&run.evaluator, run.ledger.best.outputs)
+        &run.constraints, constraint_values(&run.evaluator, run.ledger.best.outputs)
     )
 
 

@@ -3,14 +3,14 @@ from libc.math cimport INFINITY, cbrt, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
-from hybridcg._core.base.vectors cimport copy
-from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.evaluation.evaluator cimport evaluate_probe, evaluate_probes, running
+from hybridcg._core.descent.differences.engine cimport (
+    CENTRAL, FORWARD, Columns, Differences, expect_rounding_of_value, is_noisy, least_step,
+    noise_level, place_probes, size_of, take_probes, usual_step,
+)
+from hybridcg._core.evaluation.evaluator cimport running
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe
-from hybridcg._core.evaluation.space cimport forward_coordinate, lower_bound, upper_bound
+from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
-cdef double FORWARD_STEP = 1.5e-8  # √ε
-cdef double CENTRAL_STEP = 6e-6  # ∛ε
 cdef double CLEAR_SIGNAL = 100  # in units of the noise
 
 cdef enum:
@@ -24,32 +24,21 @@ cdef struct Parabola:
     double signal  # the greater change in f
 
 
-cdef void open_differences(
-    Differences* differences, Workspace* workspace, Evaluator* evaluator, double* typical
-) noexcept nogil:
-    differences.evaluator = evaluator
-    differences.typical = typical
-    differences.probes = <Probe*> reserve(workspace, 2 * evaluator.n, sizeof(Probe))
-    differences.values = reserve_vector(workspace, 2 * evaluator.n)
-    differences.step = reserve_vector(workspace, evaluator.n)
-    differences.curvature = reserve_vector(workspace, evaluator.n)
-
-
 cdef void turn_forward(Differences* differences) noexcept nogil:
     differences.scheme, differences.has_probed = FORWARD, False
     differences.rounding = differences.measured_noise = 0
-    differences.cancellation = 1
+    differences.cancellation, differences.probation = 1, 0
 
 
 cdef double LONGEST_FIRST_STEP = 0.01  # in sizes, however great the noise
 
 
 cdef void turn_central(Differences* differences, const double* x, double value) noexcept nogil:
-    cdef double relative = CENTRAL_STEP
+    cdef double relative = usual_step(2)
     cdef int64_t i
     if differences.measured_noise > 0:
         relative = clamp(
-            cbrt(differences.measured_noise / fabs(value)), CENTRAL_STEP, LONGEST_FIRST_STEP
+            cbrt(differences.measured_noise / fabs(value)), usual_step(2), LONGEST_FIRST_STEP
         )
     differences.scheme = CENTRAL
     for i in range(differences.evaluator.n):
@@ -58,63 +47,29 @@ cdef void turn_central(Differences* differences, const double* x, double value) 
 
 
 cdef void place_forward_probes(Differences* differences, const double* x) noexcept nogil:
-    cdef double step
     cdef int64_t i
     for i in range(differences.evaluator.n):
-        step = FORWARD_STEP * size_of(differences, x, i)
-        differences.probes[i] = Probe(
-            i, forward_coordinate(differences.evaluator.space, i, x[i], step)
-        )
+        place_probes(differences, x, i, usual_step(1) * size_of(differences, x, i), 1)
 
 
 cdef void forward_gradient(
-    Differences* differences, double* x, double value, double* gradient
+    Differences* differences, double* x, double value, double* gradient, const Columns* columns
 ) noexcept nogil:
-    cdef Evaluator* evaluator = differences.evaluator
-    cdef Probe* probes = differences.probes
-    cdef double moved
-    cdef int64_t i
-    if differences.has_probed:
-        copy(evaluator.n, gradient, differences.values)
-    else:
+    cdef int64_t i, n = differences.evaluator.n
+    if not differences.has_probed:
         place_forward_probes(differences, x)
-        evaluate_probes(evaluator, x, evaluator.n, probes, gradient)
-    differences.has_probed = False
-    for i in range(evaluator.n):
-        moved = probes[i].coordinate
-        if gradient[i] == INFINITY:
-            moved = clamp(
-                2 * x[i] - moved, lower_bound(evaluator.space, i), upper_bound(evaluator.space, i)
-            )
-            gradient[i] = evaluate_probe(evaluator, x, i, moved)
-        gradient[i] = (gradient[i] - value) / (moved - x[i])
+    take_probes(differences, x, 0, n, 1, columns)
+    for i in range(n):
+        gradient[i] = (differences.values[i] - value) / (differences.probes[i].coordinate - x[i])
         if not isfinite(gradient[i]):
             gradient[i] = 0
 
 
-cdef void place_pair(
-    const Evaluator* evaluator, int64_t i, double centre, double step, Probe* pair
-) noexcept nogil:
-    cdef double below = centre - lower_bound(evaluator.space, i)
-    cdef double above = upper_bound(evaluator.space, i) - centre
-    if smaller(below, above) >= step:
-        pair[0], pair[1] = Probe(i, centre + step), Probe(i, centre - step)
-    else:
-        step = smaller(step, 0.5 * above) if above > below else -smaller(step, 0.5 * below)
-        pair[0], pair[1] = Probe(i, centre + step), Probe(i, centre + 2 * step)
-
-
 cdef Parabola fit_pair(
-    Differences* differences, double* x, double value, Probe* pair, double* values
+    Differences* differences, const double* x, double value, int64_t i
 ) noexcept nogil:
-    cdef int64_t i = pair[0].index
-    cdef int k
-    for k in range(2):
-        # Next to ground where f is undefined, both probes go on the side where it is not.
-        if values[k] == INFINITY and values[1 - k] < INFINITY:
-            pair[k].coordinate = 0.5 * (x[i] + pair[1 - k].coordinate)
-            evaluate_probes(differences.evaluator, x, 1, pair + k, values + k)
-            break
+    cdef const Probe* pair = differences.probes + 2 * i
+    cdef const double* values = differences.values + 2 * i
     differences.lowest_value = smaller(differences.lowest_value, smaller(values[0], values[1]))
     cdef double a = pair[0].coordinate - x[i], b = pair[1].coordinate - x[i]
     cdef double slope_a = (values[0] - value) / a, slope_b = (values[1] - value) / b
@@ -154,12 +109,10 @@ cdef double FARTHEST_MINIMUM = 10  # in sizes, for the model of an axis along wh
 
 
 cdef double central_slope(
-    Differences* differences, double* x, double value, int64_t i
+    Differences* differences, double* x, double value, int64_t i, const Columns* columns
 ) noexcept nogil:
     """Fit the probes of variable i, and repeat them while their step is far from right."""
     cdef Evaluator* evaluator = differences.evaluator
-    cdef Probe* pair = differences.probes + 2 * i
-    cdef double* values = differences.values + 2 * i
     cdef double size = size_of(differences, x, i), noise = noise_level(differences)
     cdef double shortest = larger(least_step(x[i]), SHORTEST_STEP * size)
     cdef double longest = smaller(
@@ -170,7 +123,7 @@ cdef double central_slope(
     cdef Parabola fit
     cdef int attempt
     for attempt in range(MOST_ADJUSTMENTS + 1):
-        fit = fit_pair(differences, x, value, pair, values)
+        fit = fit_pair(differences, x, value, i)
         floor = larger(VISIBLE_BEND * noise / square(step), DBL_MIN)
         # At a kink or in noise, the curvature grows as the step shrinks.
         differences.met_a_step |= 0 < GROWING_BEND * last_curvature < fabs(fit.curvature)
@@ -194,15 +147,16 @@ cdef double central_slope(
             break
         if not too_short < step < too_long:
             step = sqrt(too_short) * sqrt(too_long)
-        place_pair(evaluator, i, x[i], step, pair)
-        evaluate_probes(evaluator, x, 2, pair, values)
+        place_probes(differences, x, i, step, 2)
+        take_probes(differences, x, i, 1, 2, columns)
     differences.step[i] = smaller(larger(wanted, 2 * too_short), longest)
     if not (isfinite(fit.slope) and isfinite(fit.curvature)):
         fit.slope = fit.curvature = 0
+        differences.met_a_step = True
     if fit.signal > FAINT * CLEAR_SIGNAL * noise and size < step:
         # The variable was only small, not in small units.
-        size = smaller(step * (NOISY_SIZE if is_noisy(differences) else 1 / CENTRAL_STEP), longest)
-        differences.typical[i] = size
+        size = step * (NOISY_SIZE if is_noisy(differences) else 1 / usual_step(2))
+        size = differences.typical[i] = smaller(size, longest)
     differences.bends_up &= fit.curvature > floor
     # Where f is straight, the model must still put its minimum at a sane distance.
     floor = larger(floor, fabs(fit.slope) / (FARTHEST_MINIMUM * size))
@@ -212,13 +166,13 @@ cdef double central_slope(
 
 cdef void expect_rounding(Differences* differences, const double* x, double value) noexcept nogil:
     # Rounding in f itself, and in x: near a minimum with f ≈ 0 the terms of f cancel.
-    cdef double stiffness = 0
+    cdef double bend = 0
     cdef int64_t i
     for i in range(differences.evaluator.n):
-        stiffness += differences.curvature[i] * square(x[i])
-    cdef double from_x = differences.cancellation * sqrt(fabs(value)) * sqrt(stiffness)
-    from_x += DBL_EPSILON * stiffness
-    differences.rounding = DBL_EPSILON * (fabs(value) + (from_x if isfinite(from_x) else 0))
+        bend += differences.curvature[i] * square(x[i])
+    cdef double from_x = differences.cancellation * sqrt(fabs(value)) * sqrt(bend)
+    from_x += DBL_EPSILON * bend
+    expect_rounding_of_value(differences, fabs(value) + (from_x if isfinite(from_x) else 0))
 
 
 cdef double AGREEMENT = 1e4  # in ε·f; the terms of a fit cancel about this much
@@ -231,9 +185,9 @@ cdef bint agrees_with_forward(
     cdef double step, error
     cdef int64_t i
     for i in range(differences.evaluator.n):
-        step = FORWARD_STEP * size_of(differences, x, i)
+        step = usual_step(1) * size_of(differences, x, i)
         error = fabs(fabs(forward[i] - central[i]) - 0.5 * step * differences.curvature[i]) * step
-        if not error <= AGREEMENT * DBL_EPSILON * fabs(value):
+        if not error <= AGREEMENT * DBL_EPSILON * (fabs(value) + differences.hidden_terms):
             return False
     return not differences.met_a_step
 
@@ -255,13 +209,13 @@ cdef void calibrate_rounding(
 
 
 cdef void estimate_gradient(
-    Differences* differences, double* x, double value, double* gradient
+    Differences* differences, double* x, double value, double* gradient, const Columns* columns
 ) noexcept nogil:
     cdef Evaluator* evaluator = differences.evaluator
     cdef int64_t i
     if differences.scheme == FORWARD:
         expect_rounding_of_value(differences, value)
-        forward_gradient(differences, x, value, gradient)
+        forward_gradient(differences, x, value, gradient, columns)
         return
     expect_rounding(differences, x, value)
     differences.scheme = CENTRAL
@@ -269,8 +223,8 @@ cdef void estimate_gradient(
     differences.met_a_step, differences.bends_up = False, True
     for i in range(evaluator.n):
         differences.step[i] = larger(differences.step[i], least_step(x[i]))
-        place_pair(evaluator, i, x[i], differences.step[i], differences.probes + 2 * i)
-    evaluate_probes(evaluator, x, 2 * evaluator.n, differences.probes, differences.values)
+        place_probes(differences, x, i, differences.step[i], 2)
+    take_probes(differences, x, 0, evaluator.n, 2, columns)
     for i in range(evaluator.n):
-        gradient[i] = central_slope(differences, x, value, i)
+        gradient[i] = central_slope(differences, x, value, i, columns)
     expect_rounding(differences, x, value)

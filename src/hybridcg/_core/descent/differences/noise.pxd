@@ -1,7 +1,7 @@
 # What is not smooth in f near x.
 
 from hybridcg._core.base.random cimport Random
-from hybridcg._core.descent.differences.axes cimport Differences
+from hybridcg._core.descent.differences.engine cimport Differences
 
 
 cdef struct Roughness:

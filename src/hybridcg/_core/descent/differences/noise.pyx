@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.random cimport Random, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled
-from hybridcg._core.descent.differences.axes cimport Differences, size_of
+from hybridcg._core.descent.differences.engine cimport Differences, size_of
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound

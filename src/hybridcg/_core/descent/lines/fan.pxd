@@ -3,7 +3,7 @@
 # take.
 
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.descent.differences.axes cimport Differences
+from hybridcg._core.descent.differences.engine cimport Differences
 from hybridcg._core.descent.lines.ray cimport Ray
 from hybridcg._core.descent.lines.wolfe cimport LinePoint
 from hybridcg._core.evaluation.gate cimport Evaluator

@@ -4,14 +4,13 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport clamp
 from hybridcg._core.base.vectors cimport add_scaled, copy
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.descent.differences.axes cimport (
-    FORWARD, Differences, noise_level, place_forward_probes,
-)
+from hybridcg._core.descent.differences.axes cimport place_forward_probes
+from hybridcg._core.descent.differences.engine cimport FORWARD, Differences, noise_level
 from hybridcg._core.descent.lines.ray cimport Ray
 from hybridcg._core.descent.lines.value_search cimport parabola_vertex, vertex_from_slope
 from hybridcg._core.descent.lines.wolfe cimport LinePoint
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, is_leading
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, has_gradient
 from hybridcg._core.evaluation.space cimport project
 
 cdef enum:
@@ -25,11 +24,11 @@ cdef enum:
 cdef void open_fan(Fan* fan, Workspace* workspace, const Evaluator* evaluator) noexcept nogil:
     cdef int64_t n = evaluator.n
     fan.points = NULL
-    if evaluator.concurrency <= LEAST_STEPS or evaluator.has_gradient:
+    if evaluator.concurrency <= LEAST_STEPS or has_gradient(evaluator):
         return
     fan.steps = min(max(evaluator.concurrency // PLACES_PER_STEP, LEAST_STEPS), MOST_STEPS) | 1
     fan.has_probes = (
-        evaluator.annex == NULL and n < evaluator.concurrency and n <= MOST_PROBED_VARIABLES
+        evaluator.memo == NULL and n < evaluator.concurrency and n <= MOST_PROBED_VARIABLES
     )
     cdef int64_t rows = fan.steps + n * fan.has_probes
     fan.values = reserve_vector(workspace, rows)

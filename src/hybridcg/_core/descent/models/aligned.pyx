@@ -4,9 +4,8 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.cholesky cimport factorize
 from hybridcg._core.base.numeric cimport clamp, larger, square
 from hybridcg._core.base.vectors cimport copy
-from hybridcg._core.descent.differences.axes cimport (
-    Differences, expect_rounding, least_step, noise_level, size_of,
-)
+from hybridcg._core.descent.differences.axes cimport expect_rounding
+from hybridcg._core.descent.differences.engine cimport Differences, least_step, noise_level, size_of
 from hybridcg._core.descent.models.curvature cimport Curvature
 from hybridcg._core.evaluation.evaluator cimport evaluate_points
 from hybridcg._core.evaluation.gate cimport Evaluator

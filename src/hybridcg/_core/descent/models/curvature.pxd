@@ -29,7 +29,7 @@ cdef struct Curvature:
     double* diagonal  # H starts as a multiple of this; the caller fills it
     double size  # the multiple that the last pair suggests
     bint is_sized  # the multiple is known, so that a full step means something
-    double boldness  # by how much a dense H is oversized after the first pair
+    double oversizing  # by how much a dense H is oversized after the first pair
     int64_t updates  # since the last reset
     unsigned char* held
     int64_t held_count

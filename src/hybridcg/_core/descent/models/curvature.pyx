@@ -53,11 +53,9 @@ cdef void reset_curvature(Curvature* curvature, bint is_sized) noexcept nogil:
         fill(n * n, curvature.matrix, 0)
         for i in range(n):
             curvature.matrix[i * n + i] = curvature.diagonal[i]
-    curvature.is_uniform = curvature.matrix == NULL
-    for i in range(n if curvature.is_uniform else 0):
-        if curvature.diagonal[i] != curvature.diagonal[0]:
-            curvature.is_uniform = False
-            break
+    curvature.is_uniform, i = curvature.matrix == NULL, 0
+    while curvature.is_uniform and i < n:
+        curvature.is_uniform, i = curvature.diagonal[i] == curvature.diagonal[0], i + 1
 
 
 cdef void set_held(Curvature* curvature, int64_t i, bint held) noexcept nogil:
@@ -115,7 +113,7 @@ cdef void update_matrix(
     # BFGS soon corrects an H that is too large but not one that is too small, so after the first
     # pair has sized it, H is only ever scaled up.
     cdef double keep = along / (stretch * expected)
-    keep = clamp(keep, 1, MOST_GROWTH) if curvature.is_sized else keep * curvature.boldness
+    keep = clamp(keep, 1, MOST_GROWTH) if curvature.is_sized else keep * curvature.oversizing
     if curvature.purpose == FOR_KINKS and not curvature.is_sized:
         keep = 1  # a first step across a kink would size it far too small
     if not keep < INFINITY:

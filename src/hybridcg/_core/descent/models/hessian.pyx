@@ -5,10 +5,10 @@ from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.cholesky cimport factorize, solve_lower
 from hybridcg._core.base.numeric cimport clamp, square
 from hybridcg._core.base.vectors cimport copy, dot, fill
-from hybridcg._core.descent.differences.axes cimport CENTRAL, Differences, is_noisy, noise_level
+from hybridcg._core.descent.differences.engine cimport CENTRAL, Differences, is_noisy, noise_level
 from hybridcg._core.descent.models.curvature cimport Curvature
 from hybridcg._core.descent.stepper cimport Stepper
-from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_probes
+from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_several
 from hybridcg._core.evaluation.space cimport forward_coordinate
 
 
@@ -25,7 +25,7 @@ cdef void measure_from_values(Stepper* stepper, double* hessian) noexcept nogil:
     for i in range(n):
         row, original = hessian + i * n, x[i]
         x[i] = differences.probes[i].coordinate
-        evaluate_probes(stepper.evaluator, x, i, differences.probes, row)
+        evaluate_several(stepper.evaluator, i, x, differences.probes, row, NULL)
         x[i] = original
         for j in range(i):
             row[j] = (row[j] - differences.values[i]) - (differences.values[j] - stepper.value)

@@ -5,8 +5,10 @@ from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.numeric cimport larger, smaller
 from hybridcg._core.base.vectors cimport all_finite, copy, dot, swap
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.descent.differences.axes cimport (
-    ALIGNED, CENTRAL, FORWARD, Differences, estimate_gradient, expect_rounding_of_value, least_step,
+from hybridcg._core.descent.derivatives cimport Derivatives
+from hybridcg._core.descent.differences.axes cimport estimate_gradient
+from hybridcg._core.descent.differences.engine cimport (
+    ALIGNED, CENTRAL, FORWARD, Differences, expect_rounding_of_value, is_noisy, least_step,
     noise_level, size_of,
 )
 from hybridcg._core.descent.lines.fan cimport Fan, fan_search, open_fan
@@ -19,25 +21,20 @@ from hybridcg._core.descent.models.curvature cimport (
     open_curvature, reset_curvature, set_held,
 )
 from hybridcg._core.descent.models.hessian cimport measure_hessian
-from hybridcg._core.descent.state cimport Choice
-from hybridcg._core.descent.stepper cimport (
-    GUESSED, LEARNT, MEASURED, Knowledge, Model, Stepper, direction_length, is_held, whole_fall,
+from hybridcg._core.descent.models.stopping cimport (
+    BLIND_QUIET_STEPS, MOST_WALL_STEPS, count_quiet_step, diagnose, is_closing_in, is_done,
 )
+from hybridcg._core.descent.stepper cimport (
+    GUESSED, LEARNT, MEASURED, TO_EXPLORE, Knowledge, Model, Stepper, direction_length, is_held,
+    knowledge_of, margin, whole_fall,
+)
+from hybridcg._core.descent.verdicts.kinks cimport step_crosses_kink, turn_kinked
 from hybridcg._core.evaluation.evaluator cimport evaluate, running
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, has_gradient
 
 # A search gains from long steps into directions that it has not tried yet, so its H starts this
 # many times too large. A local run does not take them, so as to stay in the basin of its start.
-cdef double BOLDNESS = 30
-
-
-cdef struct QuasiNewton:
-    Curvature smooth
-    Curvature kinked  # only with a gradient
-    # A restart loses H, so the most experienced one of the descent is kept for the result.
-    double* kept
-    int64_t kept_updates
-    Fan fan
+cdef double OVERSIZING = 30
 
 
 cdef inline Curvature* curvature_of(const Stepper* stepper) noexcept nogil:
@@ -49,27 +46,35 @@ cdef void begin(Stepper* stepper) noexcept nogil:
     cdef QuasiNewton* state = <QuasiNewton*> stepper.model_state
     state.kept_updates = state.smooth.updates = 0
     state.smooth.is_sized = False
+    state.doubt = state.next_kink_test = 0
+    stepper.differences.can_align = state.smooth.matrix != NULL
 
 
 cdef void keep_estimate(Stepper* stepper, int64_t updates) noexcept nogil:
     cdef QuasiNewton* state = <QuasiNewton*> stepper.model_state
-    if state.smooth.matrix != NULL and not stepper.is_bold and updates > state.kept_updates:
+    if state.smooth.matrix != NULL and stepper.aim != TO_EXPLORE and updates > state.kept_updates:
         copy(state.smooth.n * state.smooth.n, state.kept, state.smooth.matrix)
         state.kept_updates = updates
 
 
-cdef const double* inverse_hessian(Stepper* stepper) noexcept nogil:
-    cdef QuasiNewton* state = <QuasiNewton*> stepper.model_state
+cdef void describe(Stepper* stepper, void* data, Derivatives* derivatives) noexcept nogil:
+    cdef QuasiNewton* state = <QuasiNewton*> data
+    derivatives.has_inverse = False
+    if stepper.model_state != data or stepper.is_kinked or derivatives.inverse_hessian == NULL:
+        return
     keep_estimate(stepper, state.smooth.updates)
-    return state.kept if state.kept_updates > 0 and not stepper.is_kinked else NULL
+    if state.kept_updates > 0:
+        derivatives.has_inverse = True
+        copy(state.smooth.n * state.smooth.n, derivatives.inverse_hessian, state.kept)
 
 
 cdef void expect_rounding_with_gradient(Stepper* stepper) noexcept nogil:
     # On a kink the slope stays, so the last digits of x show in f.
     cdef double size = fabs(stepper.value)
     cdef int64_t i
-    for i in range(stepper.evaluator.n if stepper.is_kinked else 0):
-        size += fabs(stepper.gradient[i] * stepper.x[i])
+    if stepper.is_kinked:
+        for i in range(stepper.evaluator.n):
+            size += fabs(stepper.gradient[i] * stepper.x[i])
     expect_rounding_of_value(&stepper.differences, size)
 
 
@@ -83,7 +88,7 @@ cdef void refresh_gradient(Stepper* stepper) noexcept nogil:
     elif stepper.value == INFINITY:
         stepper.value = evaluate(stepper.evaluator, stepper.x, NULL)
     if stepper.value < INFINITY:
-        estimate_gradient(&stepper.differences, stepper.x, stepper.value, stepper.gradient)
+        estimate_gradient(&stepper.differences, stepper.x, stepper.value, stepper.gradient, NULL)
 
 
 cdef double GRADIENT_STEP = 1e-8  # in sizes, about √ε
@@ -125,16 +130,17 @@ cdef void forget_curvature(Stepper* stepper) noexcept nogil:
             steepest = larger(steepest, fabs(stepper.gradient[i]) * stepper.scale[i])
         for i in range(n):
             diagonal[i] = stepper.scale[i] * (stepper.scale[i] / (steepest if steepest > 0 else 1))
-    curvature.boldness = BOLDNESS if stepper.is_bold else 1
+    curvature.oversizing = OVERSIZING if stepper.aim == TO_EXPLORE else 1
     reset_curvature(curvature, measured)
 
 
 cdef int FREE_HESSIAN = 150  # the n² up to which even a quick descent measures it
 
 
-cdef void measure_curvature(Stepper* stepper, int64_t spent) noexcept nogil:
+cdef void measure_curvature(Stepper* stepper) noexcept nogil:
     cdef Curvature* curvature = curvature_of(stepper)
     cdef int64_t n = curvature.n
+    cdef int64_t spent = stepper.evaluator.ledger.evaluations - stepper.first_evaluation
     # A descent that was quick for its size has met no narrow valley, and is spared the cost.
     if curvature.matrix != NULL and not stepper.is_kinked and (
         stepper.exact or n * n <= FREE_HESSIAN + spent
@@ -217,13 +223,15 @@ cdef LinePoint search_with_values(
 
 
 cdef double MOST_LENGTHENING = 4  # over the last step, for steps longer than the scales
-cdef double DOUBTFUL_GAIN = 0.05  # of what the slope promised, for a step that was shortened
+cdef double DOUBTFUL_GAIN = 0.05  # of what the slope predicted, for a step that was shortened
 cdef double WALL_STEP = 0.01  # of the step tried
 cdef double WALL_SLOPE = 0.9  # of the first slope, still kept at the end of the step
 
 
 cdef bint search_line(Stepper* stepper) noexcept nogil:
-    if stepper.slope == 0:
+    if stepper.slope == 0 or stepper.wall_steps >= MOST_WALL_STEPS or (
+        not stepper.exact and stepper.quiet_steps >= BLIND_QUIET_STEPS
+    ):
         return False
     cdef Curvature* curvature = curvature_of(stepper)
     cdef double length = 0, step = 1
@@ -239,7 +247,7 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
         found = search_with_slopes(stepper, origin, step)
     else:
         found = search_with_values(stepper, origin, step)
-        # At the minimum of a parabola the gain is half of what the slope alone promises.
+        # At the minimum of a parabola the gain is half of what the slope alone predicts.
         stepper.gradient_is_doubtful = found.step < step and (
             origin.value - found.value < -DOUBTFUL_GAIN * origin.slope * found.step
         )
@@ -273,7 +281,7 @@ cdef bint learn_separable(Stepper* stepper) noexcept nogil:
     cdef Curvature* curvature = curvature_of(stepper)
     cdef double* diagonal = curvature.diagonal
     cdef double* point = stepper.direction
-    cdef double least = INFINITY, greatest = 0, ratio, promised = 0
+    cdef double least = INFINITY, greatest = 0, ratio, predicted = 0
     cdef int64_t i, n = stepper.evaluator.n
     for i in range(n):
         ratio = secant_ratio(stepper, i)
@@ -282,11 +290,11 @@ cdef bint learn_separable(Stepper* stepper) noexcept nogil:
         least = smaller(least, ratio / diagonal[i])
         greatest = larger(greatest, ratio / diagonal[i])
         point[i] = stepper.x[i] - ratio * stepper.gradient[i]
-        promised += 0.5 * ratio * stepper.gradient[i] * stepper.gradient[i]
+        predicted += 0.5 * ratio * stepper.gradient[i] * stepper.gradient[i]
     if n < 3 or greatest < UNEVEN * least:  # BFGS is as quick
         return False
     cdef double gain = stepper.value - evaluate(stepper.evaluator, point, NULL)
-    if not fabs(gain - promised) < SEPARABLE_ERROR * promised:
+    if not fabs(gain - predicted) < SEPARABLE_ERROR * predicted:
         return False
     for i in range(n):
         diagonal[i] = secant_ratio(stepper, i)
@@ -297,7 +305,7 @@ cdef bint learn_separable(Stepper* stepper) noexcept nogil:
 cdef double SHAPE_GAIN = 1e4  # in roundings; enough digits to fit a cubic to
 
 
-cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
+cdef void move_and_learn(Stepper* stepper, bint is_last) noexcept nogil:
     cdef Curvature* curvature = curvature_of(stepper)
     cdef Differences* differences = &stepper.differences
     cdef Ray* ray = &stepper.ray
@@ -312,7 +320,7 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     elif differences.scheme != ALIGNED or not estimate_aligned_gradient(
         differences, curvature, stepper.x, stepper.value, stepper.gradient
     ):
-        estimate_gradient(differences, stepper.x, stepper.value, stepper.gradient)
+        estimate_gradient(differences, stepper.x, stepper.value, stepper.gradient, NULL)
     cdef bint has_shape = (
         stepper.exact and not stepper.is_kinked
         and stepper.gain > SHAPE_GAIN * noise_level(differences)
@@ -324,26 +332,74 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
         )
 
 
+cdef double DOUBT_RATE = 0.15  # it remembers some seven steps
+cdef int SLOW_DESCENT = 400  # iterations; beside so many, a thorough test costs little
+cdef double MUCH_DOUBT = 0.45  # on smooth ground few steps disagree, and on kinks most
+
+
+cdef bint finds_kink(Stepper* stepper) noexcept nogil:
+    """On the step that was just found. Tests that find none come ever more rarely."""
+    cdef QuasiNewton* state = <QuasiNewton*> stepper.model_state
+    if not stepper.exact or stepper.is_kinked:
+        return False
+    state.doubt += DOUBT_RATE * (stepper.gradient_is_doubtful - state.doubt)
+    cdef bint is_slow = stepper.iterations >= SLOW_DESCENT
+    cdef bint is_suspect = state.doubt > MUCH_DOUBT and stepper.gradient_is_doubtful
+    if not (is_slow or is_suspect) or stepper.iterations < state.next_kink_test or (
+        stepper.ray.step >= stepper.ray.line.kink
+    ):
+        return False
+    state.next_kink_test = stepper.iterations * 3 // 2 + <int64_t> (1 / DOUBT_RATE)
+    return step_crosses_kink(stepper, is_slow)
+
+
+cdef double GOOD_GAIN = 1e3  # in margins; cheaper differences could have found it
+
+
+cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
+    cdef Differences* differences = &stepper.differences
+    if differences.scheme == CENTRAL and stepper.gain > GOOD_GAIN * margin(stepper):
+        differences.probation -= 1
+        if (
+            differences.probation <= 0 and differences.can_align
+            and knowledge_of(stepper) != GUESSED and not is_noisy(differences)
+        ):
+            differences.scheme = ALIGNED
+    cdef bint is_kink = not is_last and finds_kink(stepper)
+    move_and_learn(stepper, is_last)
+    if is_kink:
+        turn_kinked(stepper)
+    count_quiet_step(stepper)
+
+
 cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
     cdef const Curvature* curvature = curvature_of(stepper)
     return LEARNT if curvature.updates > 0 else MEASURED if curvature.is_sized else GUESSED
 
 
-cdef Choice open_quasi_newton(Stepper* stepper, Workspace* workspace) noexcept nogil:
-    cdef QuasiNewton* state = <QuasiNewton*> reserve(workspace, 1, sizeof(QuasiNewton))
-    cdef Model model = Model(
-        begin=begin, differentiate=refresh_gradient, forget=forget_curvature,
-        measure=measure_curvature, propose=choose_direction, search=search_line, advance=advance,
-        knowledge=knowledge, inverse_hessian=inverse_hessian, is_done=NULL, recover=NULL,
-    )
-    if state == NULL:
-        return Choice(model, NULL)
+cdef void open_quasi_newton(
+    QuasiNewton* state, Stepper* stepper, Workspace* workspace
+) noexcept nogil:
     cdef int64_t n = stepper.evaluator.n
-    cdef bint exact = stepper.evaluator.has_gradient
+    cdef bint exact = has_gradient(stepper.evaluator)
     open_curvature(&state.smooth, workspace, n, FOR_GRADIENTS if exact else FOR_DIFFERENCES)
     if exact:
         open_curvature(&state.kinked, workspace, n, FOR_KINKS)
     open_fan(&state.fan, workspace, stepper.evaluator)
-    stepper.differences.can_align = state.smooth.matrix != NULL
     state.kept = reserve_vector(workspace, n * n if state.smooth.matrix != NULL else 0)
-    return Choice(model, state)
+
+
+cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
+    cdef QuasiNewton* state = <QuasiNewton*> reserve(workspace, 1, sizeof(QuasiNewton))
+    if state != NULL:
+        open_quasi_newton(state, stepper, workspace)
+    return state
+
+
+cdef Model quasi_newton_model() noexcept nogil:
+    return Model(
+        takes_constraints=False, open=open_state, begin=begin, differentiate=refresh_gradient,
+        forget=forget_curvature, measure=measure_curvature, knowledge=knowledge,
+        propose=choose_direction, is_done=is_done, is_closing_in=is_closing_in, search=search_line,
+        advance=advance, diagnose=diagnose, conclude=NULL, describe=describe,
+    )

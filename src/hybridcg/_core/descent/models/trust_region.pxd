@@ -23,7 +23,7 @@ cdef void open_trust_region(TrustRegion* region, Workspace* workspace, int64_t n
 cdef double find_step(TrustRegion* region, double radius, double least_damping) noexcept nogil
 
 # |q|² − |R·step + q|²
-cdef double promise_of(const TrustRegion* region, const double* step) noexcept nogil
+cdef double predicted_decrease(const TrustRegion* region, const double* step) noexcept nogil
 
 # vector = (RᵀR + damping)⁻¹·vector
 cdef void solve_damped(const TrustRegion* region, double* vector) noexcept nogil

@@ -1,6 +1,7 @@
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.cholesky cimport solve_lower, solve_transposed
 from hybridcg._core.base.numeric cimport clamp, larger
 from hybridcg._core.base.qp cimport Qp, open_qp, solve_qp, start_qp_at
@@ -63,18 +64,22 @@ cdef double find_step(TrustRegion* region, double radius, double least_damping) 
         if not low < damping < high:
             damping = sqrt(low) * sqrt(high) if high < INFINITY else 100 * low
         length = step_with(region, damping)
+    if CHECKED:
+        require(not region.damping < least_damping, "a step has the least damping, or more")
+        for i in range(n):
+            require(region.qp.lower[i] <= region.step[i] <= region.qp.upper[i], "it is in its box")
     return length
 
 
-cdef double promise_of(const TrustRegion* region, const double* step) noexcept nogil:
+cdef double predicted_decrease(const TrustRegion* region, const double* step) noexcept nogil:
     cdef int64_t i, n = region.n
     cdef const double* row
-    cdef double promise = 0, change
+    cdef double decrease = 0, change
     for i in range(n):
         row = region.triangle + i * (n + 1)
         change = dot(n - i, row + i, step + i)
-        promise -= change * (change + 2 * row[n])
-    return promise
+        decrease -= change * (change + 2 * row[n])
+    return decrease
 
 
 cdef void solve_damped(const TrustRegion* region, double* vector) noexcept nogil:

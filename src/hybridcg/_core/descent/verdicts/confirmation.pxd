@@ -11,11 +11,9 @@ cdef enum Thoroughness:
     FOR_EVERYTHING
 
 
-# For the end of a descent that came from `start`. Returns the verdict, or UNDECIDED if the ledger
-# now has a lower point to descend from. The stepper keeps its x and value, but not its derivatives.
+# For the end of a descent that came from `start`. Returns the verdict, or UNDECIDED if the gate
+# now has a lower point to descend from, or a constraint has got in the way. The stepper keeps its x
+# and value, but not its derivatives.
 cdef Outcome confirm(
     Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
 ) noexcept nogil
-
-# Whether the way from the start was one that a symmetry could have kept off the way down.
-cdef bint shows_symmetry(const Descent* descent) noexcept nogil

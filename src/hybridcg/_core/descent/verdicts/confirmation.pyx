@@ -4,23 +4,21 @@ from libc.stdint cimport INT64_MAX, int64_t
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.random cimport random_sign, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled, copy
-from hybridcg._core.descent.differences.axes cimport CENTRAL
+from hybridcg._core.descent.differences.engine cimport CENTRAL
 from hybridcg._core.descent.loop cimport descend_again
-from hybridcg._core.descent.state cimport (
-    Descent, Goal, gradient_is_refuted, has_lower_probe, margin,
-)
+from hybridcg._core.descent.state cimport Descent, Goal, gradient_is_refuted, has_lower_probe
 from hybridcg._core.descent.stepper cimport (
-    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED, IN_KNOWN_BASIN,
-    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, gradient_is_within, is_held, unblocked,
-    whole_fall,
+    ABANDONED, AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT,
+    GRADIENT_REFUTED, IN_KNOWN_BASIN, ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper,
+    gradient_is_within, is_held, margin, slack_of, unblocked, whole_fall,
 )
 from hybridcg._core.descent.verdicts.recovery cimport adapt_to_roughness
 from hybridcg._core.descent.verdicts.survey cimport (
     DEEPER, FEATURELESS, LOWER_GROUND, NOTHING_LOWER, POLE, Surroundings, is_on_plateau,
     look_inward, look_outward,
 )
-from hybridcg._core.evaluation.evaluator cimport evaluate
-from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint
+from hybridcg._core.evaluation.gate cimport Evaluator, incumbent_of
 
 cdef double SYMMETRIC = 1e-6  # relative; moves that agree so closely do not do so by chance
 cdef int MOST_COMPARED_VARIABLES = 64
@@ -42,14 +40,17 @@ cdef bint two_variables_moved_alike(const Descent* descent) noexcept nogil:
     cdef double move
     cdef int64_t i, j
     for i in range(min(stepper.evaluator.n, MOST_COMPARED_VARIABLES)):
+        if is_held(stepper, i):
+            continue
         move = fabs(stepper.x[i] - start[i])
-        for j in range(0 if is_held(stepper, i) else i):
+        for j in range(i):
             if fabs(move - fabs(stepper.x[j] - start[j])) <= SYMMETRIC * move:
                 return True
     return False
 
 
 cdef bint shows_symmetry(const Descent* descent) noexcept nogil:
+    """Whether the way from the start was one that a symmetry could have kept off the way down."""
     return a_variable_stood_still(descent) or two_variables_moved_alike(descent)
 
 
@@ -67,7 +68,9 @@ cdef struct Push:
 cdef double distance_from(const Push* push, const Stepper* stepper) noexcept nogil:
     cdef double total = 0
     cdef int64_t i
-    for i in range(stepper.evaluator.n if push.unit != NULL else 0):
+    if push.unit == NULL:
+        return 0
+    for i in range(stepper.evaluator.n):
         if push.unit[i] > 0:
             total += square((stepper.x[i] - push.origin[i]) / push.unit[i])
     return sqrt(total)
@@ -76,7 +79,7 @@ cdef double distance_from(const Push* push, const Stepper* stepper) noexcept nog
 cdef Outcome judge_push(const Descent* descent, void* data) noexcept nogil:
     cdef const Push* push = <Push*> data
     cdef const Stepper* stepper = &descent.stepper
-    if stepper.value < push.level or descent.iterations >= push.last_iteration:
+    if stepper.value < push.level or stepper.iterations >= push.last_iteration:
         return ABANDONED
     if stepper.value <= push.returned and distance_from(push, stepper) <= push.nearness:
         return IN_KNOWN_BASIN
@@ -113,12 +116,13 @@ cdef void push_aside(Descent* descent, Push* push) noexcept nogil:
         add_scaled(n, stepper.x, push.origin, length, move)
         stepper.value = evaluate(stepper.evaluator, stepper.x, NULL)
         rise = stepper.value - push.value
-        if stepper.value < push.level or least <= rise <= most or descent.stepper.gtol >= 0:
+        if stepper.value < push.level or least <= rise <= most or stepper.gtol >= 0:
             break
         factor = clamp(sqrt((0.3 * most if rise > most else 3 * least) / fabs(rise)), 1e-3, 10)
-    for i in range(n if push.unit != NULL else 0):
-        push.unit[i] *= length
-    if descent.iterations == 0:  # an inflection falls away on one side only
+    if push.unit != NULL:
+        for i in range(n):
+            push.unit[i] *= length
+    if stepper.iterations == 0:  # an inflection falls away on one side only
         add_scaled(n, stepper.ray.x, push.origin, -length, move)
         evaluate(stepper.evaluator, stepper.ray.x, NULL)
 
@@ -137,7 +141,7 @@ cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
     """Push x aside and descend again: it returns to a minimum, but slides off a saddle. If it does
     neither, the saddle may be a flat one, so push harder."""
     cdef Stepper* stepper = &descent.stepper
-    cdef const Ledger* ledger = stepper.evaluator.ledger
+    cdef const Evaluator* gate = stepper.evaluator
     cdef int64_t i, n = stepper.evaluator.n
     cdef double* unit = NULL
     if not is_glance:
@@ -145,11 +149,13 @@ cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
     cdef Push push = Push(
         origin=descent.end,
         value=stepper.value,
-        level=smaller(stepper.value - margin(stepper), ledger.best_value - 0.3 * margin(stepper)),
+        level=smaller(
+            stepper.value - margin(stepper), incumbent_of(gate).value - 0.3 * margin(stepper)
+        ) - slack_of(stepper),
         unit=unit,
         returned=0,
         nearness=NEARNESS,
-        last_iteration=descent.iterations + GLANCE_ITERATIONS if is_glance else INT64_MAX,
+        last_iteration=stepper.iterations + GLANCE_ITERATIONS if is_glance else INT64_MAX,
     )
     cdef Goal goal = Goal(judge_push, &push, -INFINITY)
     cdef double left, length = 1
@@ -157,7 +163,7 @@ cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
     copy(n, push.origin, stepper.x)
     push_aside(descent, &push)
     for _ in range(MOST_PUSHES):
-        if stepper.value == INFINITY or ledger.best_value < push.level:
+        if stepper.value == INFINITY or incumbent_of(gate).value < push.level:
             break
         push.returned = (
             push.value + larger(RETURNED * (stepper.value - push.value), margin(stepper))
@@ -182,8 +188,8 @@ cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
             )
         stepper.value = evaluate(stepper.evaluator, stepper.x, NULL)
     # Under a loose gtol a lower point nearby is no surprise; only a steeper slope there is.
-    cdef bint has_slid = ledger.best_value < push.level and not (
-        stepper.value < INFINITY and descent.iterations > 0
+    cdef bint has_slid = incumbent_of(gate).value < push.level and not (
+        stepper.value < INFINITY and stepper.iterations > 0
         and gradient_is_within(stepper, stepper.gtol)
     )
     copy(n, stepper.x, push.origin)
@@ -246,7 +252,7 @@ cdef Outcome check_end(
     return AT_MINIMUM
 
 
-cdef Outcome confirm(
+cdef Outcome check_in_noise(
     Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
 ) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
@@ -254,20 +260,29 @@ cdef Outcome confirm(
     # follows a given gradient may never have noticed.
     if (
         thoroughness == FOR_EVERYTHING and outcome == AT_MINIMUM and stepper.exact
-        and not stepper.is_convex and descent.value_at_measure == INFINITY
+        and not stepper.is_convex and stepper.value_at_measure == INFINITY
     ):
         adapt_to_roughness(descent)
-    cdef bint was_measured = descent.value_at_measure < INFINITY
+    cdef bint was_measured = stepper.value_at_measure < INFINITY
     cdef Outcome verdict = check_end(descent, outcome, start, thoroughness)
     if was_measured or verdict in (AT_MINIMUM, AT_IRREGULARITY, AT_POLE, CUT_SHORT):
         return verdict
     # Unknown noise would explain any objection, so it is measured before one is believed.
-    descent.value_at_measure = INFINITY
+    stepper.value_at_measure = INFINITY
     cdef double assumed = margin(stepper)
     adapt_to_roughness(descent)
     if margin(stepper) <= assumed or (
-        stepper.evaluator.ledger.best_value < stepper.value - margin(stepper)
+        incumbent_of(stepper.evaluator).value < stepper.value - margin(stepper)
     ):
         return verdict
     stepper.model.differentiate(stepper)
     return check_end(descent, outcome, start, thoroughness)
+
+
+cdef Outcome confirm(
+    Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
+) noexcept nogil:
+    if outcome == AT_LEAST_VIOLATION or descent.gate.n == 0:
+        return outcome
+    outcome = check_in_noise(descent, outcome, start, thoroughness)
+    return UNDECIDED if is_blocked_by_constraint(&descent.gate) else outcome

@@ -11,10 +11,11 @@ from hybridcg._core.descent.stepper cimport Outcome, Stepper
 cdef void open_bundle(Bundle* bundle, Workspace* workspace, int64_t n) noexcept nogil
 
 # Whether the slope jumps somewhere on the step that the model has just found. A few evaluations.
-# Many small jumps look smooth, unless it `is_thorough`. Overwrites `point` and `gradient`.
-cdef bint step_crosses_kink(
-    Stepper* stepper, bint is_thorough, double* point, double* gradient
-) noexcept nogil
+# Many small jumps look smooth, unless it `is_thorough`.
+cdef bint step_crosses_kink(Stepper* stepper, bint is_thorough) noexcept nogil
+
+# Has the model start afresh, in the way that suits kinks.
+cdef void turn_kinked(Stepper* stepper) noexcept nogil
 
 # AT_MINIMUM if a combination is small; UNDECIDED if there is a way down, with a lower point in the
 # ray; AT_IRREGULARITY if there is no room to tell.

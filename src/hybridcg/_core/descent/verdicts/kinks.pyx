@@ -9,10 +9,14 @@ from hybridcg._core.base.random cimport Random, random_sign
 from hybridcg._core.base.vectors cimport add_scaled, all_finite, dot
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, settle_ray
-from hybridcg._core.descent.state cimport Bundle, margin
-from hybridcg._core.descent.stepper cimport AT_IRREGULARITY, AT_MINIMUM, UNDECIDED, Outcome, Stepper
+from hybridcg._core.descent.state cimport Bundle
+from hybridcg._core.descent.stepper cimport (
+    AT_IRREGULARITY, AT_MINIMUM, UNDECIDED, Outcome, Stepper, margin,
+)
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.space cimport Space, is_blocked
+from hybridcg._core.evaluation.task cimport STEPS
+from hybridcg._core.evaluation.trace cimport trace
 
 cdef enum:
     MOST_BUNDLE_NUMBERS = 4194304
@@ -38,9 +42,9 @@ cdef int WHOLE_SPLITS = 3  # in a row; a steep exponential gives one or two
 cdef int MOST_HALVINGS = 14
 
 
-cdef bint step_crosses_kink(
-    Stepper* stepper, bint is_thorough, double* point, double* gradient
-) noexcept nogil:
+cdef bint step_crosses_kink(Stepper* stepper, bint is_thorough) noexcept nogil:
+    cdef double* point = stepper.anchor
+    cdef double* gradient = stepper.spare
     cdef int64_t n = stepper.evaluator.n
     cdef double low = 0, high = stepper.ray.step, low_slope = stepper.slope, middle, slope, part
     cdef double high_slope = dot(n, stepper.ray.gradient, stepper.direction)
@@ -62,8 +66,16 @@ cdef bint step_crosses_kink(
     return wholes == WHOLE_SPLITS
 
 
+cdef void turn_kinked(Stepper* stepper) noexcept nogil:
+    stepper.is_kinked = True
+    stepper.model.forget(stepper)
+    trace(
+        stepper.evaluator, STEPS, "descent", "met a kink", stepper.first_evaluation, stepper.value
+    )
+
+
 cdef double SMALL_COMBINATION = 1e-6  # of the gradient at x
-cdef double CUT = 0.5  # of the slope that the combination promises; a new gradient has less
+cdef double CUT = 0.5  # of the slope that the combination predicts; a new gradient has less
 # In margins: the change in f over the distance at which gradients are first gathered, and the gain
 # that counts as a way down.
 cdef double NEARBY = 1e3

@@ -1,14 +1,11 @@
 # What to try when a descent stalls, before its end is given a name.
 
-from hybridcg._core.descent.state cimport Descent
+from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport Outcome
 
-# `failed` says that the model promised a decrease that the line search did not find.
+# `failed` says that the model predicted a decrease that the line search did not find.
 # Returns UNDECIDED after applying a remedy.
-cdef Outcome recover(Descent* descent, bint failed) noexcept nogil
-
-# Has the model start afresh, in the way that suits kinks.
-cdef void turn_kinked(Descent* descent) noexcept nogil
+cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept nogil
 
 # Measures the noise, unless f has not fallen since that was last done. Returns whether it is so
 # unlike the assumed that the descent should go on.

@@ -8,36 +8,30 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.descent.differences.axes cimport (
-    ALIGNED, CENTRAL, FORWARD, Differences, agrees_with_forward, calibrate_rounding,
-    expect_rounding_of_value, is_noisy, noise_level, turn_central, turn_forward,
+    agrees_with_forward, calibrate_rounding, turn_central, turn_forward,
+)
+from hybridcg._core.descent.differences.engine cimport (
+    ALIGNED, CENTRAL, FORWARD, Differences, expect_rounding_of_value, is_noisy, noise_level,
 )
 from hybridcg._core.descent.differences.noise cimport Roughness, measure_roughness
-from hybridcg._core.descent.state cimport Descent, gradient_is_refuted, has_lower_probe, margin
+from hybridcg._core.descent.state cimport Descent, Goal, gradient_is_refuted, has_lower_probe
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, GUESSED, UNDECIDED, Outcome, Stepper, is_held,
-    knowledge_of, step_is_negligible, whole_fall,
+    ABANDONED, AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, GUESSED, LEARNT, STALLED, UNDECIDED,
+    Outcome, Stepper, is_held, knowledge_of, margin, step_is_negligible, whole_fall,
 )
-from hybridcg._core.descent.verdicts.kinks cimport combine_gradients
+from hybridcg._core.descent.verdicts.kinks cimport combine_gradients, turn_kinked
 from hybridcg._core.evaluation.task cimport STEPS
 from hybridcg._core.evaluation.trace cimport trace
 
 
 cdef void restart_model(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    cdef int64_t began = descent.first_evaluation
+    cdef int64_t began = stepper.first_evaluation
     stepper.model.forget(stepper)
-    stepper.model.measure(stepper, stepper.evaluator.ledger.evaluations - began)
-    descent.value_at_reset = stepper.value
+    if stepper.model.measure != NULL:
+        stepper.model.measure(stepper)
+    stepper.value_at_reset = stepper.value
     trace(stepper.evaluator, STEPS, "descent", "restarted its model", began, stepper.value)
-
-
-cdef void turn_kinked(Descent* descent) noexcept nogil:
-    cdef Stepper* stepper = &descent.stepper
-    stepper.is_kinked = True
-    stepper.model.forget(stepper)
-    trace(
-        stepper.evaluator, STEPS, "descent", "met a kink", descent.first_evaluation, stepper.value
-    )
 
 
 cdef int PROBATION = 3  # good steps on central differences after aligned ones have failed
@@ -47,14 +41,14 @@ cdef void sharpen_differences(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Differences* differences = &stepper.differences
     if differences.scheme == ALIGNED:
-        descent.central_steps = PROBATION
+        differences.probation = PROBATION
         stepper.model.differentiate(stepper)
     else:
-        copy(stepper.evaluator.n, descent.spare, stepper.gradient)
+        copy(stepper.evaluator.n, stepper.spare, stepper.gradient)
         turn_central(differences, stepper.x, stepper.value)
         stepper.model.differentiate(stepper)
         if not agrees_with_forward(
-            differences, stepper.x, stepper.value, stepper.gradient, descent.spare
+            differences, stepper.x, stepper.value, stepper.gradient, stepper.spare
         ):
             turn_forward(differences)  # steps that were fitted to noise are worthless
             expect_rounding_of_value(differences, stepper.value)
@@ -70,16 +64,16 @@ cdef double OTHER_NOISE = 1e3  # a ratio beyond which what differences taught th
 cdef bint adapt_to_roughness(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Differences* differences = &stepper.differences
-    if not stepper.value < descent.value_at_measure - margin(stepper):
+    if not stepper.value < stepper.value_at_measure - margin(stepper):
         return False
     cdef double assumed = noise_level(differences)
     cdef Roughness roughness = measure_roughness(
-        differences, descent.random, stepper.x, stepper.value, descent.anchor, descent.spare
+        differences, descent.random, stepper.x, stepper.value, stepper.anchor, stepper.spare
     )
-    descent.value_at_measure, descent.roughness = stepper.value, roughness
+    stepper.value_at_measure, descent.roughness = stepper.value, roughness
     differences.measured_noise = roughness.noise
     if stepper.exact and roughness.kink > 0 and not stepper.is_kinked:
-        turn_kinked(descent)
+        turn_kinked(stepper)
         return True
     if not stepper.exact:  # longer steps see a kink's trend
         differences.measured_noise = larger(roughness.noise, roughness.kink)
@@ -111,14 +105,14 @@ cdef Outcome judge_kink(Descent* descent) noexcept nogil:
 # Of |f| and of the whole fall: noise above both is not the rounding of double precision.
 cdef double REAL_NOISE = 1e-12
 cdef double REAL_NOISE_IN_FALLS = 1e-14
-cdef double MUCH = 100  # in margins; a promise that no error of the model explains
+cdef double MUCH = 100  # in margins; a predicted decrease that no error of the model explains
 
 
 cdef double STEEP = 0.01  # of the mean slope of the descent; at a smooth minimum far less is left
 
 
 cdef bint is_still_steep(const Stepper* stepper) noexcept nogil:
-    """A model that has jammed on a kink promises nothing, whatever the gradient."""
+    """A model that has jammed on a kink predicts nothing, whatever the gradient."""
     cdef double fall = 0
     cdef int64_t i
     for i in range(stepper.evaluator.n):
@@ -127,25 +121,30 @@ cdef bint is_still_steep(const Stepper* stepper) noexcept nogil:
     return fall > STEEP * whole_fall(stepper) + MUCH * margin(stepper)
 
 
-cdef Outcome recover(Descent* descent, bint failed) noexcept nogil:
+cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Differences* differences = &stepper.differences
-    descent.quiet_steps = 0
+    cdef Outcome outcome = stepper.model.diagnose(stepper, failed)
+    stepper.quiet_steps = 0
+    if outcome != STALLED:
+        return outcome
+    if goal != NULL and stepper.value > goal.threshold and knowledge_of(stepper) == LEARNT:
+        return ABANDONED
     if not stepper.exact and differences.scheme != CENTRAL:
         sharpen_differences(descent)
         return UNDECIDED
 
-    cdef bint promises_much = -stepper.slope > MUCH * margin(stepper)
+    cdef bint predicts_much = -stepper.slope > MUCH * margin(stepper)
     cdef bint is_odd = differences.measured_noise > 0
     if stepper.exact:
-        is_odd = promises_much and (failed or not step_is_negligible(stepper))
+        is_odd = predicts_much and (failed or not step_is_negligible(stepper))
     else:
         is_odd |= failed or differences.met_a_step or has_lower_probe(stepper)
     if is_odd and adapt_to_roughness(descent):
         return UNDECIDED
     if stepper.is_kinked:
         return judge_kink(descent)
-    if stepper.value < descent.value_at_reset - margin(stepper):
+    if stepper.value < stepper.value_at_reset - margin(stepper):
         restart_model(descent)
         return UNDECIDED
 
@@ -156,8 +155,9 @@ cdef Outcome recover(Descent* descent, bint failed) noexcept nogil:
         return judge_kink(descent)
     # A kink's curvature would explain any noise as rounding, so this asks the values alone.
     cdef bint is_rough = is_noisy(differences) or descent.roughness.noise > larger(
-        REAL_NOISE * fabs(stepper.value), REAL_NOISE_IN_FALLS * whole_fall(stepper)
+        REAL_NOISE * (fabs(stepper.value) + differences.hidden_terms),
+        REAL_NOISE_IN_FALLS * whole_fall(stepper),
     )
-    if not stepper.exact and (is_rough or (failed and (promises_much or has_lower_probe(stepper)))):
+    if not stepper.exact and (is_rough or (failed and (predicts_much or has_lower_probe(stepper)))):
         return AT_IRREGULARITY
     return AT_MINIMUM

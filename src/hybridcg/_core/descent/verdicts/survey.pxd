@@ -13,7 +13,7 @@ from hybridcg._core.descent.stepper cimport Stepper
 cdef enum Surroundings:
     FEATURELESS  # every variable is flat, and no edge was found
     NOTHING_LOWER
-    LOWER_GROUND  # the ledger has the point
+    LOWER_GROUND  # the gate has the point
     DEEPER  # likewise, and from further out it looked like a pole
     POLE
 

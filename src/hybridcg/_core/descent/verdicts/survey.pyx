@@ -5,11 +5,10 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller
 from hybridcg._core.base.random cimport Random, random_sign, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled, copy, fill
-from hybridcg._core.descent.differences.axes cimport CENTRAL, Differences, least_step, size_of
-from hybridcg._core.descent.state cimport margin
-from hybridcg._core.descent.stepper cimport Stepper, unblocked
+from hybridcg._core.descent.differences.engine cimport CENTRAL, Differences, least_step, size_of
+from hybridcg._core.descent.stepper cimport Stepper, margin, slack_of, unblocked
 from hybridcg._core.evaluation.evaluator cimport evaluate
-from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.gate cimport Incumbent, incumbent_of
 from hybridcg._core.evaluation.space cimport is_blocked
 
 # In sizes of the variables. The strides are short at first, since a dip is easily stepped over.
@@ -100,7 +99,7 @@ cdef double STRIDE_GROWTH = 1.5  # reaches FARTHEST in some sixteen strides
 cdef Surroundings walk(Stepper* stepper) noexcept nogil:
     cdef const Differences* differences = &stepper.differences
     cdef double tolerance = larger(margin(stepper), FLAT_CHANGE * fabs(stepper.value))
-    tolerance = larger(tolerance, FLAT_ROUNDINGS * differences.rounding)
+    tolerance = larger(tolerance, FLAT_ROUNDINGS * differences.rounding) + slack_of(stepper)
     # Noise hides a slope over as much longer a way as it is greater than rounding.
     cdef double farthest = FARTHEST * clamp(
         differences.measured_noise / differences.rounding, 1, 1 / DBL_EPSILON
@@ -114,8 +113,8 @@ cdef Surroundings walk(Stepper* stepper) noexcept nogil:
         if seen == FEATURELESS:
             flat, far = far, STRIDE_GROWTH * far + FIRST_STRIDE
     # A dip may lie at the foot of the rise.
-    for _ in range(BISECTIONS if flat > 0 else 0):
-        if seen == LOWER_GROUND:
+    for _ in range(BISECTIONS):
+        if seen == LOWER_GROUND or flat == 0:
             break
         middle = 0.5 * (flat + far)
         seen = look_at(stepper, middle, tolerance)
@@ -136,7 +135,7 @@ cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) 
     cdef int64_t count = find_flat_sizes(stepper, random, sizes)
     cdef Surroundings seen = FEATURELESS if count == n else NOTHING_LOWER
     cdef Surroundings along
-    for i in range(n if count > 0 else 0):
+    for i in range(n):
         if sizes[i] > 0 and axes < MOST_WALKED_AXES and seen != LOWER_GROUND:
             axes += 1
             fill(n, stepper.direction, 0)
@@ -149,8 +148,8 @@ cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) 
     # Some edges are met only by moving several variables. The first line is through the origin,
     # since a start on a plateau is most often one of too great a size.
     cdef int k
-    for k in range(1 + RANDOM_WALKS if count > 1 else 0):
-        if seen == LOWER_GROUND:
+    for k in range(1 + RANDOM_WALKS):
+        if seen == LOWER_GROUND or count < 2:
             break
         for i in range(n):
             if k == 0:
@@ -163,14 +162,7 @@ cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) 
     return seen
 
 
-# The best point when the look inward began. Near a pole a descent may have bounced away from it.
-cdef struct Lowest:
-    double* x
-    double value
-    double fall  # from the first value
-
-
-cdef double value_at(Stepper* stepper, const Lowest* best, double distance) noexcept nogil:
+cdef double value_at(Stepper* stepper, const Incumbent* best, double distance) noexcept nogil:
     add_scaled(stepper.evaluator.n, stepper.ray.x, best.x, distance, stepper.direction)
     return evaluate(stepper.evaluator, stepper.ray.x, NULL)
 
@@ -180,7 +172,7 @@ cdef int DECADES = 7  # enough that no other shape rises evenly through them all
 
 
 cdef bint rises_as_from_pole(
-    Stepper* stepper, const Lowest* best, double distance, double value
+    Stepper* stepper, const Incumbent* best, double distance, double value
 ) noexcept nogil:
     # Away from a minimum, even a cusp, each tenfold step raises f more than the one before. Away
     # from a logarithm's pole the rises are equal, and from any stronger pole they shrink.
@@ -196,7 +188,7 @@ cdef bint rises_as_from_pole(
     return True
 
 
-cdef double distance_of_last_digit(const Stepper* stepper, const Lowest* best) noexcept nogil:
+cdef double distance_of_last_digit(const Stepper* stepper, const Incumbent* best) noexcept nogil:
     """Along the direction, for the variable whose last digit is coarsest."""
     cdef double distance = 0
     cdef int64_t i
@@ -211,7 +203,7 @@ cdef int MOST_ZOOMS = 40  # tenfold
 
 
 cdef Surroundings zoom_in(
-    Stepper* stepper, const Lowest* best, Random* random, double distance, double notable
+    Stepper* stepper, const Incumbent* best, Random* random, double distance, double notable
 ) noexcept nogil:
     cdef double ahead, behind
     cdef int64_t i
@@ -241,24 +233,23 @@ cdef int RAYS = 3  # back towards the start, and both ways along a random line
 
 cdef Surroundings look_inward(Stepper* stepper, Random* random, const double* start) noexcept nogil:
     cdef int64_t i, n = stepper.evaluator.n
-    cdef const Ledger* ledger = stepper.evaluator.ledger
-    cdef Lowest lowest = Lowest(
-        stepper.ray.gradient, ledger.best_value, ledger.history.entries[0].value - ledger.best_value
-    )
-    cdef const Lowest* best = &lowest
-    copy(n, lowest.x, ledger.best_x)
+    # Not the end of the descent, which near a pole may have bounced away from it.
+    cdef Incumbent lowest = incumbent_of(stepper.evaluator)
+    cdef const Incumbent* best = &lowest
+    copy(n, stepper.ray.gradient, lowest.x)
+    lowest.x = stepper.ray.gradient
     # So near an ordinary minimum, f has regained nothing of its whole fall. The margin is of no
     # use here, since a pole passes for noise.
-    cdef double notable = larger(
-        NOTABLE_RISE * best.fall, FLAT_CHANGE * fabs(best.value)
-    )
+    cdef double notable = larger(NOTABLE_RISE * best.fall, FLAT_CHANGE * fabs(best.value))
+    notable += slack_of(stepper)
     cdef double value, height, distance
     cdef int ray
     add_scaled(n, stepper.direction, start, -1, best.x)
     for ray in range(RAYS):
-        for i in range(n if ray == 1 else 0):
-            stepper.direction[i] = larger(size_or_one(start[i]), fabs(best.x[i]))
-            stepper.direction[i] *= uniform_between(random, -1, 1)
+        if ray == 1:
+            for i in range(n):
+                stepper.direction[i] = larger(size_or_one(start[i]), fabs(best.x[i]))
+                stepper.direction[i] *= uniform_between(random, -1, 1)
         distance = clamp(10 * distance_of_last_digit(stepper, best), NEAREST, NEAR)
         distance *= -1 if ray == 2 else 1
         value = value_at(stepper, best, distance)

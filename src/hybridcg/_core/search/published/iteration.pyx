@@ -9,8 +9,8 @@ from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.differences.gradient_check cimport contradicts_gradient
 from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, open_ray, settle_ray
 from hybridcg._core.descent.lines.wolfe cimport LinePoint, WolfeSettings, wolfe_search
-from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_probes
-from hybridcg._core.evaluation.gate cimport Evaluator, Probe
+from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_several
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe, has_gradient
 from hybridcg._core.evaluation.space cimport forward_coordinate, is_blocked
 from hybridcg._core.evaluation.task cimport MXHZ, Settings
 from hybridcg._core.search.published.directions cimport Products, find_beta, find_products
@@ -34,7 +34,7 @@ cdef void open_iterate(
         most_trials=MOST_TRIALS,
     )
     open_ray(&iterate.ray, workspace, evaluator)
-    if not evaluator.has_gradient:
+    if not has_gradient(evaluator):
         iterate.probes = <Probe*> reserve(workspace, n, sizeof(Probe))
     iterate.x = reserve_vector(workspace, n)
     iterate.gradient = reserve_vector(workspace, n)
@@ -59,7 +59,7 @@ cdef void estimate_gradient(Iterate* iterate) noexcept nogil:  # (45)
         iterate.probes[i] = Probe(
             i, forward_coordinate(evaluator.space, i, x[i], larger(step, least))
         )
-    evaluate_probes(evaluator, x, evaluator.n, iterate.probes, iterate.gradient)
+    evaluate_several(evaluator, evaluator.n, x, iterate.probes, iterate.gradient, NULL)
     for i in range(evaluator.n):
         iterate.gradient[i] -= iterate.value
         iterate.gradient[i] /= iterate.probes[i].coordinate - x[i]
@@ -82,14 +82,14 @@ cdef void point_downhill(Iterate* iterate) noexcept nogil:
 
 cdef void restart_iterate(Iterate* iterate, double value) noexcept nogil:
     cdef Evaluator* evaluator = iterate.evaluator
-    if evaluator.has_gradient:
+    if has_gradient(evaluator):
         value = evaluate(evaluator, iterate.x, iterate.gradient)
     elif value == INFINITY:
         value = evaluate(evaluator, iterate.x, NULL)
     iterate.value = value
     if value == INFINITY:
         fill(evaluator.n, iterate.gradient, 0)
-    elif not evaluator.has_gradient:
+    elif not has_gradient(evaluator):
         estimate_gradient(iterate)
     hold_variables(iterate)
     point_downhill(iterate)
@@ -133,7 +133,7 @@ cdef bint take_step(Iterate* iterate) noexcept nogil:
     cdef Evaluator* evaluator = iterate.evaluator
     cdef Ray* ray = &iterate.ray
     cdef int64_t n = evaluator.n
-    aim_ray(ray, iterate.x, iterate.direction, evaluator.has_gradient)
+    aim_ray(ray, iterate.x, iterate.direction, has_gradient(evaluator))
     cdef LinePoint origin = LinePoint(0, iterate.value, dot(n, iterate.gradient, iterate.direction))
     cdef LinePoint found = origin
     cdef double longest = LONGEST_MOVE * larger(1, sqrt(dot(n, iterate.x, iterate.x)))
@@ -147,7 +147,7 @@ cdef bint take_step(Iterate* iterate) noexcept nogil:
     swap(&iterate.x, &ray.x)
     swap(&iterate.gradient, &iterate.previous_gradient)
     iterate.value = found.value
-    if evaluator.has_gradient:
+    if has_gradient(evaluator):
         swap(&iterate.gradient, &ray.gradient)
     else:
         estimate_gradient(iterate)
@@ -158,7 +158,7 @@ cdef bint take_step(Iterate* iterate) noexcept nogil:
 
 cdef bint has_wrong_gradient(Iterate* iterate) noexcept nogil:
     cdef Ray* ray = &iterate.ray
-    if not iterate.evaluator.has_gradient or iterate.value == INFINITY:
+    if not has_gradient(iterate.evaluator) or iterate.value == INFINITY:
         return False
     evaluate(iterate.evaluator, iterate.x, iterate.previous_gradient)  # with nothing held at zero
     return contradicts_gradient(

@@ -6,7 +6,7 @@ from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.status cimport CONVERGED, NO_FINITE_VALUE, STUCK, WRONG_GRADIENT, Status
 from hybridcg._core.base.vectors cimport copy, exceeds
 from hybridcg._core.evaluation.evaluator cimport evaluate_probe, finish_iteration, running, stop
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, has_gradient
 from hybridcg._core.search.published.iteration cimport (
     Iterate, count_period, has_wrong_gradient, open_iterate, restart_iterate, take_step,
 )
@@ -42,7 +42,7 @@ cdef bint has_lower_neighbour(Iterate* iterate, double allowed_slope) noexcept n
 
 cdef Status descend(Iterate* iterate, double gtol) noexcept nogil:
     cdef Evaluator* evaluator = iterate.evaluator
-    cdef bint exact = evaluator.has_gradient
+    cdef bint exact = has_gradient(evaluator)
     cdef double start_value = iterate.value
     cdef int failures = 0
     while running(evaluator) and exceeds(evaluator.n, iterate.gradient, gtol):

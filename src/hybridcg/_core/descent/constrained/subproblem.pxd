@@ -11,19 +11,19 @@ from hybridcg._core.evaluation.constraints cimport Constraints
 cdef struct Subproblem:
     Qp qp
     const Constraints* constraints
-    double* rows  # the caller fills these seven
-    double* sizes  # for each constraint, the sum of the sizes of its terms
+    double* sizes  # the linearization's, as are the next
+    double* multipliers
+    double* rows  # the caller fills these six
     double* gradient
     double* least  # the box that the step must keep to
     double* most
     double* inset  # for each inequality, how far inside its limits to aim
     double* units  # for each constraint, the greatest length that its row has had
     double* step
-    double* multipliers
 
     double* factor  # scratch, as are the rest
     double* matrix
-    double* pull
+    double* gradient_of_violation
     double* proposal
 
 
@@ -47,8 +47,3 @@ cdef bint step_inside(Subproblem* subproblem, const double* values) noexcept nog
 cdef double squared_violation(
     const Subproblem* subproblem, const double* values, const double* step
 ) noexcept nogil
-
-
-cdef inline bint is_kept(const Constraints* constraints, int64_t j) noexcept nogil:
-    j -= constraints.nonlinear_count
-    return j >= 0 and constraints.linear.is_kept != NULL and constraints.linear.is_kept[j]

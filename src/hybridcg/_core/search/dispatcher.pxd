@@ -16,7 +16,7 @@ cdef struct Queue:
     Lane* last
 
 
-cdef struct Crew:
+cdef struct Dispatcher:
     Run* run
     Window window
     Workspace workspace  # apart from the run's, since a search can do without one more lane
@@ -30,12 +30,12 @@ cdef struct Crew:
 
 
 # `strays` is the most that will be adopted. NULL if memory ran out.
-cdef Crew* open_crew(Run* run, int64_t strays) noexcept nogil
-# Sends out a point, with all variables, that no lane has asked for. Only before `advance_crew`.
-cdef void adopt_point(Crew* crew, const double* x) noexcept nogil
+cdef Dispatcher* open_dispatcher(Run* run, int64_t strays) noexcept nogil
+# Sends out a point, with all variables, that no lane has asked for. Only before the first advance.
+cdef void adopt_point(Dispatcher* dispatcher, const double* x) noexcept nogil
 # Passes on the answers that are due, and sends out new points in their place.
-cdef void advance_crew(Crew* crew) noexcept nogil
+cdef void advance_dispatcher(Dispatcher* dispatcher) noexcept nogil
 # A run that ends by itself still takes the answers for its window, so that its end does not depend
 # on which had been started.
-cdef bint wants_answers(const Crew* crew) noexcept nogil
-cdef void close_crew(Crew* crew) noexcept nogil
+cdef bint wants_answers(const Dispatcher* dispatcher) noexcept nogil
+cdef void close_dispatcher(Dispatcher* dispatcher) noexcept nogil

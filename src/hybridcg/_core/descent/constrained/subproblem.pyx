@@ -7,7 +7,7 @@ from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.qp cimport QP_SOLVED, Qp, open_qp, solve_qp, start_qp
 from hybridcg._core.base.vectors cimport add_scaled, all_finite, copy, dot, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.evaluation.constraints cimport Constraints
+from hybridcg._core.evaluation.constraints cimport Constraints, is_kept
 
 cdef double ROUNDING = 1e-14  # of a constraint's size
 
@@ -24,13 +24,11 @@ cdef void open_subproblem(
     subproblem.least = reserve_vector(workspace, n)
     subproblem.most = reserve_vector(workspace, n)
     subproblem.inset = reserve_vector(workspace, count)
-    subproblem.sizes = reserve_vector(workspace, count)
     subproblem.units = reserve_vector(workspace, count)
     subproblem.step = reserve_vector(workspace, n)
-    subproblem.multipliers = reserve_vector(workspace, count)
     subproblem.factor = reserve_vector(workspace, n * n)
     subproblem.matrix = reserve_vector(workspace, n * n)
-    subproblem.pull = reserve_vector(workspace, n)
+    subproblem.gradient_of_violation = reserve_vector(workspace, n)
     subproblem.proposal = reserve_vector(workspace, n)
 
 
@@ -48,7 +46,7 @@ cdef void set_limits(Subproblem* subproblem, const double* values, bint only_kep
     fill(n, qp.slack, 0)
     for j in range(constraints.count):
         qp.lower[n + j], qp.upper[n + j] = -INFINITY, INFINITY
-        qp.slack[n + j] = ROUNDING * subproblem.sizes[j]
+        qp.slack[n + j] = smaller(ROUNDING * subproblem.sizes[j], 0.5 * constraints.tolerance[j])
         # A row of zeros cannot be met by any step, but a move for other reasons may change that.
         if subproblem.units[j] > 0 and isfinite(values[j]) and (
             is_kept(constraints, j) or not only_kept
@@ -75,12 +73,12 @@ cdef bint solve_subproblem(
     cdef int64_t j, n = qp.n
     cdef double reached
     set_limits(subproblem, values, False)
-    for j in range(qp.row_count if is_relaxed else 0):
-        reached = dot(n, subproblem.rows + j * n, subproblem.step)
-        if qp.lower[n + j] == qp.upper[n + j]:
-            qp.lower[n + j] = qp.upper[n + j] = reached
-        qp.lower[n + j] = smaller(qp.lower[n + j], reached)
-        qp.upper[n + j] = larger(qp.upper[n + j], reached)
+    if is_relaxed:
+        for j in range(n, n + qp.row_count):
+            reached = dot(n, subproblem.rows + (j - n) * n, subproblem.step)
+            if qp.lower[j] == qp.upper[j]:
+                qp.lower[j] = qp.upper[j] = reached
+            qp.lower[j], qp.upper[j] = smaller(qp.lower[j], reached), larger(qp.upper[j], reached)
     if not solve_from(subproblem, factor, subproblem.gradient):
         return False
     copy(n, subproblem.step, qp.solution)
@@ -128,23 +126,24 @@ cdef bint propose_restoration(Subproblem* subproblem, const double* values) noex
     """Least squares over the constraints that the present step violates, about that step."""
     cdef int64_t i, j, n = subproblem.qp.n
     cdef double* matrix = subproblem.matrix
+    cdef double* gradient = subproblem.gradient_of_violation
     cdef const double* row
     cdef double miss, unit, size = DBL_MIN
     fill(n * n, matrix, 0)
-    fill(n, subproblem.pull, 0)
+    fill(n, gradient, 0)
     for j in range(subproblem.constraints.count):
         miss = miss_of(subproblem, j, values, subproblem.step)
         row, unit = subproblem.rows + j * n, subproblem.units[j]
         if miss != 0:
             miss -= dot(n, row, subproblem.step) / unit
-            add_scaled(n, subproblem.pull, subproblem.pull, miss / unit, row)
+            add_scaled(n, gradient, gradient, miss / unit, row)
             for i in range(n):
                 add_scaled(i + 1, matrix + i * n, matrix + i * n, row[i] / unit / unit, row)
     for i in range(n):
         size = larger(size, matrix[i * n + i])
-    add_scaled(n, subproblem.pull, subproblem.pull, -DAMPING * size, subproblem.step)
+    add_scaled(n, gradient, gradient, -DAMPING * size, subproblem.step)
     return factorize(n, subproblem.factor, matrix, DAMPING * size) and solve_from(
-        subproblem, subproblem.factor, subproblem.pull
+        subproblem, subproblem.factor, gradient
     )
 
 

@@ -1,0 +1,82 @@
+# A constrained problem to first order at one point, as all its models share it: the derivatives,
+# the multipliers, and the tolerances and penalties that follow from them.
+
+from hybridcg._core.base.numeric cimport size_or_one
+from hybridcg._core.base.workspace cimport Workspace
+from hybridcg._core.descent.derivatives cimport Derivatives
+from hybridcg._core.descent.differences.engine cimport Differences
+from hybridcg._core.descent.samples cimport Samples
+from hybridcg._core.evaluation.gate cimport constraint_values
+from hybridcg._core.evaluation.sample cimport Sample
+
+cdef enum:
+    PENALTY_GROWTH = 10
+
+
+cdef struct Linearization:
+    Samples samples
+    Differences* differences
+    const double* scale  # the stepper's, as is the next
+    const double* start
+    double* x  # of the sample `here`
+    double value  # what the gate gives there
+
+    double* gradient  # of f
+    double* rows  # of the nonlinear constraints
+    double* multipliers  # the model's best
+    double* sizes  # for each constraint, the sum of the sizes of its terms
+
+    # For the tolerances, over all descents so far: how far each variable may have been expected to
+    # move, and a size for it where it is near zero.
+    double* reach
+    double* least_size
+    double looseness
+
+
+cdef Linearization* open_linearization(
+    Workspace* workspace, Differences* differences, const double* scale, const double* start
+) noexcept nogil
+# At the start of a descent. `width` may be NULL.
+cdef void note_reach(Linearization* linearization, const double* width) noexcept nogil
+
+# Makes the trial, for which the gate gave `value` at x, the sample `here`.
+cdef void move_to_trial(Linearization* linearization, const double* x, double value) noexcept nogil
+# The same after evaluating x. Returns False if nothing is defined there.
+cdef bint move_to(Linearization* linearization, double* x) noexcept nogil
+
+# Takes the given derivatives from `here`, and differences for the rest round `base`, for which the
+# gate gave `value` at x. That is `here`, or so near it that it serves as well. The differences of
+# the gate's value go to `merit_gradient`.
+cdef void linearize(
+    Linearization* linearization, double* x, const Sample* base, double value,
+    double* merit_gradient,
+) noexcept nogil
+
+# For points near x.
+cdef void set_tolerances(Linearization* linearization, const double* x) noexcept nogil
+# For a descent that can get no nearer. Returns whether `here` is feasible then.
+cdef bint loosen_tolerances(Linearization* linearization) noexcept nogil
+
+# The root mean square of the slopes of f, in scales.
+cdef double mean_slope(const Linearization* linearization) noexcept nogil
+# Gives the merit these multipliers and, unless it is 0, this penalty. Brings up to date what
+# depends on them.
+cdef void revise_merit(
+    Linearization* linearization, const double* multipliers, double penalty
+) noexcept nogil
+
+cdef void describe_constraints(
+    const Linearization* linearization, Derivatives* derivatives
+) noexcept nogil
+
+
+cdef inline double* values_of(
+    const Linearization* linearization, const Sample* sample
+) noexcept nogil:
+    return constraint_values(linearization.samples.evaluator, sample.outputs)
+
+
+cdef inline double first_penalty(double curvature) noexcept nogil:
+    """For an f of this curvature in scales. An update then cuts the multipliers' error as much."""
+    cdef double MARGIN = 30
+    return MARGIN * size_or_one(curvature)

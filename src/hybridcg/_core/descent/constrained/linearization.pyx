@@ -1,0 +1,232 @@
+from libc.math cimport INFINITY, fabs, hypot, isfinite, sqrt
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
+from hybridcg._core.base.vectors cimport all_finite, copy, fill
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+from hybridcg._core.descent.derivatives cimport Derivatives
+from hybridcg._core.descent.differences.axes cimport estimate_gradient
+from hybridcg._core.descent.differences.engine cimport (
+    Columns, Differences, expect_rounding_of_value,
+)
+from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
+from hybridcg._core.descent.uncertainty cimport hold_direction
+from hybridcg._core.evaluation.broker cimport Broker, constraint_rows
+from hybridcg._core.evaluation.constraints cimport (
+    Constraints, Row, column_of, is_equality, row_of, set_size,
+)
+from hybridcg._core.evaluation.evaluator cimport reconsider
+from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
+from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.merit cimport Merit, find_merit, revise_lowest
+from hybridcg._core.evaluation.sample cimport Sample, rank_of
+from hybridcg._core.evaluation.space cimport has_same_whole_numbers
+
+
+cdef Linearization* open_linearization(
+    Workspace* workspace, Differences* differences, const double* scale, const double* start
+) noexcept nogil:
+    cdef Linearization* made = <Linearization*> reserve(workspace, 1, sizeof(Linearization))
+    cdef Evaluator* evaluator = differences.evaluator
+    cdef const Broker* broker = evaluator.broker
+    cdef int64_t j, n = evaluator.n, count = evaluator.constraints.count
+    if made == NULL:
+        return NULL
+    cdef bint has_rows = broker.jacobian_rows > broker.outputs.nonlinear_count
+    for j in range(broker.outputs.nonlinear_count):
+        has_rows |= broker.outputs.has_jacobian[j] != 0
+    open_samples(&made.samples, workspace, evaluator, broker.objective.has_gradient, has_rows)
+    made.differences, made.scale, made.start, made.looseness = differences, scale, start, 1
+    made.x, made.gradient = reserve_vector(workspace, n), reserve_vector(workspace, n)
+    made.rows = reserve_vector(workspace, broker.outputs.nonlinear_count * n)
+    made.multipliers = reserve_vector(workspace, count)
+    made.sizes = reserve_vector(workspace, count)
+    made.reach, made.least_size = reserve_vector(workspace, n), reserve_vector(workspace, n)
+    if not workspace.failed:
+        fill(n, made.reach, 0)
+        fill(n, made.least_size, 0)
+    return made
+
+
+cdef void move_to_trial(Linearization* linearization, const double* x, double value) noexcept nogil:
+    accept_trial(&linearization.samples)
+    copy(linearization.samples.evaluator.n, linearization.x, x)
+    linearization.value = value
+
+
+cdef bint move_to(Linearization* linearization, double* x) noexcept nogil:
+    move_to_trial(linearization, x, try_point(&linearization.samples, x))
+    return rank_of(&linearization.samples.here) < INFINITY
+
+
+cdef bint take_given(Linearization* linearization) noexcept nogil:
+    """Returns whether none is missing. One may be infinite at a point, as a root's is at zero."""
+    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    cdef const Sample* here = &linearization.samples.here
+    cdef int64_t j, n = evaluator.n
+    cdef const double* row
+    cdef bint has_all = here.gradient != NULL and all_finite(n, here.gradient)
+    if has_all:
+        copy(n, linearization.gradient, here.gradient)
+    elif not isfinite(here.value):
+        fill(n, linearization.gradient, 0)
+        has_all = True
+    for j in range(evaluator.constraints.nonlinear_count):
+        row = NULL
+        if evaluator.broker.outputs.has_jacobian[j]:
+            row = constraint_rows(evaluator.broker, n, here) + j * n
+        if row != NULL and all_finite(n, row):
+            copy(n, linearization.rows + j * n, row)
+        else:
+            has_all = False
+    return has_all
+
+
+cdef void linearize(
+    Linearization* linearization, double* x, const Sample* base, double value,
+    double* merit_gradient,
+) noexcept nogil:
+    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    cdef Columns columns = Columns(
+        base=base,
+        first=evaluator.broker.outputs.residual_count,
+        count=evaluator.constraints.nonlinear_count,
+        entries=linearization.rows,
+        row_stride=evaluator.n,
+        column_stride=1,
+        gradient=linearization.gradient,
+    )
+    if not take_given(linearization):
+        estimate_gradient(linearization.differences, x, value, merit_gradient, &columns)
+        take_given(linearization)
+
+
+cdef double LEAST_SIZE = 1e-5  # of a variable's typical size, where it is nearer to zero than that
+# A variable that is larger than so many ways come has an offset. Only this part of that counts,
+# which leaves a tolerance of a few roundings.
+cdef double REACH = 10
+cdef double OFFSET_PART = 2e-6
+cdef double MOST_LOOSENESS = 10  # over the tolerance that the whole of each variable would give
+
+
+cdef void note_reach(Linearization* linearization, const double* width) noexcept nogil:
+    cdef int64_t i
+    if width != NULL:
+        for i in range(linearization.samples.evaluator.n):
+            linearization.reach[i] = larger(linearization.reach[i], width[i])
+
+
+cdef void set_tolerances(Linearization* linearization, const double* x) noexcept nogil:
+    cdef Constraints* constraints = linearization.samples.evaluator.constraints
+    cdef const double* typical = linearization.differences.typical
+    cdef double* reach = linearization.reach
+    cdef double* least = linearization.least_size
+    cdef int64_t i, j, k
+    cdef double whole, moved, size
+    cdef Row row
+    for i in range(constraints.n):
+        reach[i] = larger(reach[i], REACH * fabs(x[i] - linearization.start[i]))
+        least[i] = larger(least[i], LEAST_SIZE * (typical[i] - fabs(x[i])))
+    for j in range(constraints.count):
+        row, whole, moved = row_of(constraints, linearization.rows, j), 0, 0
+        for k in range(row.count):
+            i = column_of(row, k)
+            size = fabs(x[i])
+            whole += fabs(row.entries[k]) * larger(size, least[i])
+            size = clamp(reach[i], OFFSET_PART * size, size)
+            moved += fabs(row.entries[k]) * larger(size, least[i])
+        linearization.sizes[j] = whole
+        set_size(constraints, j, smaller(linearization.looseness * moved, MOST_LOOSENESS * whole))
+
+
+cdef bint loosen_tolerances(Linearization* linearization) noexcept nogil:
+    cdef Samples* samples = &linearization.samples
+    cdef double before = linearization.looseness
+    while samples.here.violation > 0 and linearization.looseness < MOST_LOOSENESS / OFFSET_PART:
+        linearization.looseness *= MOST_LOOSENESS
+        set_tolerances(linearization, linearization.x)
+        reconsider(samples.evaluator, linearization.x, &samples.here)
+    if samples.here.violation > 0:
+        linearization.looseness = before
+        set_tolerances(linearization, linearization.x)
+    return samples.here.violation == 0
+
+
+cdef double mean_slope(const Linearization* linearization) noexcept nogil:
+    cdef int64_t i, n = linearization.samples.evaluator.n
+    cdef double length = 0
+    for i in range(n):
+        length = hypot(length, linearization.gradient[i] * linearization.scale[i])
+    return length / sqrt(<double> n)
+
+
+cdef void set_penalties(Linearization* linearization, double penalty) noexcept nogil:
+    """Each is divided by the squared length of its constraint's gradient, so that units cancel."""
+    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    cdef const Constraints* constraints = evaluator.constraints
+    cdef int64_t j, k
+    cdef double length
+    cdef Row row
+    evaluator.merit.penalty = penalty
+    for j in range(constraints.count):
+        row, length = row_of(constraints, linearization.rows, j), 0
+        for k in range(row.count):
+            length += square(row.entries[k] * linearization.scale[column_of(row, k)])
+        if length == 0:
+            length = square(size_or_one(constraints.unit[j]))
+        evaluator.merit.penalties[j] = penalty / length
+
+
+cdef double SLACK = 2  # in what the tolerances are worth: the two points may lie on opposite sides
+cdef double LEAST_SLACK = 1e-13  # of the fall: what is left when no multiplier is
+
+
+cdef void revise_merit(
+    Linearization* linearization, const double* multipliers, double penalty
+) noexcept nogil:
+    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    cdef const Ledger* ledger = evaluator.ledger
+    cdef Merit* merit = evaluator.merit
+    cdef const double* x = linearization.x
+    cdef double terms = 0, fall = 0, worth = 0
+    cdef int64_t i, j
+    for j in range(evaluator.constraints.count):
+        merit.multipliers[j] = multipliers[j]
+        worth += fabs(multipliers[j]) * evaluator.constraints.tolerance[j]
+    if penalty > 0:
+        set_penalties(linearization, penalty)
+    revise_lowest(merit)
+    # The result is the best feasible point, so that is one that the verdict must reckon with.
+    if ledger.best.violation == 0 and (
+        evaluator.point == NULL
+        or has_same_whole_numbers(evaluator.space, evaluator.point, ledger.best_x)
+    ):
+        find_merit(merit, ledger.best_x, &ledger.best, INFINITY)
+    linearization.value = find_merit(merit, x, &linearization.samples.here, INFINITY)
+    for i in range(evaluator.n):
+        terms += fabs(linearization.gradient[i] * x[i])
+        fall += fabs(linearization.gradient[i] * (x[i] - linearization.start[i]))
+    # From an infeasible start f may have risen, so its slopes stand in for the fall.
+    if linearization.value < INFINITY:
+        merit.highest = larger(merit.highest, linearization.value + fall)
+        merit.slack = SLACK * worth + LEAST_SLACK * (merit.highest - linearization.value)
+    linearization.differences.hidden_terms = terms
+    expect_rounding_of_value(linearization.differences, linearization.samples.here.value)
+
+
+cdef void describe_constraints(
+    const Linearization* linearization, Derivatives* derivatives
+) noexcept nogil:
+    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    cdef const Constraints* constraints = evaluator.constraints
+    cdef double multiplier
+    cdef int64_t j
+    if not is_penalized(evaluator):
+        fill(constraints.count, derivatives.multipliers, 0)
+        return
+    copy(evaluator.n, derivatives.gradient, linearization.gradient)
+    for j in range(constraints.count):
+        multiplier = derivatives.multipliers[j] = linearization.multipliers[j] + 0.0
+        derivatives.tolerance += SLACK * fabs(multiplier) * constraints.tolerance[j]
+        if derivatives.fit.is_known and (multiplier != 0 or is_equality(constraints, j)):
+            hold_direction(&derivatives.fit, row_of(constraints, linearization.rows, j))

@@ -1,0 +1,165 @@
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport larger, smaller, square
+from hybridcg._core.base.qp cimport Qp
+from hybridcg._core.base.vectors cimport fill, greatest
+from hybridcg._core.descent.constrained.damped_bfgs cimport mean_curvature
+from hybridcg._core.descent.constrained.linearization cimport (
+    Linearization, first_penalty, loosen_tolerances, revise_merit,
+)
+from hybridcg._core.descent.constrained.penalty_search cimport size_of_merit
+from hybridcg._core.descent.constrained.sqp_state cimport (
+    OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, here_of, probes_are_confined, slope_of_f, sqp_of,
+)
+from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, Differences, is_noisy
+from hybridcg._core.descent.stepper cimport (
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, STALLED, TO_EXPLORE, TO_PRECISION, UNDECIDED,
+    Outcome, Stepper, direction_length, gradient_is_within, is_held,
+)
+from hybridcg._core.evaluation.merit cimport Merit
+
+# Of the size of the merit: a predicted decrease that is not worth a step, to a search and to a
+# local run.
+cdef double QUICK_DECREASE = 1e-11
+cdef double LEAST_DECREASE = 1e-15
+cdef int MOST_QUIET_STEPS = 3
+cdef int MOST_SLOW_RESTORATIONS = 8
+cdef double LEAST_RESTORATION = 1e-10  # a relative decrease of the squared violation
+cdef double NEGLIGIBLE_STEP = 1e-13  # in scales
+
+
+cdef bint sqp_is_done(const Stepper* stepper) noexcept nogil:
+    cdef const Sqp* sqp = sqp_of(stepper)
+    cdef double least = QUICK_DECREASE if stepper.aim == TO_EXPLORE else LEAST_DECREASE
+    if sqp.phase == RESTORATION:
+        return (
+            -stepper.slope <= LEAST_RESTORATION * sqp.merit
+            or sqp.slow_restorations > MOST_SLOW_RESTORATIONS
+        )
+    if stepper.quiet_steps > MOST_QUIET_STEPS:
+        return True
+    return here_of(stepper).violation == 0 and (
+        -stepper.slope <= least * size_of_merit(stepper)
+        or direction_length(stepper) <= NEGLIGIBLE_STEP
+        or (
+            sqp.hessian.updates > 0 and -stepper.slope <= square(stepper.gtol)
+            and gradient_is_within(stepper, stepper.gtol)
+        )
+    )
+
+
+cdef inline bint may_sharpen(const Stepper* stepper) noexcept nogil:
+    """Probes that must keep to constraints have no room to be central."""
+    return (
+        stepper.aim == TO_PRECISION and not stepper.exact and not probes_are_confined(stepper)
+        and stepper.differences.scheme == FORWARD and isfinite(here_of(stepper).value)
+    )
+
+
+cdef Outcome judge_violation(Stepper* stepper) noexcept nogil:
+    cdef Sqp* sqp = sqp_of(stepper)
+    if sqp.phase == OPTIMALITY and sqp.forced_restorations < MOST_SLOW_RESTORATIONS:
+        stepper.model.forget(stepper)
+        sqp.phase, sqp.restoring_radius = RESTORATION_DUE, sqp.radius
+        sqp.forced_restorations += 1
+        return UNDECIDED
+    sqp.slow_restorations = 0
+    if may_sharpen(stepper):
+        return STALLED
+    # A feasible point is known, so the fault is the model's.
+    if stepper.aim == TO_PRECISION and stepper.evaluator.ledger.best.violation == 0:
+        return AT_IRREGULARITY
+    return UNDECIDED if loosen_tolerances(stepper.linearization) else AT_LEAST_VIOLATION
+
+
+cdef double stationarity(const Stepper* stepper) noexcept nogil:
+    """The gradient of the Lagrangian, as a part of that of f."""
+    cdef const Sqp* sqp = sqp_of(stepper)
+    cdef double left = 0
+    cdef int64_t i, n = stepper.evaluator.n
+    for i in range(n):
+        if not is_held(stepper, i):
+            left = larger(left, fabs(sqp.lagrangian_gradient[i]))
+    return left / greatest(n, sqp.subproblem.gradient) if left > 0 else 0
+
+
+cdef double STATIONARY = 1e-5  # see `stationarity`; forward differences leave a hundredth
+cdef double SMALL_DECREASE = 1e-9  # of the size of the merit; errors of differences explain it
+
+
+cdef Outcome judge_stationarity(Stepper* stepper, bint failed) noexcept nogil:
+    cdef Sqp* sqp = sqp_of(stepper)
+    cdef const Differences* differences = &stepper.differences
+    cdef double small = SMALL_DECREASE * size_of_merit(stepper)
+    cdef bint has_ended = not failed or -stepper.slope <= small
+    if may_sharpen(stepper):
+        return STALLED
+    if differences.scheme == CENTRAL and (differences.met_a_step or is_noisy(differences)):
+        return AT_IRREGULARITY
+    if has_ended and (
+        stationarity(stepper) <= STATIONARY or gradient_is_within(stepper, stepper.gtol)
+    ):
+        return AT_MINIMUM
+    # Where the gradient of f vanishes there is no measure of stationarity; a search needs none.
+    cdef Outcome outcome = sqp.outcome_at_reset
+    if has_ended and stepper.aim != TO_PRECISION:
+        outcome = AT_MINIMUM
+    # A Hessian that has grown too great also predicts little.
+    if stepper.value < stepper.value_at_reset - small:
+        stepper.value_at_reset = stepper.value
+        sqp.outcome_at_reset = outcome if has_ended else AT_IRREGULARITY
+        stepper.model.forget(stepper)
+        return UNDECIDED
+    return outcome
+
+
+cdef double CLEAR_MULTIPLIER = 1e-6  # of the slope of f, for a gradient of the length 1
+
+
+cdef bint is_at_vertex(const Sqp* sqp) noexcept nogil:
+    """Whether every direction is held, so that f rises from the first order on."""
+    cdef const Qp* qp = &sqp.subproblem.qp
+    cdef int64_t j, k, held = 0
+    for k in range(qp.count):
+        j = qp.active[k]
+        held += qp.lower[j] == qp.upper[j] or (
+            fabs(qp.multipliers[j]) * (qp.row_norms[j - qp.n] if j >= qp.n else 1)
+            > CLEAR_MULTIPLIER * slope_of_f(sqp)
+        )
+    return held == qp.n
+
+
+cdef void pose_merit(Stepper* stepper) noexcept nogil:
+    """From here on the gate gives the augmented Lagrangian, to whatever looks at x next."""
+    cdef const Sqp* sqp = sqp_of(stepper)
+    cdef Linearization* linearization = stepper.linearization
+    cdef Merit* merit = stepper.evaluator.merit
+    cdef double way = 0, slope = slope_of_f(sqp)
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        way = larger(way, fabs(stepper.x[i] - stepper.start[i]) / stepper.scale[i])
+    # Kinks and noise inflate the Hessian; no more curvature is needed to turn the slope on the way.
+    cdef double curvature = larger(
+        slope / larger(way, 1), smaller(mean_curvature(&sqp.hessian), sqp.steepest / way)
+    )
+    if sqp.phase != OPTIMALITY:
+        fill(stepper.evaluator.constraints.count, linearization.multipliers, 0)
+    merit.lowest = INFINITY
+    revise_merit(
+        linearization, linearization.multipliers, larger(merit.penalty, first_penalty(curvature))
+    )
+    stepper.value = smaller(linearization.value, DBL_MAX)
+
+
+cdef Outcome diagnose_sqp(Stepper* stepper, bint failed) noexcept nogil:
+    cdef Outcome outcome = AT_IRREGULARITY
+    if here_of(stepper).violation > 0:
+        outcome = judge_violation(stepper)
+    elif sqp_of(stepper).phase == OPTIMALITY:
+        outcome = judge_stationarity(stepper, failed)
+    if outcome != UNDECIDED and stepper.aim == TO_PRECISION:
+        pose_merit(stepper)
+        stepper.is_convex = outcome == AT_MINIMUM and is_at_vertex(sqp_of(stepper))
+    return outcome
