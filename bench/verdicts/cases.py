@@ -1,70 +1,18 @@
-"""One problem for each seed: a shape, then a placement, units, a precision and a start.
+"""One problem for each seed: a shape, then a placement, units, a precision and a start."""
 
-Each shape is a function of z with its gradient. All of its local minima have the value 0, and its
-features have a size of about 1.
-"""
-
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bench.task import Array
-
-Shape = Callable[[Array, Array], tuple[float, Array]]  # of z and weights
+from bench.verdicts.shapes import SHAPES
 
 # Either side of each n at which the solver changes its ways.
 SMALL_SIZES = (1, 2, 2, 3, 3, 4, 6, 7, 8, 12, 13)
 MIDDLE_SIZES = (32, 33, 64, 65)
 LARGE_SIZES = (200, 201, 256, 257)
 SIZES_WITH_GRADIENT = (1000, 1001, 50_000, 50_001)
-
-
-def _bowl(z: Array, weights: Array) -> tuple[float, Array]:
-    return weights @ z**2, 2 * weights * z
-
-
-def _lopsided(z: Array, weights: Array) -> tuple[float, Array]:
-    root = np.sqrt(1 + z**2)
-    rise = z + z**2 / (1 + root)
-    return weights @ (rise**2 + 0.1 * z**2), weights * (2 * rise * (1 + z / root) + 0.2 * z)
-
-
-def _flat(z: Array, weights: Array) -> tuple[float, Array]:
-    return weights @ z**4, 4 * weights * z**3
-
-
-def _valley(z: Array, weights: Array) -> tuple[float, Array]:
-    floor = z[1:] - z[0] ** 2
-    gradient = np.append(2 * z[0] - 40 * z[0] * floor.sum(), 20 * floor)
-    return z[0] ** 2 + 10 * floor @ floor, gradient
-
-
-def _well(z: Array, weights: Array) -> tuple[float, Array]:
-    value, gradient = _bowl(z, weights)
-    return np.log1p(value), gradient / (1 + value)
-
-
-def _kinks(z: Array, weights: Array) -> tuple[float, Array]:
-    return weights @ np.abs(z), weights * np.sign(z)
-
-
-def _twin_wells(z: Array, weights: Array) -> tuple[float, Array]:
-    """A saddle or a maximum wherever a coordinate is 0."""
-    return weights @ (z**2 - 1) ** 2, 4 * weights * z * (z**2 - 1)
-
-
-def _flat_saddle(z: Array, weights: Array) -> tuple[float, Array]:
-    """As above along the first coordinate, but with no curvature at 0 to give it away."""
-    value, gradient = _bowl(z[1:], weights[1:])
-    return value + (z[0] ** 4 - 1) ** 2, np.append(8 * z[0] ** 3 * (z[0] ** 4 - 1), gradient)
-
-
-SHAPES: dict[str, Shape] = {
-    shape.__name__[1:]: shape
-    for shape in (_bowl, _lopsided, _flat, _valley, _well, _kinks, _twin_wells, _flat_saddle)
-}
 
 
 @dataclass
@@ -95,7 +43,7 @@ class Case:
 
     def gap(self, x: Array) -> float:
         """The true height above the minimum, in units of f."""
-        return self._shape_at(x)[0]
+        return self.height(self.z_of(x))
 
     def tolerance(self, x: Array) -> float:
         """A gap below it is a minimum: 1e-6, or what the digits of x and f and the noise hide."""
@@ -105,22 +53,33 @@ class Case:
         return 1e-6 + 30 * (last_digit + digit * abs(self.floor) + self.noise)
 
     def objective(self, x: Array) -> Any:
-        value, gradient = self._shape_at(x)
+        value, gradient = self.function(self.z_of(x))
         value += self.noise * self.rng.normal() if self.noise else 0
-        rounded = np.float32 if self.precision == "single" else np.float64
-        value = rounded(self.f_unit * (self.floor + value))
+        value = self.rounded(self.f_unit * (self.floor + value))
         if not self.has_gradient:
             return value
-        return value, rounded(self.f_unit * reflect(gradient, self.mirrors[::-1]) / self.units)
+        return value, self.rounded(self.by_x(self.f_unit * gradient))
 
-    def _shape_at(self, x: Array) -> tuple[float, Array]:
-        z = reflect((x - self.centre) / self.units, self.mirrors)
+    def rounded(self, numbers: Any) -> Any:
+        return (np.float32 if self.precision == "single" else np.float64)(numbers)
+
+    def function(self, z: Array) -> tuple[float, Array]:
         return SHAPES[self.shape](z, self.weights)
+
+    def height(self, z: Array) -> float:
+        return self.function(z)[0]
+
+    def z_of(self, x: Array) -> Array:
+        return reflect((x - self.centre) / self.units, self.mirrors)
+
+    def by_x(self, slopes: Array) -> Array:
+        """From derivatives by z: a gradient, or one in each row."""
+        return reflect(slopes, self.mirrors[::-1]) / self.units
 
 
 def reflect(vector: Array, mirrors: Array) -> Array:
     for mirror in mirrors:
-        vector = vector - 2 * (mirror @ vector) * mirror
+        vector = vector - np.multiply.outer(2 * (vector @ mirror), mirror)
     return vector
 
 

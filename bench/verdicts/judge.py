@@ -4,24 +4,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-import hybridcg
 from bench.verdicts.cases import draw_case
+from bench.verdicts.forms import FORMS
 
 
 class Judgement(NamedTuple):
     claims_success: bool
     is_at_minimum: bool
+    is_far_off: bool
+    evaluations: int
     description: str
 
 
-def judge(seed: int, most_variables: int = 50_001) -> Judgement:
-    case = draw_case(seed, most_variables)
-    # The default budget, but for the largest sizes, where that would take hours.
-    budget = min(10_000 * len(case.start), 300_000, 10**8 // len(case.start))
+FAR_OFF = 100  # in tolerances
+
+
+def judge(seed: int, form: str = "plain", most_variables: int = 50_001) -> Judgement:
+    solve, most = FORMS[form]
+    drawn = draw_case(seed, min(most, most_variables))
     with np.errstate(all="ignore"):
-        result = hybridcg.minimize_local(
-            case.objective, case.start, jac=case.has_gradient, max_evals=budget
-        )
-        gap, tolerance = case.gap(result.x), case.tolerance(result.x)
+        case, result, x, claims_minimum = solve(drawn, np.random.default_rng([seed, 1]))
+        gap, tolerance = case.gap(x), case.tolerance(x)
     outcome = f"{result.status.name} after {result.nfev}, at {gap:.0e} against {tolerance:.0e}"
-    return Judgement(result.success, gap <= tolerance, f"{seed}: {case}: {outcome}")
+    return Judgement(
+        claims_minimum,
+        bool(gap <= tolerance),
+        not gap <= FAR_OFF * tolerance,
+        result.nfev,
+        f"{seed}: {case}: {outcome}",
+    )
