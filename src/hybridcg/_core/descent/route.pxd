@@ -25,6 +25,10 @@ cdef Outcome descend(
 cdef bint may_go_further(Descent* descent) noexcept nogil
 cdef Outcome descend_further(Descent* descent, double first_length) noexcept nogil
 
+# For a local run, which has met all its points on the way to this end: the tolerances here decide
+# whether the best of them is feasible.
+cdef void settle_best(Descent* descent) noexcept nogil
+
 # Writes the end, with the whole numbers, and returns its rank.
 cdef double copy_end(const Descent* descent, double* x) noexcept nogil
 

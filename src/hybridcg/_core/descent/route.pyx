@@ -5,7 +5,7 @@ from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.constrained.linearization cimport (
-    PENALTY_GROWTH, Linearization, describe_constraints, note_reach,
+    PENALTY_GROWTH, Linearization, describe_constraints, note_start, set_tolerances,
 )
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.axes cimport turn_forward
@@ -21,7 +21,7 @@ from hybridcg._core.descent.stepper cimport (
     open_stepper, same_value, slack_of,
 )
 from hybridcg._core.descent.verdicts.kinks cimport open_bundle
-from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint
+from hybridcg._core.evaluation.evaluator cimport depose_best, evaluate, is_blocked_by_constraint
 from hybridcg._core.evaluation.gate cimport (
     Evaluator, constraints_bind, has_gradient, has_whole_numbers, is_constrained, is_infeasible,
     is_penalized,
@@ -103,7 +103,7 @@ cdef void place_start(
     else:
         scale_by_widths(stepper, width)
     if descent.gate.merit != NULL:
-        note_reach(stepper.linearization, width)
+        note_start(stepper.linearization, width)
 
 
 cdef Outcome follow_models(
@@ -175,6 +175,13 @@ cdef Outcome descend_further(Descent* descent, double first_length) noexcept nog
     copy(gate.n, descent.stepper.x, gate.merit.lowest_x)
     copy(gate.n, descent.stepper.start, gate.merit.lowest_x)
     return follow_models(descent, descent.row, True, NULL)
+
+
+cdef void settle_best(Descent* descent) noexcept nogil:
+    cdef Linearization* linearization = descent.stepper.linearization
+    if is_penalized(&descent.gate):
+        set_tolerances(linearization, linearization.x)
+        depose_best(&descent.gate, linearization.x, &linearization.samples.here)
 
 
 cdef inline double end_rank(const Descent* descent) noexcept nogil:

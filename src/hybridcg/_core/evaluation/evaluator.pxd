@@ -41,6 +41,8 @@ cdef double enter_answer(
 ) noexcept nogil
 # Ranks a sample again after the tolerances have changed.
 cdef void reconsider(Evaluator* evaluator, const double* x, Sample* sample) noexcept nogil
+# Puts this sample in the place of a best one that was feasible only by earlier, wider tolerances.
+cdef void depose_best(Evaluator* evaluator, const double* x, Sample* sample) noexcept nogil
 # Call after changing the units of the constraints.
 cdef void rerank_best(Evaluator* evaluator) noexcept nogil
 

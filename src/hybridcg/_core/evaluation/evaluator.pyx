@@ -15,12 +15,13 @@ from hybridcg._core.evaluation.constraints cimport allowed_part, violation_of
 from hybridcg._core.evaluation.gate cimport (
     Evaluator, Probe, constraint_values, has_whole_numbers, is_constrained, is_penalized,
 )
+from hybridcg._core.evaluation.history cimport forget_below
 from hybridcg._core.evaluation.ledger cimport (
     Ledger, count_down_clock, evaluations_left, improve, may_evaluate, record,
 )
 from hybridcg._core.evaluation.memo cimport key_for, recall, remember
 from hybridcg._core.evaluation.merit cimport find_merit, find_merit_gradient
-from hybridcg._core.evaluation.sample cimport Sample, rank_of, wants_derivatives
+from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK, Sample, rank_of, wants_derivatives
 from hybridcg._core.evaluation.space cimport Space, fitted, gather, project, scatter
 
 cdef enum:
@@ -316,6 +317,16 @@ cdef void reconsider(Evaluator* evaluator, const double* x, Sample* sample) noex
     judge(evaluator, sample)
     if rank_of(sample) < evaluator.ledger.best_value:
         improve(evaluator.ledger, with_whole_numbers(evaluator, x), sample, False)
+
+
+cdef void depose_best(Evaluator* evaluator, const double* x, Sample* sample) noexcept nogil:
+    cdef Ledger* ledger = evaluator.ledger
+    cdef Sample best = ledger.best
+    judge(evaluator, &best)
+    judge(evaluator, sample)
+    if best.violation > 0 and rank_of(sample) < INFEASIBLE_RANK:
+        forget_below(&ledger.history, sample.value)
+        improve(ledger, with_whole_numbers(evaluator, x), sample, False)
 
 
 cdef void rerank_best(Evaluator* evaluator) noexcept nogil:

@@ -74,6 +74,11 @@ cdef inline bint is_penalized(const Evaluator* evaluator) noexcept nogil:
     return evaluator.merit != NULL and evaluator.merit.is_on
 
 
+cdef inline bint hides_repeat(const Evaluator* evaluator) noexcept nogil:
+    """Whether the last two merits differed only by the constraints. A rounded f shows so."""
+    return is_penalized(evaluator) and evaluator.merit.repeats
+
+
 cdef inline bint has_gradient(const Evaluator* evaluator) noexcept nogil:
     """Whether every derivative that a descent needs is given."""
     return evaluator.broker.objective.has_gradient and (

@@ -47,6 +47,11 @@ cdef inline void note_improvement(
     history.count += 1
 
 
+cdef inline void forget_below(History* history, double value) noexcept nogil:
+    while history.count > 0 and history.entries[history.count - 1].value < value:
+        history.count -= 1
+
+
 cdef inline double fall_to(const History* history, double value) noexcept nogil:
     """From the first value: a size for f that no offset changes."""
     return history.entries[0].value - value if history.count > 0 else 0

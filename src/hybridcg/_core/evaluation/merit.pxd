@@ -30,6 +30,9 @@ cdef struct Merit:
     double gap
     double slack  # how far the tolerances let a feasible f lie from the least merit
 
+    double last_value  # f at the last sample
+    bint repeats  # that of the sample before
+
     double* lowest_x
     double* lowest_sample  # the constraints there, then f
     double lowest

@@ -69,6 +69,7 @@ cdef double find_merit(
             return rank
         merit.is_blocked |= not sample.value > merit.level[0]
         return INFINITY if merit.is_blocked else sample.value
+    merit.repeats, merit.last_value = sample.value == merit.last_value, sample.value
     cdef double value = augment(merit, sample.value, sample.outputs + merit.first)
     if value < merit.lowest:
         merit.lowest = value

@@ -13,12 +13,12 @@ from hybridcg._core.base.status cimport (
 from hybridcg._core.base.workspace cimport reserve
 from hybridcg._core.descent.differences.engine cimport FORWARD, Differences, size_of
 from hybridcg._core.descent.route cimport (
-    descend, descend_further, keep_derivatives, may_go_further, open_descent,
+    descend, descend_further, keep_derivatives, may_go_further, open_descent, settle_best,
 )
 from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED,
-    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, same_value, slack_of,
+    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, margin, same_value, slack_of,
 )
 from hybridcg._core.descent.verdicts.confirmation cimport FOR_EVERYTHING, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.sampler cimport (
@@ -38,6 +38,10 @@ cdef double WIDER = 100  # the second run, since rounding may hide the way off a
 cdef double WIDEST_SPREAD = 0.3  # in sizes, so as to stay in the basin
 cdef double REAL_GAIN = 1e-10  # relative; less is not worth another descent
 cdef double REAL_IN_NOISE = 3  # the lowest of many draws sinks by less than this when they double
+# A run ends once it has shrunk to this part of its spread, and its values differ by this part of a
+# real gain.
+cdef double SHRUNK = 0.1
+cdef double SETTLED = 1e-3
 cdef int SAMPLER_RUNS = 2  # one can stall by chance on a ridge
 
 
@@ -49,7 +53,7 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
     cdef double noise = larger(descent.roughness.noise, differences.rounding)
     # In the wrong units the whole shape of f passes for noise.
     cdef double real = smaller(REAL_IN_NOISE * noise, lowest.fall) + slack_of(stepper)
-    cdef double level = lowest.value - larger(real, REAL_GAIN * fabs(lowest.value))
+    cdef double worth = larger(real, REAL_GAIN * fabs(lowest.value)), level = lowest.value - worth
     cdef double* spreads = stepper.direction
     cdef int64_t i, began = evaluator.ledger.evaluations
     cdef double size
@@ -64,7 +68,8 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
                 spreads[i] = larger(spreads[i], smaller(WIDER * spreads[i], WIDEST_SPREAD * size))
         start_sampler(sampler, lowest.x, spreads, 1, attempt * default_population(evaluator.n))
         while running(evaluator) and sample_generation(sampler):
-            pass
+            if sampler.extent < SHRUNK and sampler.value_range < SETTLED * worth:
+                break
         lowest = incumbent_of(evaluator)
         if lowest.value < level or is_blocked_by_constraint(evaluator):
             trace(evaluator, OUTLINE, "sampler", "found a new best", began, lowest.value)
@@ -127,6 +132,9 @@ cdef bint finds_feasible_point(Run* run, Descent* descent) noexcept nogil:
     return False
 
 
+cdef double CLOSED_GAP = 1e-9  # relative
+
+
 cdef Outcome judge_end(
     Run* run, Descent* descent, Sampler* sampler, Outcome outcome
 ) noexcept nogil:
@@ -146,8 +154,9 @@ cdef Outcome judge_end(
         if outcome == AT_IRREGULARITY and can_vouch(sampler):
             outcome = AT_MINIMUM
     # Under constraints the least merit is a bound, which the best feasible point must reach.
+    cdef double gap = run.ledger.best_value - incumbent_of(gate).value
     if outcome == AT_MINIMUM and is_precise and (
-        run.ledger.best_value > incumbent_of(gate).value + same_value(stepper)
+        gap > slack_of(stepper) + larger(margin(stepper), CLOSED_GAP * fabs(stepper.value))
     ):
         return UNDECIDED
     return outcome
@@ -159,6 +168,8 @@ cdef Status descend_and_check(Run* run, Descent* descent, Sampler* sampler) noex
     cdef Outcome outcome = descend_further(descent, FIRST_LENGTH)
     if ledger.best_value == INFINITY:
         return RUNNING if finds_finite_value(run, stepper.x) else NO_FINITE_VALUE
+    if outcome != CUT_SHORT:
+        settle_best(descent)
     # Other ends may fall in the middle of a gradient.
     if stepper.value < INFINITY and (
         ledger.status in (RUNNING, MAX_ITER, CALLBACK_STOP)

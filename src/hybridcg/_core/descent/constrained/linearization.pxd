@@ -26,10 +26,12 @@ cdef struct Linearization:
     double* multipliers  # the model's best
     double* sizes  # for each constraint, the sum of the sizes of its terms
 
-    # For the tolerances, over all descents so far: how far each variable may have been expected to
-    # move, and a size for it where it is near zero.
-    double* reach
-    double* least_size
+    # For the tolerances: the start of the first descent, the typical sizes that it was given, and
+    # the greatest width of each variable so far.
+    double* origin
+    bint has_origin
+    double* typical
+    double* width
     double looseness
 
 
@@ -37,7 +39,7 @@ cdef Linearization* open_linearization(
     Workspace* workspace, Differences* differences, const double* scale, const double* start
 ) noexcept nogil
 # At the start of a descent. `width` may be NULL.
-cdef void note_reach(Linearization* linearization, const double* width) noexcept nogil
+cdef void note_start(Linearization* linearization, const double* width) noexcept nogil
 
 # Makes the trial, for which the gate gave `value` at x, the sample `here`.
 cdef void move_to_trial(Linearization* linearization, const double* x, double value) noexcept nogil

@@ -41,10 +41,8 @@ cdef Linearization* open_linearization(
     made.rows = reserve_vector(workspace, broker.outputs.nonlinear_count * n)
     made.multipliers = reserve_vector(workspace, count)
     made.sizes = reserve_vector(workspace, count)
-    made.reach, made.least_size = reserve_vector(workspace, n), reserve_vector(workspace, n)
-    if not workspace.failed:
-        fill(n, made.reach, 0)
-        fill(n, made.least_size, 0)
+    made.origin, made.has_origin = reserve_vector(workspace, n), False
+    made.width, made.typical = reserve_vector(workspace, n), reserve_vector(workspace, n)
     return made
 
 
@@ -109,32 +107,32 @@ cdef double OFFSET_PART = 2e-6
 cdef double MOST_LOOSENESS = 10  # over the tolerance that the whole of each variable would give
 
 
-cdef void note_reach(Linearization* linearization, const double* width) noexcept nogil:
-    cdef int64_t i
+cdef void note_start(Linearization* linearization, const double* width) noexcept nogil:
+    cdef int64_t i, n = linearization.samples.evaluator.n
+    if not linearization.has_origin:
+        linearization.has_origin = True
+        copy(n, linearization.origin, linearization.start)
+        fill(n, linearization.width, 0)
+        copy(n, linearization.typical, linearization.differences.typical)
     if width != NULL:
-        for i in range(linearization.samples.evaluator.n):
-            linearization.reach[i] = larger(linearization.reach[i], width[i])
+        for i in range(n):
+            linearization.width[i] = larger(linearization.width[i], width[i])
 
 
 cdef void set_tolerances(Linearization* linearization, const double* x) noexcept nogil:
     cdef Constraints* constraints = linearization.samples.evaluator.constraints
-    cdef const double* typical = linearization.differences.typical
-    cdef double* reach = linearization.reach
-    cdef double* least = linearization.least_size
     cdef int64_t i, j, k
-    cdef double whole, moved, size
+    cdef double whole, moved, size, least, reach
     cdef Row row
-    for i in range(constraints.n):
-        reach[i] = larger(reach[i], REACH * fabs(x[i] - linearization.start[i]))
-        least[i] = larger(least[i], LEAST_SIZE * (typical[i] - fabs(x[i])))
     for j in range(constraints.count):
         row, whole, moved = row_of(constraints, linearization.rows, j), 0, 0
         for k in range(row.count):
             i = column_of(row, k)
             size = fabs(x[i])
-            whole += fabs(row.entries[k]) * larger(size, least[i])
-            size = clamp(reach[i], OFFSET_PART * size, size)
-            moved += fabs(row.entries[k]) * larger(size, least[i])
+            least = LEAST_SIZE * (linearization.typical[i] - size)
+            reach = larger(linearization.width[i], REACH * fabs(x[i] - linearization.origin[i]))
+            whole += fabs(row.entries[k]) * larger(size, least)
+            moved += fabs(row.entries[k]) * larger(clamp(reach, OFFSET_PART * size, size), least)
         linearization.sizes[j] = whole
         set_size(constraints, j, smaller(linearization.looseness * moved, MOST_LOOSENESS * whole))
 

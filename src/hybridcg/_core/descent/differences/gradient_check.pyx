@@ -6,7 +6,7 @@ from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.random cimport Random, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled
 from hybridcg._core.evaluation.evaluator cimport evaluate
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, hides_repeat
 from hybridcg._core.evaluation.space cimport is_blocked
 
 
@@ -22,7 +22,7 @@ cdef double error_at(
     for i in range(evaluator.n):
         predicted[0] += gradient[i] * (point[i] - x[i])
     # A value that stays the same to the last digit may only be rounded.
-    return (change - predicted[0]) / step if change != 0 else NAN
+    return (change - predicted[0]) / step if change != 0 and not hides_repeat(evaluator) else NAN
 
 
 cdef int LEAST_AGREEMENTS = 2  # of an error with the one before; noise can give one

@@ -9,7 +9,7 @@ from hybridcg._core.base.random cimport Random, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled
 from hybridcg._core.descent.differences.engine cimport Differences, size_of
 from hybridcg._core.evaluation.evaluator cimport evaluate
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, hides_repeat
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 cdef enum:
@@ -69,7 +69,7 @@ cdef double noise_at(Table* table, Random* random, double spacing) noexcept nogi
         if values[k] == INFINITY:
             return 0
         table.span = larger(table.span, fabs(values[k] - table.value))
-        repeats += k > 0 and values[k] == values[k - 1]
+        repeats += k > 0 and (values[k] == values[k - 1] or hides_repeat(evaluator))
     return table_noise(values) if repeats < MIDDLE else NAN
 
 

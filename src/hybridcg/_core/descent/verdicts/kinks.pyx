@@ -11,7 +11,7 @@ from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, settle_ray
 from hybridcg._core.descent.state cimport Bundle
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_MINIMUM, UNDECIDED, Outcome, Stepper, margin,
+    AT_IRREGULARITY, AT_MINIMUM, UNDECIDED, Outcome, Stepper, margin, whole_fall,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.space cimport Space, is_blocked
@@ -76,12 +76,20 @@ cdef void turn_kinked(Stepper* stepper) noexcept nogil:
 
 cdef double SMALL_COMBINATION = 1e-6  # of the gradient at x
 cdef double CUT = 0.5  # of the slope that the combination predicts; a new gradient has less
-# In margins: the change in f over the distance at which gradients are first gathered, and the gain
-# that counts as a way down.
-cdef double NEARBY = 1e3
-cdef double WAY_DOWN = 1e5
-cdef double WIDENING = 4  # of that distance, when f still falls there
+# The change in f over the distance at which gradients are first gathered, and the gain that counts
+# as a way down. Each is a part of the whole fall, within a range of margins: an offset of x makes
+# the margin great.
+cdef double NEARBY = 1e-11
+cdef double WAY_DOWN = 1e-9
+cdef double MOST_NEARBY_MARGINS = 1e3
+cdef double MOST_WAY_DOWN_MARGINS = 1e5
+cdef double WIDENING = 4  # of the distance, when f still falls there
 cdef int PROBES_PER_ROW = 3
+
+
+cdef double part_of_fall(const Stepper* stepper, double part, double most_margins) noexcept nogil:
+    cdef double least = margin(stepper)
+    return clamp(part * whole_fall(stepper), least, most_margins * least)
 
 
 cdef void start_bundle(Bundle* bundle, const Stepper* stepper) noexcept nogil:
@@ -149,7 +157,8 @@ cdef Outcome combine_gradients(Bundle* bundle, Stepper* stepper, Random* random)
         unit = hypot(unit, stepper.gradient[i] * stepper.scale[i])
     if unit == 0:
         return AT_MINIMUM
-    radius = NEARBY * margin(stepper) / unit
+    radius = part_of_fall(stepper, NEARBY, MOST_NEARBY_MARGINS) / unit
+    cdef double level = stepper.value - part_of_fall(stepper, WAY_DOWN, MOST_WAY_DOWN_MARGINS)
     start_bundle(bundle, stepper)
     add_gradient(bundle, stepper, stepper.gradient, unit, 0)
     # Where the kinks are symmetric, the gradients on two opposite sides are enough.
@@ -173,7 +182,7 @@ cdef Outcome combine_gradients(Bundle* bundle, Stepper* stepper, Random* random)
         ray.value = evaluate(stepper.evaluator, ray.x, ray.gradient)
         if not all_finite(n, ray.gradient):
             break
-        if ray.value < stepper.value - WAY_DOWN * margin(stepper):
+        if ray.value < level:
             follow_down(stepper, radius / length)
             return UNDECIDED
         if dot(n, ray.gradient, stepper.direction) < -CUT * unit:

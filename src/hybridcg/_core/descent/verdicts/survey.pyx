@@ -199,14 +199,16 @@ cdef double distance_of_last_digit(const Stepper* stepper, const Incumbent* best
 
 
 cdef double UNRESOLVED = 1e-3  # of the whole fall: f has not levelled off by the last digit of x
+cdef double NOISE_MARGIN = 3  # in the difference between two values at one point
 cdef int MOST_ZOOMS = 40  # tenfold
 
 
 cdef Surroundings zoom_in(
     Stepper* stepper, const Incumbent* best, Random* random, double distance, double notable
 ) noexcept nogil:
-    cdef double ahead, behind
+    cdef double ahead, behind, noise = NOISE_MARGIN * fabs(value_at(stepper, best, 0) - best.value)
     cdef int64_t i
+    notable += noise
     for _ in range(MOST_ZOOMS):
         distance *= 0.1
         ahead = value_at(stepper, best, distance) - best.value
@@ -223,7 +225,7 @@ cdef Surroundings zoom_in(
         fabs(value_at(stepper, best, 1) - best.value),
         fabs(value_at(stepper, best, -1) - best.value),
     )
-    return POLE if ahead > UNRESOLVED * best.fall else NOTHING_LOWER
+    return POLE if ahead > UNRESOLVED * best.fall + noise else NOTHING_LOWER
 
 
 cdef double NEAREST = 1e-9  # of the way from the start; a descent gets nearer than this
