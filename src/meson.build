@@ -51,6 +51,7 @@ modules = [
   {'path': '_core/python/objective', 'c_args': numpy_args},
   {'path': '_core/python/outputs', 'c_args': numpy_args},
   {'path': '_core/python/readout', 'c_args': numpy_args},
+  {'path': '_core/python/plan', 'c_args': numpy_args},
   {'path': '_core/python/bridge', 'c_args': numpy_args},
   {'path': '_core/python/driving', 'c_args': numpy_args},
 ]
@@ -76,9 +77,9 @@ foreach folder, names : {
     'sampler', 'quadratic', 'shortcut', 'populations', 'evolution', 'finishing', 'lattice',
     'neighbours', 'averager',
   ],
-  'search': ['first_point', 'local', 'schedule', 'noisy', 'dispatcher', 'solver'],
+  'search': ['first_point', 'local', 'schedule', 'noisy', 'dispatcher', 'validation', 'solver'],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
-  'python': ['foreign', 'inspection', 'parts'],
+  'python': ['foreign', 'limits', 'inspection', 'parts'],
 }
   foreach name : names
     modules += {'path': '_core' / folder / name}

@@ -399,7 +399,7 @@ def test_the_designs(name):
         ({"constraints": DISC, "ctol": -1}, "ctol must be positive"),
         ({"integrality": [1, 0], "method": "hsthz"}, "takes no integrality"),
         ({"integrality": [1, 0, 1]}, "2 variables"),
-        ({"integrality": True, "bounds": (0.2, 0.8)}, "holds no whole number"),
+        ({"integrality": True, "bounds": (0.2, 0.8)}, "hold no whole number"),
     ],
 )
 def test_mistakes_are_named_before_any_evaluation(mistake, words):

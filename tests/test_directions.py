@@ -9,7 +9,7 @@ from support import RULES, Recorder
 
 import hybridcg
 from hybridcg._core.python import inspection
-from hybridcg._inputs.options import LOCAL_METHODS
+from hybridcg._core.python.limits import LOCAL_METHODS
 
 
 def expected_beta(rule, g, old, d, damping):

@@ -19,7 +19,7 @@ import pytest
 
 import hybridcg
 from hybridcg import Status, problems
-from hybridcg._inputs.options import GLOBAL_METHODS, LOCAL_METHODS
+from hybridcg._core.python.limits import GLOBAL_METHODS, LOCAL_METHODS
 
 DOWNSTREAM = Path(__file__).parent / "downstream"
 MANUAL = Path(__file__).parents[1] / "docs" / "embedding.md"

@@ -98,7 +98,7 @@ def test_both_forms_of_gradient_are_counted():
         ({"bounds": [(0, 5), (1,)]}, TypeError, "bounds must be .* pairs"),
         ({"bounds": []}, ValueError, "bounds is empty"),
         ({"x0": [1] * 3, "bounds": ([0] * 3, [5] * 3)}, ValueError, r"zip\(lower, upper\)"),
-        ({"bounds": [(0, 5), (3, 5)]}, ValueError, r"x0\[1\] = 2.0 is outside.*move x0"),
+        ({"bounds": [(0, 5), (3, 5)]}, ValueError, r"x0\[1\] is 2.0 and bounds\[1\].*outside"),
         ({"x0": [1, np.nan]}, ValueError, r"x0\[1\] is nan.*finite"),
         ({"x0": [(0, 5), (0, 5)]}, ValueError, "x0.*bounds="),
         ({"x0": Bounds([0], [1])}, TypeError, "x0.*bounds="),

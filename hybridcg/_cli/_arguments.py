@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from hybridcg._core.python.bridge import MAX_VARIABLES
+from hybridcg._core.python.limits import MAX_VARIABLES
 
 _LIST_FLAGS = ("--x0", "--bounds", "--region")
 _NUMBER_FLAGS = ("--target", "--f-min", "--max-time", "--max-evals")

@@ -17,7 +17,8 @@ from hybridcg._cli._arguments import (
     variable_count,
     whole_number,
 )
-from hybridcg._inputs.options import GLOBAL_METHODS, LOCAL_METHODS, read_concurrency, read_method
+from hybridcg._core.python.limits import GLOBAL_METHODS, LOCAL_METHODS, MAX_CONCURRENCY
+from hybridcg._inputs.options import read_method
 
 
 def add_to(commands: Any) -> None:
@@ -111,8 +112,8 @@ def _check(options: Namespace) -> None:
         raise ValueError(f"--seed must be 0 or more, not {options.seed}")
     if options.local and options.region:
         raise ValueError("--region is for a global search; with --local use --x0 and --bounds")
-    if options.concurrency != "auto":
-        read_concurrency(options.concurrency)
+    if options.concurrency != "auto" and options.concurrency not in range(1, MAX_CONCURRENCY + 1):
+        raise ValueError(f"--concurrency must be auto, or from 1 to {MAX_CONCURRENCY:,}")
     if options.local and options.concurrency != 1:
         raise ValueError("--concurrency is for a global search; --local can use --workers")
     if options.local and not (options.x0 or options.resume):

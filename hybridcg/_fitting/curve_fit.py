@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import nullcontext
 from types import FunctionType
 from typing import Any
 
@@ -10,16 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hybridcg._fitting.bounds import from_sides
-from hybridcg._fitting.data import Data, read_data
-from hybridcg._fitting.least_squares import least_squares, least_squares_local
+from hybridcg._fitting.data import read_data
 from hybridcg._inputs import domain
-from hybridcg._inputs.options import read_count, suggest
+from hybridcg._inputs.options import suggest
 from hybridcg._results.result import Result, Vector
 from hybridcg._results.status import Status
-from hybridcg._solving.request import Seed
-
-# Calls for each parameter that a global search gets by default.
-_SEARCH_PER_PARAMETER = 500
+from hybridcg._solving.driver import run
+from hybridcg._solving.request import Request, Seed
 
 _PASSED_ON = (
     "loss", "f_scale", "constraints", "ctol", "workers", "concurrency", "max_time", "progress"
@@ -107,19 +105,16 @@ def curve_fit(
             f"The number of func parameters={n} must not exceed the number of data "
             f"points={data.y.size}"
         )
-    if box is not None:
-        settings["bounds"] = list(map(tuple, box.T.tolist()))
-    settings["jac"] = data.jacobian if callable(jac) else None if jac == "cs" else jac
-
     if search is None:
         search = box is not None and bool(np.isfinite(box).all())
-    start = _default_start(box, n) if p0 is None else p0
-    if search:
-        result = _search(data, start, n, rng, max_evals, settings)
-    else:
-        if settings.pop("concurrency", 1) not in (1, "auto"):
-            raise ValueError("concurrency is for a global search; give bounds or search=True")
-        result = least_squares_local(data, start, rng=rng, max_evals=max_evals, **settings)
+    request = Request(settings, is_global=search)
+    request.fun, request.is_fit, request.ends_in_descent = data, True, search
+    request.x0 = _default_start(box, n) if p0 is None else p0
+    request.bounds, request.rng, request.max_evals = None if box is None else box.T, rng, max_evals
+    request.jac = data.jacobian if callable(jac) else None if jac == "cs" else jac
+    # A search strays where a model overflows, which is no news to its author.
+    with np.errstate(all="ignore") if search else nullcontext():
+        result = run(request)
     # Data that say nothing of the parameters are no failure to SciPy, only a cause for its warning.
     is_blank = result.status == Status.STUCK and len(result.history) == 1
     if not result.success and not is_blank:
@@ -184,24 +179,6 @@ def _default_start(box: domain.Box | None, n: int) -> Vector:
     for choice in (upper - 1, lower + 1, (lower + upper) / 2):
         start = np.where(np.isnan(choice), start, choice)
     return start
-
-
-def _search(
-    data: Data, start: Any, n: int, rng: Seed, max_evals: float | None, settings: dict[str, Any]
-) -> Result:
-    """A search for a fixed number of calls, and then a descent to the last digits."""
-    budget = _SEARCH_PER_PARAMETER * n
-    if max_evals is not None:
-        # A generous maxfev is a habit, not a wish to wait.
-        budget = min(budget, (read_count(max_evals, "max_evals") + 1) // 2)
-    # A search strays where a model overflows, which is no news to its author.
-    with np.errstate(all="ignore"):
-        found = least_squares(data, start, rng=rng, max_evals=budget, **settings)
-        settings.pop("concurrency", None)
-        result = least_squares_local(data, found.x, resume=found, max_evals=max_evals, **settings)
-    if len(result._minima_table):
-        result._minima_table = np.vstack([result._minima_table, found._minima_table[1:]])
-    return result
 
 
 def _covariance(result: Result, absolute_sigma: bool) -> Vector:

@@ -9,12 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridcg._inputs.options import suggest
+from hybridcg._inputs.options import closest
 from hybridcg._results.result import Vector
-
-# Probes keep to such constraints by dense algebra.
-_MOST_KEPT_VARIABLES = 1000
-_MOST_KEPT_NUMBERS = 2**24
 
 _KEYS = ("type", "fun", "jac", "args")
 _LIMITS = {"eq": (0.0, 0.0), "ineq": (0.0, inf)}
@@ -79,7 +75,7 @@ def read_constraints(given: Any, n: int) -> Constraints | None:
     if not nonlinear and not linear:
         return None
     sizes = {number: len(each.lower) for number, each in linear.items()}
-    return Constraints(nonlinear, _stack(list(linear.values()), n) if linear else None, sizes)
+    return Constraints(nonlinear, _stack(list(linear.values())) if linear else None, sizes)
 
 
 def _read_functions(fun: Any, jac: Any, number: int) -> tuple[Any, Any]:
@@ -94,25 +90,41 @@ _SCHEMES = ("2-point", "3-point", "cs")
 
 
 def _from_dict(given: Mapping[str, Any], number: int) -> Nonlinear:
+    # SciPy ignores other keys, such as a name. One that is nearly right is more likely a slip.
     for key in given.keys() - _KEYS:
-        raise ValueError(f"constraint {number} has the key {key!r}; {suggest(str(key), _KEYS)}")
+        if (meant := closest(str(key), _KEYS)) is not None and meant not in given:
+            raise ValueError(f"constraint {number} has the key {key!r}; did you mean {meant!r}?")
     kind = given.get("type")
     if (limits := _LIMITS.get(str(kind).lower())) is None:
         raise ValueError(f"the type of constraint {number} must be 'eq' or 'ineq', not {kind!r}")
-    args = given.get("args", ())
-    args = tuple(args) if isinstance(args, tuple | list) else (args,)
     fun, jac = _read_functions(given.get("fun"), given.get("jac"), number)
+    args = _read_args(fun, given.get("args", ()))
     return Nonlinear(fun, jac, args, number, lambda _: limits, limits[0] == limits[1])
 
 
+def _read_args(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
+    """An array is one argument, unless `fun` needs it unpacked, as SciPy does."""
+    if isinstance(args, tuple | list):
+        return tuple(args)
+    from inspect import signature
+
+    try:
+        signature(fun).bind(None, args)
+    except TypeError:
+        return tuple(args) if np.iterable(args) else (args,)
+    except ValueError:  # a built-in without a signature
+        pass
+    return (args,)
+
+
 def _from_nonlinear(given: Any, number: int) -> Nonlinear:
-    if np.any(given.keep_feasible):
+    limits = partial(_read_limits, given.lb, given.ub, number)
+    lower, upper = limits(max(np.size(given.lb), np.size(given.ub)))
+    if np.any(np.asarray(given.keep_feasible, bool) & (lower < upper)):  # as for a linear one
         raise ValueError(
             f"constraint {number} is nonlinear, so keep_feasible cannot be honoured; return NaN "
             "from the objective where it is undefined, and the solver will step back"
         )
-    limits = partial(_read_limits, given.lb, given.ub, number)
-    lower, upper = limits(max(np.size(given.lb), np.size(given.ub)))
     fun, jac = _read_functions(given.fun, given.jac, number)
     return Nonlinear(fun, jac, (), number, limits, bool((lower == upper).any()))
 
@@ -152,14 +164,9 @@ def _from_linear(given: Any, number: int, n: int) -> Linear:
     return Linear(starts, columns, entries, lower, upper, is_kept)
 
 
-def _stack(blocks: list[Linear], n: int) -> Linear:
+def _stack(blocks: list[Linear]) -> Linear:
     starts, *rest = zip(*blocks, strict=True)
     columns, entries, lower, upper, is_kept = map(np.concatenate, rest)
-    if is_kept.any() and (n > _MOST_KEPT_VARIABLES or n * len(lower) > _MOST_KEPT_NUMBERS):
-        raise ValueError(
-            f"keep_feasible is honoured for up to {_MOST_KEPT_VARIABLES:,} variables, and up to "
-            f"{_MOST_KEPT_NUMBERS:,} variables times linear constraints"
-        )
     return Linear(
         np.concatenate([[0], *map(np.diff, starts)]).cumsum(dtype=np.int64),
         columns.astype(np.int64),

@@ -1,35 +1,26 @@
-"""Checks the method, the limits and the constants of the published methods."""
+"""Reads names, numbers and flags in the types that people give them in."""
 
 import math
 import numbers
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-# The values are the core's numbers for the direction rules.
-GLOBAL_METHODS = {"auto": 0, "hstmxhz": 1, "hstmhz": 2, "hsthz": 3, "hsths": 4, "hstfr": 5}
-LOCAL_METHODS = {
-    "auto": 0,
-    "mxhz": 1,
-    "mhz": 2,
-    "hz": 3,
-    "hs": 4,
-    "fr": 5,
-    "hz+": 6,
-    "prp": 7,
-    "ls": 8,
-    "dy": 9,
-}
+import numpy as np
 
-_GREATEST_COUNT = 2**62
+from hybridcg._core.python.limits import GLOBAL_METHODS, LOCAL_METHODS, LOSSES
+
+
+def closest(word: str, choices: Iterable[str]) -> str | None:
+    from difflib import get_close_matches  # slow to import, and only a mistake needs it
+
+    return next(iter(get_close_matches(word.lower(), list(choices), n=1)), None)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    from difflib import get_close_matches  # slow to import, and only a mistake needs it
-
     names = list(choices)
-    if close := get_close_matches(word.lower(), names, n=1):
-        return f"did you mean {close[0]!r}?"
-    return f"choose from {', '.join(names)}"
+    meant = closest(word, names)
+    return f"did you mean {meant!r}?" if meant else f"choose from {', '.join(names)}"
 
 
 def read_method(method: Any, is_global: bool) -> tuple[str, int]:
@@ -46,8 +37,6 @@ def read_method(method: Any, is_global: bool) -> tuple[str, int]:
 
 
 def read_number(value: Any, name: str) -> float:
-    if type(value) is float and value == value:
-        return value
     if isinstance(value, bool) or not isinstance(value, (float, int, numbers.Real)):
         raise TypeError(f"{name} must be a number, not {value!r}")
     if value != value:
@@ -60,24 +49,13 @@ def read_count(value: Any, name: str) -> int:
     if type(value) is not int:
         number = read_number(value, name)
         if number == math.inf:
-            return _GREATEST_COUNT
+            return sys.maxsize
         if not number.is_integer():
             raise ValueError(f"{name} must be a whole number, not {value!r}")
         value = int(value)
     if value < 1:
         raise ValueError(f"{name} must be at least 1, not {value!r}")
-    return min(value, _GREATEST_COUNT)
-
-
-MOST_CONCURRENCY = 4096  # the core's limit
-
-
-def read_concurrency(value: Any) -> int:
-    if isinstance(value, str):
-        raise ValueError(f"concurrency must be a whole number or 'auto', not {value!r}")
-    if (count := read_count(value, "concurrency")) > MOST_CONCURRENCY:
-        raise ValueError(f"concurrency must be at most {MOST_CONCURRENCY:,}, not {value!r}")
-    return count
+    return int(value)
 
 
 def read_positive(value: Any, name: str, *, or_zero: bool = False) -> float:
@@ -87,17 +65,31 @@ def read_positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     return number
 
 
-_LOSSES = {"linear": 0, "soft_l1": 1, "huber": 2, "cauchy": 3, "arctan": 4}  # the core's numbers
-
-
-def read_loss(loss: Any, f_scale: Any) -> tuple[int, float]:
+def read_loss(loss: Any) -> int:
     if not isinstance(loss, str):
-        raise TypeError(f"loss must be one of {', '.join(_LOSSES)}, not {loss!r:.80}")
-    if loss not in _LOSSES:
-        raise ValueError(f"unknown loss {loss!r}; {suggest(loss, _LOSSES)}")
-    if (scale := read_positive(f_scale, "f_scale")) == math.inf:
-        raise ValueError("f_scale must be finite")
-    return _LOSSES[loss], scale
+        raise TypeError(f"loss must be one of {', '.join(LOSSES)}, not {loss!r:.80}")
+    if loss not in LOSSES:
+        raise ValueError(f"unknown loss {loss!r}; {suggest(loss, LOSSES)}")
+    return LOSSES[loss]
+
+
+def read_jac(jac: Any) -> Any:
+    """Return None, True or a callable."""
+    if isinstance(jac, str) and jac in ("2-point", "3-point"):
+        return None  # the solver moves between the two as the precision requires
+    if not (callable(jac) or isinstance(jac, bool | np.bool_)):
+        raise TypeError(f"jac must be a callable, True, or None for differences, not {jac!r:.80}")
+    return jac if callable(jac) else bool(jac) or None
+
+
+def read_random_state(rng: Any) -> Any:
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, an integer from 0 up or a numpy Generator, not {rng!r}"
+        ) from None
+    return generator.integers(2**64, size=4, dtype=np.uint64).tolist()
 
 
 def _between(low: float, high: float) -> Callable[[Any, str], float]:

@@ -75,7 +75,9 @@ def as_vector(answer: Any, which: int, count: int | None) -> Vector:
         answer = answer.compressed() if which < 0 else np.ma.filled(answer.astype(float), np.nan)
     try:
         array = np.asarray(answer)
-    except ValueError:
+        if array.dtype.kind == "O" and all(hasattr(each, "__float__") for each in array.flat):
+            array = array.astype(np.float64)
+    except (TypeError, ValueError):
         array = np.asarray(None)
     if array.dtype.kind not in ("fiuc" if which < 0 else "fiu"):
         hint = "; return a margin, not a comparison" if array.dtype.kind == "b" else ""

@@ -10,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybridcg._inputs.domain import read_integrality
-from hybridcg._inputs.options import read_concurrency, read_count, read_flag, refuse_keywords
+from hybridcg._core.python.bridge import Solve
+from hybridcg._core.python.driving import Driver
+from hybridcg._core.python.plan import UnfitJournalError
+from hybridcg._inputs.options import read_count, read_flag, refuse_keywords
 from hybridcg._optimizer import saving
-from hybridcg._optimizer.session import Books, Session
 from hybridcg._optimizer.telling import compose_answer, mark_told, told
 from hybridcg._results.journal import journal_of
-from hybridcg._results.result import Result, Vector, load
-from hybridcg._solving.plan import UnfitJournalError, read_resume
+from hybridcg._results.result import Result, Vector, load, read_resume
 from hybridcg._solving.request import Path, Request, Seed
 from hybridcg._solving.watchers import CheckpointFile
 
@@ -94,12 +94,8 @@ class Optimizer:
         if isinstance(concurrency, str):
             raise ValueError("an Optimizer has no workers to count; give concurrency as a number")
         request = Request(arguments, is_global=True)
-        request.fun, request.args, request.max_time = told, (), None
+        request.fun, request.constraints = told, mark_told(constraints)
         request.is_fit, request.jac = read_flag(residuals, "residuals"), read_flag(jac, "jac")
-        request.constraints, request.concurrency = (
-            mark_told(constraints),
-            read_concurrency(concurrency),
-        )
         if not residuals and (loss, f_scale) != ("linear", 1):
             raise ValueError("loss and f_scale are for residuals=True")
         self._lock = RLock()
@@ -107,68 +103,41 @@ class Optimizer:
         self._token = int.from_bytes(os.urandom(8))
         self._last_result: Result | None = None  # once it is closed
         resumed = None if resume is None else read_resume(resume)
-        self._session = self._open_session(request, resumed)
-        self._arguments = self._checked_arguments(request)
+        self._driver = self._open_driver(request, resumed)
+        self._arguments = saving.arguments_of(self._driver.solve, constraints)
         self._checkpoint = None
         if checkpoint is not None:
-            self._checkpoint = CheckpointFile(checkpoint, self._session.plan.n, resumed)
+            self._checkpoint = CheckpointFile(checkpoint, self._driver.solve.n, resumed)
 
-    def _open_session(self, request: Request, resumed: Result | None) -> Session:
-        if resumed is None:
-            return Session(request, None, None, Books())
-        books, sizes = Books(), None
-        if (saved := saving.detach(resumed)) is not None:
+    def _open_driver(self, request: Request, resumed: Result | None) -> Driver:
+        books, sizes = saving.Books(0, 0, 0, {}, {}), None
+        if resumed is not None and (saved := saving.detach(resumed)) is not None:
             books, sizes, self._token = saved.books, saved.sizes, saved.token
-        if (journal := journal_of(resumed)) is not None:
+        if resumed is not None and (journal := journal_of(resumed)) is not None:
             with suppress(UnfitJournalError):
-                session = Session(request, resumed, journal, books)
-                if session.matches_books():
-                    return session
-        next_id = max(books.next_id, resumed.nfev)
+                driver = Driver(Solve(request, resumed, journal), True, books)
+                driver.begin()
+                if driver.matches_books():
+                    return driver
+        solve = Solve(request, resumed, None)
+        next_id = max(books.next_id, resumed.nfev if resumed else 0)
         # Without the sizes of its outputs, nothing has come of the run but its one first trial.
-        has_outputs = request.is_fit or request.constraints
-        strays = books.pending if sizes is not None or not has_outputs else {}
-        books = Books(next_id, next_id, 0, dict(strays), dict(strays))
-        return Session(request, resumed, None, books, sizes)
-
-    def _checked_arguments(self, request: Request) -> dict[str, Any]:
-        """In forms that a file can hold."""
-        plan = self._session.plan
-        whole = request.integrality
-
-        def optional(convert: Any, name: str) -> Any:
-            return None if (value := getattr(request, name)) is None else convert(value)
-
-        return {
-            "x0": plan.start,
-            "bounds": None if plan.bounds is None else plan.bounds.T,
-            "region": None if plan.region is None else plan.region.T,
-            "integrality": None if whole is None else read_integrality(whole, plan.n, plan.bounds),
-            "constraints": saving.as_plain_constraints(self._constraints),
-            "ctol": optional(float, "ctol"),
-            "noisy": bool(request.noisy),
-            "jac": plan.jac is True,
-            "residuals": request.is_fit,
-            "loss": request.loss,
-            "f_scale": float(request.f_scale),
-            "concurrency": plan.concurrency,
-            "max_evals": plan.max_evals or None,
-            "max_iter": optional(lambda value: read_count(value, "max_iter"), "max_iter"),
-            "target": optional(float, "target"),
-        }
+        strays = books.pending if sizes is not None or not solve.has_outputs else {}
+        driver = Driver(solve, True, saving.Books(next_id, next_id, 0, strays, strays), sizes)
+        driver.begin()
+        return driver
 
     @property
     def done(self) -> bool:
         """Whether the search has ended and every trial has been told, or it is closed."""
-        return self._session.is_done or self._last_result is not None
+        return self._driver.is_done or self._last_result is not None
 
     @property
     def pending(self) -> list[Trial]:
         """The trials that have been handed out and not yet told."""
         with self._lock:
-            ids = () if self._last_result is not None else self._session.books.pending
-            found = ((id, self._session.find(id)) for id in ids)
-            return [Trial(id, *trial, self._token) for id, trial in found if trial is not None]
+            ids = () if self._last_result is not None else self._driver.pending
+            return [Trial(*trial, self._token) for trial in map(self._driver.find, ids) if trial]
 
     @property
     def result(self) -> Result:
@@ -176,13 +145,11 @@ class Optimizer:
         with self._lock:
             if self._last_result is not None:
                 return self._last_result
-            session = self._session
-            result = session.result()
+            driver = self._driver
+            result, sizes = driver.result(), driver.solve.output_sizes()
+            books = saving.Books(*(getattr(driver, name) for name in saving.Books._fields))
             is_lost = self._arguments["constraints"] is None and self._constraints is not None
-            sizes = session.plan.solve.output_sizes()
-            saving.attach(
-                result, saving.Saved(self._arguments, is_lost, session.books, self._token, sizes)
-            )
+            saving.attach(result, saving.Saved(self._arguments, is_lost, books, self._token, sizes))
             return result
 
     def ask(self, count: int | None = None) -> list[Trial]:
@@ -194,7 +161,7 @@ class Optimizer:
         with self._lock:
             self._check_open()
             trials: list[Trial] = []
-            while len(trials) != most and (trial := self._session.hand_out()) is not None:
+            while len(trials) != most and (trial := self._driver.ask()) is not None:
                 trials.append(Trial(*trial, self._token))
             if trials and self._checkpoint is not None:
                 self._checkpoint.write(self.result)
@@ -218,14 +185,10 @@ class Optimizer:
         with self._lock:
             self._check_open()
             id, x, wants_jac = self._find(trial)
-            plan = self._session.plan
-            has_jac = plan.jac is True
-            self._session.tell(
-                id,
-                compose_answer(
-                    x, wants_jac, has_jac, plan.nonlinear, value, jac, constraints, constraint_jac
-                ),
+            answer = compose_answer(
+                self._driver.solve, x, wants_jac, value, jac, constraints, constraint_jac
             )
+            self._driver.tell(id, answer)
             if self._checkpoint is not None:
                 self._checkpoint.write(self.result)
 
@@ -235,17 +198,17 @@ class Optimizer:
                 raise ValueError(f"trial {trial.id} belongs to another optimizer")
         elif isinstance(trial, bool) or not isinstance(trial, numbers.Integral):
             raise TypeError(f"tell takes a trial from ask, or its id, not {trial!r:.80}")
-        id, books = trial.id if isinstance(trial, Trial) else int(trial), self._session.books
-        if not 0 <= id < books.next_id:
+        id = trial.id if isinstance(trial, Trial) else int(trial)
+        if not 0 <= id < self._driver.next_id:
             raise ValueError(f"trial {id} has not been handed out by this optimizer")
-        if id not in books.pending or (found := self._session.find(id)) is None:
+        if id not in self._driver.pending or (found := self._driver.find(id)) is None:
             raise ValueError(f"trial {id} has already been told")
-        if isinstance(trial, Trial) and not np.array_equal(trial.x, found[0]):
+        if isinstance(trial, Trial) and not np.array_equal(trial.x, found[1]):
             raise ValueError(
                 f"the x of trial {id} is not the one handed out; if the value is of that one, "
                 "tell it by trial.id"
             )
-        return id, *found
+        return found
 
     def _check_open(self) -> None:
         if self._last_result is not None:
@@ -278,7 +241,7 @@ class Optimizer:
         """Free the search's memory. `result` and `save` still work."""
         with self._lock:
             self._last_result = self.result
-            self._session.plan.solve.close()
+            self._driver.solve.close()
 
     def __enter__(self) -> Self:
         return self

@@ -6,14 +6,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridcg._optimizer.session import Books
+from hybridcg._core.python.bridge import Solve
 from hybridcg._results import files
 from hybridcg._results.journal import Sizes
-from hybridcg._results.result import Result
+from hybridcg._results.result import Result, Vector
 
 _ARRAYS = ("x0", "bounds", "region", "integrality")
 _COUNTS = ("next_id", "first_id", "failed_starts")
 _TRIALS = ("strays", "pending")
+
+
+class Books(NamedTuple):
+    """The fields of the core's driver that a later one must be given."""
+
+    next_id: int
+    first_id: int
+    failed_starts: int
+    strays: dict[int, Vector]
+    pending: dict[int, Vector]
 
 
 class Saved(NamedTuple):
@@ -24,13 +34,29 @@ class Saved(NamedTuple):
     sizes: Sizes | None
 
 
-def as_plain_constraints(constraints: Any) -> Any:
-    """As JSON would hold them, or None if they have functions or matrices."""
-    listed = [constraints] if isinstance(constraints, Mapping) else constraints
+def arguments_of(solve: Solve, constraints: Any) -> dict[str, Any]:
+    """In forms that a file can hold. Constraints with functions or matrices are None."""
+    request = solve.request
     try:
-        return json.loads(json.dumps(listed))
+        plain = json.dumps([constraints] if isinstance(constraints, Mapping) else constraints)
     except (TypeError, ValueError):
-        return None
+        plain = "null"
+    return {
+        "x0": solve.start,
+        "bounds": None if solve.bounds is None else solve.bounds.T,
+        "region": None if solve.region is None else solve.region.T,
+        "integrality": solve.is_whole,
+        "constraints": json.loads(plain),
+        "noisy": bool(request.noisy),
+        "jac": solve.jac is True,
+        "residuals": request.is_fit,
+        "loss": request.loss,
+        **{name: getattr(solve, name) for name in ("concurrency", "max_evals", "max_iter")},
+        **{
+            name: None if (value := getattr(request, name)) is None else float(value)
+            for name in ("ctol", "f_scale", "target")
+        },
+    }
 
 
 def attach(result: Result, saved: Saved) -> None:
@@ -57,12 +83,14 @@ def detach(result: Result) -> Saved | None:
     if (facts := attached[0].get("optimizer")) is None:
         return None
     try:
-        books = Books(int(facts["next_id"]), int(facts["first_id"]), int(facts["failed_starts"]))
+        books = Books(
+            int(facts["next_id"]), int(facts["first_id"]), int(facts["failed_starts"]), {}, {}
+        )
         for name in _TRIALS:
             points = np.array(attached[1][name], np.float64).reshape(-1, result.x.size)
             if not np.isfinite(points).all():
                 raise ValueError("a point is not finite")
-            setattr(books, name, dict(zip(map(int, facts[name]), points, strict=True)))
+            getattr(books, name).update(zip(map(int, facts[name]), points, strict=True))
         arguments = {**facts["arguments"], **{name: attached[1].get(name) for name in _ARRAYS}}
         if arguments["integrality"] is not None:
             arguments["integrality"] = arguments["integrality"] != 0

@@ -5,8 +5,8 @@ from copy import copy
 from math import nan
 from typing import Any
 
-from hybridcg._inputs.constraints import Nonlinear
-from hybridcg._inputs.returns import as_pair
+from hybridcg._core.python.bridge import Solve
+from hybridcg._inputs.returns import as_jacobian, as_pair
 from hybridcg._results.result import Vector
 from hybridcg._solving.answers import Answer, call_function, is_defined
 
@@ -44,15 +44,15 @@ def _one_for_each(given: Any, count: int, name: str) -> list[Any]:
 
 
 def compose_answer(
+    solve: Solve,
     x: Vector,
     wants_jac: bool,
-    has_jac: bool,
-    nonlinear: list[Nonlinear],
     value: Any,
     jac: Any,
     constraints: Any,
     constraint_jac: Any,
 ) -> Answer:
+    has_jac, nonlinear, sizes = solve.jac is True, solve.nonlinear, solve.output_sizes()
     if jac is not None and not has_jac:
         raise TypeError("make the optimizer with jac=True, to tell it derivatives")
     if has_jac and jac is None and isinstance(value, tuple):
@@ -65,7 +65,7 @@ def compose_answer(
         constraint_jac, sum(each.jac is told for each in nonlinear), "constraint_jac"
     )
     answer = Answer([value], [jac])
-    for each in nonlinear:
+    for k, each in enumerate(nonlinear):
         if each.fun is not told:
             margins, jacobian = call_function((each.fun, each.jac, each.args), x, wants_jac)
         elif (margins := values.pop(0)) is None and is_defined(value):
@@ -77,6 +77,9 @@ def compose_answer(
                 if each.jac is told:
                     raise TypeError(f"this trial wants constraint_jac= of constraint {each.number}")
                 jacobian = each.jac(x.copy(), *each.args)
+        # The core reads it only once a constraint binds, which may be long after the mistake.
+        if jacobian is not None and sizes is not None and is_defined(margins):
+            jacobian = as_jacobian(jacobian, each.number, sizes[1][k], solve.n)
         answer.values.append(margins)
         answer.derivatives.append(jacobian)
     return answer

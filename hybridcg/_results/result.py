@@ -294,6 +294,14 @@ def load(path: files.PathLike) -> Result:
     return from_fields(*files.read(path))
 
 
+def read_resume(resume: Any) -> Result:
+    if isinstance(resume, Result):
+        return resume
+    if not isinstance(resume, str | os.PathLike):
+        raise TypeError(f"resume must be a Result or the path of a saved one, not {resume!r:.80}")
+    return load(resume)
+
+
 def load_if_present(path: files.PathLike, n: int) -> Result | None:
     """Return what writing to `path` would replace; raise if that is not ours to replace."""
     if not os.path.exists(path):

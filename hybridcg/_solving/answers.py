@@ -1,15 +1,12 @@
 """Answers that were found elsewhere: by a worker, or by the user of an `Optimizer`."""
 
 from copy import deepcopy
-from functools import partial
-from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hybridcg._inputs.returns import as_pair
 from hybridcg._results.result import Vector
-from hybridcg._solving.plan import Plan
 
 Function = tuple[Any, Any, tuple[Any, ...]]  # with its jac and args
 
@@ -44,32 +41,3 @@ def is_defined(value: Any) -> bool:
         return bool(np.isfinite(np.asarray(value, complex)).all())
     except (TypeError, ValueError, RuntimeError):  # the core's reader will say what is wrong
         return True
-
-
-class Mailbox:
-    """Stands in for the user's functions, so that the core reads an answer as it does theirs."""
-
-    def __init__(self, plan: Plan) -> None:
-        count = 1 + len(plan.nonlinear)
-        self.failure = Answer([nan] * count, [None] * count)
-        # Not in this object, since the core would then hold a cycle, and outlive its user.
-        self._box = box = [self.failure]
-        stand_ins = [
-            each._replace(
-                fun=partial(_read, box, 0, k),
-                jac=None if each.jac is None else partial(_read, box, 1, k),
-                args=(),
-            )
-            for k, each in enumerate(plan.nonlinear, 1)
-        ]
-        plan.solve.replace_constraints(stand_ins)
-        jac = None if plan.jac is None else partial(_read, box, 1, 0)
-        plan.solve.open(partial(_read, box, 0, 0), jac, (), None)
-        self.has_derivatives = any(each is not None for each in (jac, *(c.jac for c in stand_ins)))
-
-    def put(self, answer: Answer) -> None:
-        self._box[0] = answer
-
-
-def _read(box: list[Answer], part: int, k: int, x: Vector) -> Any:
-    return box[0][part][k]

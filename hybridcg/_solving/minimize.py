@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from hybridcg._inputs.options import refuse_keywords
 from hybridcg._results.result import Progress, Result
 from hybridcg._solving.driver import run
-from hybridcg._solving.plain import solve_plainly
 from hybridcg._solving.request import Path, Request, Seed
 
 
@@ -115,16 +114,6 @@ def minimize(
     """
     if unknown:
         refuse_keywords(unknown, minimize)
-    if (
-        None is x0 is region is constraints is ctol is integrality is jac is max_iter is max_time
-        and None is callback is workers is options
-        and None is checkpoint is resume
-        and False is noisy is vectorized is progress
-        and (type(args), type(method), type(concurrency)) == (tuple, str, int)
-        and (len(args), method, concurrency) == (0, "auto", 1)
-        and (result := solve_plainly(fun, bounds, max_evals, target, rng)) is not None
-    ):
-        return result
     return run(Request(locals(), is_global=True))
 
 

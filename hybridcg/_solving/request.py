@@ -14,37 +14,39 @@ Path = str | os.PathLike[str]
 
 
 class Request:
-    """The arguments, not yet checked. Those that only some calls take have defaults."""
+    """Every option, with the value that it has where an entry point does not offer it. They are not
+    yet checked: the core's `Plan` reads them."""
 
     is_global: bool
     fun: Any  # a callable, or a compiled function of one of several libraries
-    x0: ArrayLike | None
-    bounds: object
-    args: object
-    jac: Callable[..., ArrayLike] | bool | str | None
-    max_evals: float | None
-    max_iter: float | None
-    max_time: float | None
-    target: float | None
-    rng: Seed
-    callback: Callable[[Progress], object] | None
-    vectorized: bool
-    workers: object
-    progress: bool
-    checkpoint: Path | None
-    resume: Result | Path | None
-    constraints: object
-    ctol: float | None
-    method: str = "auto"
-    options: Mapping[str, float] | None = None
-    integrality: ArrayLike | None = None
     is_fit: bool = False  # `fun` returns residuals
+    x0: ArrayLike | None = None
+    bounds: object = None
+    region: object = None
+    constraints: object = None
+    ctol: float | None = None
+    integrality: ArrayLike | None = None
+    noisy: bool = False
+    args: object = ()
+    jac: Callable[..., ArrayLike] | bool | str | None = None
     loss: str = "linear"
     f_scale: float = 1.0
-    region: object = None
+    method: str = "auto"
+    options: Mapping[str, float] | None = None
+    ends_in_descent: bool = False  # a brief global search, then a local run
     gtol: float | None = None
+    max_evals: float | None = None
+    max_iter: float | None = None
+    max_time: float | None = None
+    target: float | None = None
+    rng: Seed = None
+    callback: Callable[[Progress], object] | None = None
+    vectorized: bool = False
+    workers: object = None
     concurrency: int | str = 1
-    noisy: bool = False
+    progress: bool = False
+    checkpoint: Path | None = None
+    resume: Result | Path | None = None
 
     def __init__(self, arguments: dict[str, Any], is_global: bool) -> None:
         # Taken over as they are: passing so many by keyword would add a third to a small solve.

@@ -151,7 +151,8 @@ def _translate(options: dict[str, Any], known: list[str]) -> dict[str, Any]:
 
     translated = {}
     for name, value in options.items():
-        if value is None:  # how SciPy passes what the user left out
+        # None is how SciPy passes what the user left out, and an infinite limit is none.
+        if value is None or (name.startswith("max") and name in _SCIPY_NAMES and value == np.inf):
             continue
         if (own_name := _SCIPY_NAMES.get(name, name)) in known:
             translated[own_name] = value

@@ -3,9 +3,11 @@
 import os
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 from hybridcg._core.python.bridge import Solve
+from hybridcg._inputs.options import read_flag
 from hybridcg._results import files
 from hybridcg._results.result import Result, load_if_present, standing, to_fields
 
@@ -54,8 +56,8 @@ class CheckpointFile:
 
 
 class Checkpoint:
-    def __init__(self, file: CheckpointFile, snapshot: Callable[[Solve], Result]) -> None:
-        self._file, self._snapshot, self._next_write = file, snapshot, 0.0
+    def __init__(self, file: CheckpointFile) -> None:
+        self._file, self._next_write = file, 0.0
 
     def update(self, solve: Solve) -> None:
         began = time.monotonic()
@@ -66,5 +68,25 @@ class Checkpoint:
 
     def close(self, solve: Solve) -> None:
         # A replay that stopped short has nothing to add, and the file may be needed as it is.
-        if not solve.unreplayed():
-            self._file.write(self._snapshot(solve))
+        if solve.has_caught_up():
+            self._file.write(solve.result())
+
+
+def execute_watched(
+    execute: Callable[[], BaseException | None], solve: Solve
+) -> BaseException | None:
+    request, resumed = solve.request, solve.resumed
+    watchers: list[Checkpoint | ProgressBar] = []
+    if request.checkpoint is not None:
+        watchers.append(Checkpoint(CheckpointFile(request.checkpoint, solve.n, resumed)))
+    if read_flag(request.progress, "progress"):
+        watchers.append(ProgressBar(solve.max_evals, resumed.nfev if resumed else 0))
+    solve.watchers = [watcher.update for watcher in watchers]
+    error = execute()
+    try:
+        with ExitStack() as stack:
+            for watcher in watchers:
+                stack.callback(watcher.close, solve)
+    except BaseException as closing_error:  # a full disk must not cost the result
+        return error or closing_error
+    return error

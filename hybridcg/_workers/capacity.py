@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hybridcg._inputs.options import MOST_CONCURRENCY
+from hybridcg._core.python.limits import MAX_CONCURRENCY
 from hybridcg._workers.executors import dask_threads, is_dask, owner_of
 from hybridcg._workers.processes import is_count, read_worker_count
 
@@ -24,4 +24,4 @@ def capacity_of(workers: Any, vectorized: bool) -> int:
         raise ValueError(
             "concurrency='auto' cannot tell how many workers these are; give their number instead"
         )
-    return min(int(count), MOST_CONCURRENCY)
+    return min(int(count), MAX_CONCURRENCY)

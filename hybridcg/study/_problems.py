@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridcg import problems
 from hybridcg._core.base.native import NativeFunction
+from hybridcg._core.python.limits import check_region
 from hybridcg._inputs import domain
 from hybridcg._inputs.options import read_number
 from hybridcg._results.result import Vector
@@ -45,7 +46,7 @@ class Problem:
             raise ValueError(f"{name!r} has no known f_min, which a study needs to judge a run")
         built_in_n = fun.n if isinstance(fun, problems.Problem) else None
         box = domain.read_box(region, "region", built_in_n, name)
-        domain.check_region(box, None)
+        check_region(box)
         self.fun = fun
         self.name = name
         self.region: Vector = box.T.copy()

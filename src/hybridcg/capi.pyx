@@ -1,26 +1,27 @@
 """The solver for other Cython modules; capi.pxd is the interface. Nothing here is for Python."""
 
-from libc.math cimport INFINITY, NAN, ceil, floor, isfinite, isnan
+from libc.math cimport NAN, isfinite
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 cimport hybridcg._core.base.status as core_status
-cimport hybridcg._core.evaluation.task as core_task
 from hybridcg._core.base.random cimport seed_random
 from hybridcg._core.base.workspace cimport reserve
-from hybridcg._core.escapes.sampler cimport MOST_SAMPLER_VARIABLES
 from hybridcg._core.evaluation.evaluator cimport stop
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.task cimport Loss, Objective, Observer, Outputs, Rule, Settings, Task
+from hybridcg._core.evaluation.task cimport (
+    MOST_COUNT, Loss, Objective, Observer, Outputs, Rule, Settings, Task,
+)
 from hybridcg._core.problems.table cimport (
     Family, allows_size, fill_region, find_family, lowest_value,
 )
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport (
-    MOST_VARIABLES, best_excess, best_fit, best_multipliers, best_point, close_run,
-    default_settings, execute, is_success, open_run,
+    best_excess, best_fit, best_multipliers, best_point, close_run, default_settings, execute,
+    is_success, open_run,
 )
+from hybridcg._core.search.validation cimport Fault, check_task, loss_name, rule_name
 
 
 # One call of `_solve`.
@@ -65,167 +66,59 @@ cdef bint is_named(const char* given, const char* name) noexcept nogil:
 
 cdef int find_rule(const char* method, bint is_global) noexcept nogil:
     """The core's number for a method, or −1."""
-    cdef const char* names[10]
-    if is_global:
-        names[:] = ["auto", "hstmxhz", "hstmhz", "hsthz", "hsths", "hstfr", NULL, NULL, NULL, NULL]
-    else:
-        names[:] = ["auto", "mxhz", "mhz", "hz", "hs", "fr", "hz+", "prp", "ls", "dy"]
-    cdef int rule
-    for rule in range(core_task.DY + 1):
-        if method != NULL and names[rule] != NULL and is_named(method, names[rule]):
+    cdef int rule = 0
+    while method != NULL and rule_name(rule, is_global) != NULL:
+        if is_named(method, rule_name(rule, is_global)):
             return rule
+        rule += 1
     return -1
 
 
 cdef int find_loss(const char* name) noexcept nogil:
     """The core's number for a loss, or −1."""
-    cdef const char* names[5]
-    names[:] = ["linear", "soft_l1", "huber", "cauchy", "arctan"]
-    cdef int loss
-    for loss in range(core_task.ARCTAN + 1):
-        if name != NULL and is_named(name, names[loss]):
+    cdef int loss = 0
+    while name != NULL and loss_name(loss) != NULL:
+        if is_named(name, loss_name(loss)):
             return loss
+        loss += 1
     return -1
 
 
-# The `…_fault` functions return what is wrong, or NULL.
-
-cdef const char* argument_fault(const Call* call) noexcept nogil:
+cdef const char* read_call(Call* call, const Options* given, size_t result_size) noexcept nogil:
+    """Take in the caller's options, with defaults for the fields that it does not know of. Returns
+    what keeps them from making a task, or NULL."""
     cdef const Options* options = &call.options
-    if call.function == NULL and call.residuals == NULL:
-        return "function is NULL."
-    if not 1 <= call.n <= MOST_VARIABLES:
-        return "n must be from 1 to 1,000,000,000."
-    if call.x == NULL:
-        return "x is NULL; it must have room for the best point."
-    if (options.lower == NULL) != (options.upper == NULL):
-        return "Give both lower and upper, or neither."
-    if (options.region_lower == NULL) != (options.region_upper == NULL):
-        return "Give both region_lower and region_upper, or neither."
-    if not call.is_global and call.x0 == NULL:
-        return "x0 is NULL; a local solve needs a start."
-    if not call.is_global and options.region_lower != NULL:
-        return "A local solve takes no region."
-    if call.x0 == NULL and options.lower == NULL and options.region_lower == NULL:
-        return "Give x0, bounds or a region, so that the solver knows where to start."
-    return NULL
-
-
-cdef const char* setting_fault(const Options* options, bint is_global) noexcept nogil:
-    if find_rule(options.method, is_global) < 0:
-        if is_global:
-            return "method must be auto, hstmxhz, hstmhz, hsthz, hsths or hstfr."
-        return "method must be auto, mxhz, mhz, hz, hz+, hs, fr, prp, ls or dy."
-    if options.max_evals < 0:
-        return "max_evals is negative."
-    if options.max_iter < 0:
-        return "max_iter is negative."
-    if not options.max_time > 0:
-        return "max_time must be positive."
-    if isnan(options.target):
-        return "target is NaN."
-    if isnan(options.gtol):
-        return "gtol is NaN."
-    if is_global and options.gtol >= 0:
-        return "A global solve takes no gtol."
-    if not 1 <= options.concurrency <= core_task.MOST_CONCURRENCY:
-        return "concurrency must be from 1 to 4,096."
-    if options.concurrency > 1 and not (
-        is_global and find_rule(options.method, is_global) == core_task.AUTO
-    ):
-        return "Only a global solve by auto takes concurrency."
-    return NULL
-
-
-cdef const char* output_fault(const Call* call) noexcept nogil:
-    cdef const Options* options = &call.options
-    cdef int64_t j
-    if (call.residuals != NULL or options.constraints != NULL or options.integrality != NULL) and (
-        find_rule(options.method, call.is_global) != core_task.AUTO
-    ):
-        return "The published methods take no residuals, constraints or integrality."
-    if options.batch != NULL and (call.residuals != NULL or options.constraints != NULL):
-        return "A batch function cannot stand for residuals or constraints."
-    if options.integrality != NULL and not call.is_global:
-        return "A local solve takes no integrality."
-    if call.residuals != NULL and call.residual_count < 1:
-        return "There must be at least one residual."
-    if find_loss(options.loss) < 0 or not 0 < options.f_scale < INFINITY:
-        return "loss must be linear, soft_l1, huber, cauchy or arctan, and f_scale positive."
-    if not 0 <= options.ctol < INFINITY:
-        return "ctol must be 0 or positive."
-    if (
-        options.constraint_count < 0
-        or (options.constraints == NULL) != (options.constraint_count == 0)
-    ):
-        return "Give both constraints and a positive constraint_count, or neither."
-    for j in range(options.constraint_count):
-        if options.constraint_lower == NULL or options.constraint_upper == NULL or not (
-            options.constraint_lower[j] <= options.constraint_upper[j]
-            and options.constraint_lower[j] < INFINITY and options.constraint_upper[j] > -INFINITY
-        ):
-            return "A constraint's limits are missing, reversed or hold no finite number."
-        if options.noisy and options.constraint_lower[j] == options.constraint_upper[j]:
-            return "A noisy solve takes no equality constraints."
-    if options.noisy and call.n > MOST_SAMPLER_VARIABLES:
-        return "A noisy solve takes up to 20,000 variables."
-    if options.noisy and (
-        options.has_gradient or options.gtol >= 0 or call.residuals != NULL
-        or find_rule(options.method, call.is_global) != core_task.AUTO
-    ):
-        return "A noisy solve takes no gradient, gtol, residuals or published method."
-    return NULL
-
-
-cdef const char* variable_fault(const Call* call, int64_t i) noexcept nogil:
-    cdef const Options* options = &call.options
-    cdef double low = -INFINITY, high = INFINITY
-    if options.lower != NULL:
-        low, high = options.lower[i], options.upper[i]
-    if low > high:
-        return "A lower bound exceeds its upper bound."
-    if not (low < INFINITY and high > -INFINITY):
-        return "A pair of bounds holds no finite number."
-    if options.integrality != NULL and options.integrality[i] and ceil(low) > floor(high):
-        return "The bounds of a whole number hold none."
-    if call.x0 != NULL and not isfinite(call.x0[i]):
-        return "x0 has a coordinate that is not finite."
-    if call.x0 != NULL and not low <= call.x0[i] <= high:
-        return "x0 is outside the bounds."
-    if options.region_lower == NULL:
-        return NULL
-    cdef double first = options.region_lower[i], last = options.region_upper[i]
-    if not (first <= last and first < INFINITY and last > -INFINITY):
-        return "A range of the region is reversed or holds no finite number."
-    if low < high and not max(low, first) < min(high, last):
-        return "The region leaves no room to search within the bounds."
-    return NULL
-
-
-cdef const char* read_call(Call* call, const Options* options, size_t result_size) noexcept nogil:
-    """Take in the caller's options, with defaults for the fields that it does not know of."""
-    cdef size_t size = options.size if options != NULL else sizeof(Options)
+    cdef size_t size = given.size if given != NULL else sizeof(Options)
     if size < sizeof(size_t):
-        return "The options did not come from default_options()."
+        return "the options did not come from default_options()"
     if size > sizeof(Options) or result_size > sizeof(Result):
         return (
-            "The caller was compiled against a newer hybridcg than the one installed, or its "
-            "options did not come from default_options()."
+            "the caller was compiled against a newer hybridcg than the one installed, or its "
+            "options did not come from default_options()"
         )
     call.options = all_defaults()
-    if options != NULL:
-        memcpy(&call.options, options, size)
-
-    cdef const char* fault = argument_fault(call)
-    if fault == NULL:
-        fault = setting_fault(&call.options, call.is_global)
-    if fault == NULL:
-        fault = output_fault(call)
-    cdef int64_t i = 0
-    while fault == NULL and i < call.n:
-        fault = variable_fault(call, i)
-        i += 1
-    return fault
+    if given != NULL:
+        memcpy(&call.options, given, size)
+    if call.function == NULL and call.residuals == NULL:
+        return "function is NULL"
+    if call.x == NULL:
+        return "x is NULL; it must have room for the best point"
+    if call.residuals != NULL and call.residual_count < 1:
+        return "there must be at least one residual"
+    if find_rule(options.method, call.is_global) < 0:
+        if call.is_global:
+            return "method must be auto, hstmxhz, hstmhz, hsthz, hsths or hstfr"
+        return "method must be auto, mxhz, mhz, hz, hz+, hs, fr, prp, ls or dy"
+    if find_loss(options.loss) < 0:
+        return "loss must be linear, soft_l1, huber, cauchy or arctan"
+    if options.batch != NULL and (call.residuals != NULL or options.constraints != NULL):
+        return "a batch function cannot stand for residuals or constraints"
+    if options.constraint_count != 0 or options.constraints != NULL:
+        if options.constraint_count < 1 or options.constraints == NULL:
+            return "give both constraints and a positive constraint_count, or neither"
+        if options.constraint_lower == NULL or options.constraint_upper == NULL:
+            return "give constraint_lower and constraint_upper with constraints"
+    return NULL
 
 
 cdef const char* message_of(Status status, bint is_global) noexcept nogil:
@@ -344,11 +237,15 @@ cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) no
 cdef Outputs outputs_of(const Call* call) noexcept nogil:
     cdef const Options* options = &call.options
     cdef Outputs outputs
+    cdef int64_t j
     memset(&outputs, 0, sizeof(Outputs))
     outputs.residual_count, outputs.nonlinear_count = call.residual_count, options.constraint_count
     outputs.loss, outputs.loss_scale = <Loss> find_loss(options.loss), options.f_scale
     outputs.lower, outputs.upper = options.constraint_lower, options.constraint_upper
+    outputs.is_fit, outputs.is_constrained = call.residuals != NULL, options.constraints != NULL
     outputs.ctol = options.ctol
+    for j in range(options.constraint_count):
+        outputs.has_equality |= outputs.lower[j] == outputs.upper[j]
     return outputs
 
 
@@ -409,9 +306,8 @@ cdef Task task_of(Call* call) noexcept nogil:
 cdef Settings settings_of(const Options* options, bint is_global) noexcept nogil:
     cdef Settings settings = default_settings(is_global)
     settings.rule = <Rule> find_rule(options.method, is_global)
-    # As in Python: the cap leaves the core room to add to a count.
-    settings.max_evals = min(options.max_evals, <int64_t> 1 << 62)
-    settings.max_iter = min(options.max_iter, <int64_t> 1 << 62)
+    settings.max_evals = min(options.max_evals, MOST_COUNT)
+    settings.max_iter = min(options.max_iter, MOST_COUNT)
     settings.max_time, settings.target = options.max_time, options.target
     settings.gtol, settings.concurrency = options.gtol, options.concurrency
     settings.is_noisy = options.noisy != 0
@@ -421,6 +317,9 @@ cdef Settings settings_of(const Options* options, bint is_global) noexcept nogil
 cdef Result run_call(Call* call) noexcept nogil:
     cdef Task task = task_of(call)
     cdef Settings settings = settings_of(&call.options, call.is_global)
+    cdef Fault fault = check_task(&task, &settings)
+    if fault.text != NULL:
+        return without_a_run(INVALID_INPUT, fault.text)
     cdef Result result = without_a_run(OUT_OF_MEMORY, message_of(OUT_OF_MEMORY, call.is_global))
     if open_run(&call.run, &task, &settings):
         seed_random(&call.run.random, call.options.seed)

@@ -28,6 +28,10 @@ cdef struct Linear:
 
 # What a point yields besides its value. All zero for a plain objective.
 cdef struct Outputs:
+    # These three are known from the start, whereas the counts may have to be measured.
+    bint is_fit
+    bint is_constrained
+    bint has_equality
     int64_t residual_count
     Loss loss
     double loss_scale
@@ -132,6 +136,10 @@ cdef enum:
     MOST_CONCURRENCY = 4096  # each point in flight may have a descent's memory behind it
 
 
+cdef extern from *:
+    const int64_t MOST_COUNT "((int64_t) 1 << 62)"  # a limit that leaves room to add to a count
+
+
 cdef struct Settings:
     bint is_global
     Rule rule
@@ -142,6 +150,7 @@ cdef struct Settings:
     double gtol  # negative for none given
     int64_t concurrency  # the points that a global search keeps in flight
     bint is_noisy
+    bint ends_in_descent  # a brief global search, then a local run from its best point
     # Those of the runs that this one replays, ascending. It must plan as they did.
     const int64_t* earlier_budgets
     int64_t earlier_budget_count

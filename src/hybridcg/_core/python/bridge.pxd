@@ -1,23 +1,31 @@
 from hybridcg._core.base.native cimport NativeFunction
-from hybridcg._core.evaluation.task cimport Settings, Task
 from hybridcg._core.python.objective cimport PythonObjective
+from hybridcg._core.python.plan cimport Plan
 from hybridcg._core.search.dispatcher cimport Dispatcher
 from hybridcg._core.search.run cimport Run
 
 
-cdef class Solve:
+cdef class Solve(Plan):
     cdef Run run
-    cdef Task task
-    cdef Settings settings
     cdef Dispatcher* dispatcher  # NULL unless a Driver has one
     cdef PythonObjective python  # also holds the error of a run on a compiled objective
     cdef NativeFunction native
-    cdef tuple arrays
-    cdef object asks_to_stop
-    cdef object watchers
+    cdef object base  # the result whose best points the run starts from
+    cdef object earlier_budgets
     cdef object listener
-    cdef object outputs  # (is a fit, the nonlinear constraints), or None
+    cdef readonly bint went_beyond_journal  # replayed all of it and went on; set by `close`
+    cdef public object watchers  # each is called with this object, many times a second
 
+    cdef int open_core(self, fun, jac, tuple args, batch, list nonlinear) except -1
+    cdef int set_out(self, bint keeps_journal, sizes) except -1
+    cdef int seed(self, rng) except -1
+    cdef int restore(self) except -1
+    cdef int keep_journal(self, sizes) except -1
     cdef void dismiss_dispatcher(self) noexcept
     cdef object memory_error(self)
     cdef object take_error(self)
+    cdef tuple random_state(self)
+    cdef tuple best(self)
+    cdef object read_result(self)
+    cdef object read_with_early_answers(self)
+    cdef int set_status(self, result, int status, bint success) except -1

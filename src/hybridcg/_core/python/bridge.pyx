@@ -1,39 +1,47 @@
-"""Runs the core for the Python wrapper, which has checked every argument."""
+"""Runs the core for Python, and reads its result."""
 
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport Py_DECREF, Py_INCREF
-from libc.math cimport INFINITY, isfinite, isnan
+from libc.math cimport INFINITY, isnan
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
 from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.base.random cimport seed_random
-from hybridcg._core.base.status cimport CALLBACK_STOP, INTERRUPTED, OUT_OF_MEMORY
+from hybridcg._core.base.status cimport CALLBACK_STOP, INTERRUPTED, MAX_EVALS, OUT_OF_MEMORY
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, add_entry
 from hybridcg._core.evaluation.evaluator cimport stop
-from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
+from hybridcg._core.evaluation.gate cimport is_constrained
 from hybridcg._core.evaluation.history cimport Improvement, note_improvement
-from hybridcg._core.evaluation.journal cimport Journal, open_journal
+from hybridcg._core.evaluation.journal cimport open_journal
 from hybridcg._core.evaluation.ledger cimport Ledger, end_run
 from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport gather
-from hybridcg._core.evaluation.task cimport (
-    STEPS, Event, Linear, Loss, Objective, Observer, Outputs, Rule,
-)
+from hybridcg._core.evaluation.task cimport STEPS, Event, Objective, Observer
 from hybridcg._core.evaluation.window cimport enter_early_answers
 from hybridcg._core.python.objective cimport PythonObjective
 from hybridcg._core.python.outputs cimport PythonOutputs
+from hybridcg._core.python.plan cimport Plan
 from hybridcg._core.python.readout cimport data_of, extras_of, minima_table, new_array
 from hybridcg._core.search.dispatcher cimport close_dispatcher
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport (
-    MOST_VARIABLES, best_excess, best_point, close_run, default_settings, execute, is_success,
-    open_run,
+    best_excess, best_point, close_run, execute, is_success, open_run,
 )
 
-from hybridcg._results.result import HISTORY_TYPE
+from copy import copy as copy_object
+from os import urandom
+
+import numpy as np
+
+from hybridcg._inputs.options import read_random_state
+from hybridcg._results import status as statuses
+from hybridcg._results.journal import Journal
+from hybridcg._results.outputs import finish_result
+from hybridcg._results.result import HISTORY_TYPE, Progress, Result
+from hybridcg._solving.tracing import find_listener
 
 cdef extern from *:
     """
@@ -44,129 +52,48 @@ cdef extern from *:
 
 cnp.import_array()
 
-MAX_VARIABLES = MOST_VARIABLES
+cdef dict STATUSES = {int(status): status for status in statuses.Status}
 
 
-def first_fault(point, box):
-    """The first variable whose range is empty, or at which the point is not finite or not in the
-    box; −1 if there is none. Either may be None. NumPy would take longer than a small solve."""
-    cdef int64_t i, n = len(point) if point is not None else cnp.PyArray_DIM(box, 1)
-    cdef const double* x = data_of(point)
-    cdef const double* ends = data_of(box)
-    cdef double low = -INFINITY, high = INFINITY
-    for i in range(n):
-        if ends != NULL:
-            low, high = ends[i], ends[n + i]
-        if not (low <= high and low < INFINITY and high > -INFINITY):
-            return i
-        if x != NULL and not (low <= x[i] <= high and isfinite(x[i])):
-            return i
-    return -1
-
-
-def clean_box(pairs, n):
-    """The box for a plain float array of n valid (low, high) rows; None for anything else."""
-    if not cnp.PyArray_CheckExact(pairs):
-        return None
-    cdef cnp.ndarray array = <cnp.ndarray> pairs
-    if not (
-        cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(array)
-        and cnp.PyArray_NDIM(array) == 2 and cnp.PyArray_DIM(array, 1) == 2
-    ):
-        return None
-    cdef int64_t i, count = cnp.PyArray_DIM(array, 0)
-    if not 0 < count <= MOST_VARIABLES or (n is not None and count != n):
-        return None
-    box = new_array(2, 2, count, cnp.NPY_DOUBLE)
-    for i in range(count):
-        data_of(box)[i], data_of(box)[count + i] = data_of(array)[2 * i], data_of(array)[2 * i + 1]
-    return box if first_fault(None, box) < 0 else None
-
-
-cdef class Solve:
-    """One run. A box is an array of shape (2, n): the lower ends, then the upper ends."""
-
-    def __cinit__(self, bint is_global, int rule, int64_t n, start, bounds, region):
-        self.arrays = (start, bounds, region)
-        self.task.n = n
-        self.task.start, self.task.start_is_steady = data_of(start), True
-        if bounds is not None:
-            self.task.lower, self.task.upper = data_of(bounds), data_of(bounds) + n
-        if region is not None:
-            self.task.region_lower, self.task.region_upper = data_of(region), data_of(region) + n
-        self.settings = default_settings(is_global)
-        self.settings.rule = <Rule> rule
-
-    def set_limits(
-        self, int64_t max_evals, int64_t max_iter, double max_time, double target, double gtol
-    ):
-        self.settings.max_evals, self.settings.max_iter = max_evals, max_iter
-        self.settings.max_time, self.settings.target, self.settings.gtol = max_time, target, gtol
-
-    def set_concurrency(self, int64_t concurrency):
-        self.settings.concurrency = concurrency
-
-    def set_noisy(self):
-        self.settings.is_noisy = True
-
-    def set_earlier_budgets(self, budgets):
-        self.arrays += (budgets,)
-        self.run.settings.earlier_budgets = <int64_t*> data_of(budgets)
-        self.run.settings.earlier_budget_count = len(budgets)
-
-    def budget(self):
-        return self.run.ledger.max_evals
+cdef class Solve(Plan):
+    """One run: `open` and `execute` it, or give it to a `Driver`; then take the `result`."""
 
     def __dealloc__(self):
         self.dismiss_dispatcher()
         close_run(&self.run)
+
+    def close(self):
+        """Free the memory now, though a traceback may keep this object. It is of no use after."""
+        self.went_beyond_journal |= self.run.journal.has_news and self.run.journal.unreplayed == 0
+        self.dismiss_dispatcher()
+        close_run(&self.run)
+        self.python = self.watchers = None
 
     cdef void dismiss_dispatcher(self) noexcept:
         if self.dispatcher != NULL:
             close_dispatcher(self.dispatcher)
             self.dispatcher, self.run.window = NULL, NULL
 
-    @property
-    def published(self):
-        return self.settings.published
+    cdef object memory_error(self):
+        return MemoryError(f"not enough memory for a solve in {self.task.n} variables")
 
-    @published.setter
-    def published(self, settings):
-        self.settings.published = settings
+    def open(self, fun, batch):
+        """`batch` takes one point per row, and a list to put their answers in. Unless it is None,
+        `fun` gives such an answer for one point."""
+        self.open_core(fun, self.jac, self.args, batch, self.nonlinear)
+        self.set_out(self.request.checkpoint is not None, None)
 
-    def set_whole(self, flags):
-        self.arrays += (flags,)
-        self.task.is_whole = <unsigned char*> data_of(flags)
-
-    def set_outputs(self, loss, double loss_scale, list nonlinear, linear, double ctol):
-        """`loss` is None unless `fun` returns residuals. `linear` has the fields of the core's."""
-        cdef Outputs* outputs = &self.task.outputs
-        self.outputs = (loss is not None, nonlinear)
-        outputs.loss, outputs.loss_scale, outputs.ctol = <Loss> <int> (loss or 0), loss_scale, ctol
-        if linear is not None:
-            self.arrays += (linear,)
-            outputs.linear = Linear(
-                len(linear.lower), <int64_t*> data_of(linear.starts),
-                <int64_t*> data_of(linear.columns), data_of(linear.entries), data_of(linear.lower),
-                data_of(linear.upper), <unsigned char*> data_of(linear.is_kept),
-            )
-
-    def replace_constraints(self, list nonlinear):
-        if self.outputs is not None:
-            self.outputs = (self.outputs[0], nonlinear)
-
-    def open(self, fun, jac, tuple args, batch):
-        """Reserve the run. `batch` takes one point per row, and a list to put their answers in.
-        With it, `fun` gives such an answer for one point."""
-        if self.outputs is None:
-            self.python = PythonObjective(fun, jac, args, batch)
-        else:
+    cdef int open_core(self, fun, jac, tuple args, batch, list nonlinear) except -1:
+        cdef bint has_outputs = self.task.outputs.is_fit or self.task.outputs.is_constrained
+        if has_outputs:
             self.python = PythonOutputs(fun, jac, args, batch)
-            (<object> self.python).prepare(*self.outputs, None if batch is None else fun)
+            (<object> self.python).prepare(
+                self.task.outputs.is_fit, nonlinear, None if batch is None else fun
+            )
+        else:
+            self.python = PythonObjective(fun, jac, args, batch)
         self.task.objective = self.python.bind(&self.run.evaluator)
-        if isinstance(fun, NativeFunction) and batch is None and not callable(jac) and (
-            self.outputs is None
-        ):
+        if isinstance(fun, NativeFunction) and batch is None and not (callable(jac) or has_outputs):
             self.native = fun
             self.task.objective = Objective(
                 self.native.function, NULL, NULL, NULL, self.native.data, jac is not None
@@ -174,86 +101,82 @@ cdef class Solve:
             if self.native.take_error != NULL:
                 self.task.objective.function, self.task.objective.data = call_foreign, <void*> self
         self.task.observer = Observer(NULL, report_tick, NULL, <void*> self)
+        if self.request.callback is not None:
+            self.task.observer.on_iteration = report_iteration
+        self.listener = find_listener()
+        if self.listener is not None:
+            self.task.observer.on_event = report_event
         if not open_run(&self.run, &self.task, &self.settings):
             raise self.memory_error()
+        return 0
 
-    def close(self):
-        """Free the memory now, though a traceback may keep this object. It is of no use after."""
-        self.dismiss_dispatcher()
-        close_run(&self.run)
-        self.python = self.arrays = self.outputs = None
+    cdef int set_out(self, bint keeps_journal, sizes) except -1:
+        """`sizes` are those of the outputs, if a new journal may take them as known."""
+        self.base = self.resumed if self.journal is None else self.journal.base
+        if self.base is not None:
+            self.restore()
+        elif self.journal is None:
+            self.seed(self.request.rng)
+        if self.journal is not None:
+            self.run.random.state = self.journal.random_state
+            return self.keep_journal(self.journal.sizes)
+        if keeps_journal:
+            self.journal = Journal(
+                np.empty(0, np.uint64), self.random_state(), self.start, self.base,
+                self.settings.concurrency,
+            )
+            self.keep_journal(sizes)
+        return 0
 
-    cdef object memory_error(self):
-        return MemoryError(f"not enough memory for a solve in {self.task.n} variables")
+    cdef int seed(self, rng) except -1:
+        if rng is None:
+            rng = int.from_bytes(urandom(8))
+        if type(rng) is int and rng >= 0 and rng.bit_length() <= 64:
+            seed_random(&self.run.random, rng)  # as below, without the cost of a Generator
+        else:
+            self.run.random.state = read_random_state(rng)
+        return 0
 
-    def on_iteration(self, asks_to_stop):
-        self.asks_to_stop = asks_to_stop
-        self.run.ledger.observer.on_iteration = report_iteration
+    cdef int restore(self) except -1:
+        """The best point of the base is the start. If it has outputs, it is evaluated again."""
+        cdef Ledger* ledger = &self.run.ledger
+        base, n = self.base, self.task.n
+        self.run.random.state = base._random_state
+        ledger.evaluations, ledger.gradients, ledger.iterations = base.nfev, base.njev, base.nit
+        minima = base._minima_table if self.settings.is_global else base._minima_table[:0]
+        if self.bounds is not None:
+            lower, upper = self.bounds
+            minima = minima[((lower <= minima[:, :n]) & (minima[:, :n] <= upper)).all(axis=1)]
+        for row in minima:
+            gather(&self.run.space, ledger.best_x, data_of(row))
+            add_entry(
+                &self.run.archive, ledger.best_x, row[n], MINIMUM if row[n + 1] else UNFINISHED
+            )
+        copy(self.run.space.n, ledger.best_x, self.run.start)
+        self.run.resumed_excess = base.maxcv if base.feasible else 0
+        if not self.has_outputs:
+            ledger.best.value = base.fun
+            ledger.best_value = rank_of(&ledger.best)
+            if ledger.is_noisy and base.fun_stderr is not None:
+                ledger.error = base.fun_stderr
+        for count, value in base.history.tolist():
+            note_improvement(&ledger.history, count, value)
+        return 0
 
-    def on_tick(self, watchers):
-        self.watchers = watchers
-
-    def on_event(self, listener):
-        """It gets (is a detail, subject, news, cost, value, evaluations so far)."""
-        self.listener = listener
-        self.run.ledger.observer.on_event = report_event
-
-    def seed(self, uint64_t seed):
-        seed_random(&self.run.random, seed)
-
-    def set_random_state(self, state):
-        self.run.random.state = state
-
-    def random_state(self):
-        cdef uint64_t* state = self.run.random.state
-        return state[0], state[1], state[2], state[3]
-
-    def keep_journal(self, words, sizes):
-        """After replaying `words`, which a run with these output sizes wrote."""
+    cdef int keep_journal(self, sizes) except -1:
+        """After replaying what it holds, which a run with these output sizes wrote."""
         cdef Run* run = &self.run
+        words, self.earlier_budgets = self.journal.words, np.array(self.journal.budgets, np.int64)
+        run.settings.earlier_budgets = <int64_t*> data_of(self.earlier_budgets)
+        run.settings.earlier_budget_count = len(self.earlier_budgets)
         if not open_journal(
             &run.journal, &run.broker, &run.ledger, <uint64_t*> data_of(words), len(words)
         ) or (sizes is not None and not (
-            self.outputs is not None and (<PythonOutputs> self.python).assume_sizes(sizes)
+            self.has_outputs and (<PythonOutputs> self.python).assume_sizes(sizes)
         )):
             run.journal.unreplayed = 1
             end_run(&run.ledger, INTERRUPTED)
-
-    def unreplayed(self):
-        return self.run.journal.unreplayed
-
-    def went_beyond_journal(self):
-        return self.run.journal.has_news and self.run.journal.unreplayed == 0
-
-    def journal(self):
-        """Its words, or None if it has grown too long."""
-        cdef const Journal* journal = &self.run.journal
-        if not journal.is_kept:
-            return None
-        words = new_array(1, journal.length, 0, cnp.NPY_UINT64)
-        memcpy(data_of(words), journal.words, journal.length * sizeof(uint64_t))
-        return words
-
-    def restore(self, double value, double error, counts, minima, history, double excess):
-        """Continue from a saved run, whose best point is the start. One with outputs is evaluated
-        again; `excess` is its greatest, if it was feasible."""
-        cdef Ledger* ledger = &self.run.ledger
-        ledger.evaluations, ledger.gradients, ledger.iterations = counts
-        for row in minima if self.settings.is_global else ():
-            gather(&self.run.space, ledger.best_x, data_of(row))
-            add_entry(
-                &self.run.archive, ledger.best_x, row[self.task.n],
-                MINIMUM if row[self.task.n + 1] else UNFINISHED,
-            )
-        copy(self.run.space.n, ledger.best_x, self.run.start)
-        self.run.resumed_excess = excess
-        if self.outputs is None:
-            ledger.best.value = value
-            ledger.best_value = rank_of(&ledger.best)
-            if ledger.is_noisy:
-                ledger.error = error
-        for count, improved_value in history:
-            note_improvement(&ledger.history, count, improved_value)
+        return 0
 
     def execute(self):
         """Run to the end. Returns the exception that ended the run, if one did."""
@@ -271,12 +194,86 @@ cdef class Solve:
         error, self.python.error = self.python.error, None
         return error
 
-    def with_early_answers(self, read):
-        """Returns read(self), which sees the answers that wait in the window too."""
+    def has_caught_up(self):
+        """With its journal."""
+        return self.run.journal.unreplayed == 0
+
+    def counts(self):
+        """(best value, evaluations), without the cost of copying x."""
+        return self.run.ledger.best.value, self.run.ledger.evaluations
+
+    def output_sizes(self):
+        """Of the residuals and of each nonlinear constraint; None until they are known."""
+        if not self.has_outputs or (<PythonOutputs> self.python).sizes is None:
+            return None
+        return (<PythonOutputs> self.python).residual_count, (<PythonOutputs> self.python).sizes
+
+    def result(self):
+        """Of the run so far."""
+        if self.resumed is not None and self.run.journal.unreplayed > 0:
+            result = copy_object(self.resumed)
+            self.set_status(result, self.run.ledger.status, False)
+            return result
+        result = self.read_result() if self.run.window == NULL else self.read_with_early_answers()
+        if self.run.journal.is_kept:
+            words = new_array(1, self.run.journal.length, 0, cnp.NPY_UINT64)
+            memcpy(data_of(words), self.run.journal.words, len(words) * sizeof(uint64_t))
+            result._attached = self.journal.updated(
+                words, self.output_sizes(), self.run.ledger.max_evals
+            )
+        return result
+
+    def spent_result(self):
+        """The resumed one, if the budget would not even pay for its outputs again; or else None."""
+        if not (self.has_outputs and 0 < self.settings.max_evals <= self.resumed.nfev):
+            return None
+        result = copy_object(self.resumed)
+        self.set_status(
+            result, MAX_EVALS, self.settings.is_global and self.settings.target == -INFINITY
+        )
+        return result
+
+    cdef int set_status(self, result, int status, bint success) except -1:
+        """Of an earlier result, unless it has no point to show."""
+        if result.feasible and result.fun < INFINITY:
+            result.status, result.success = STATUSES[status], success
+            result.message = message_of(self, result.status)
+        return 0
+
+    cdef tuple random_state(self):
+        cdef uint64_t* state = self.run.random.state
+        return state[0], state[1], state[2], state[3]
+
+    cdef tuple best(self):
+        """(x, value, evaluations, gradients, iterations)"""
+        cdef const Ledger* ledger = &self.run.ledger
+        x = new_array(1, self.task.n, 0, cnp.NPY_DOUBLE)
+        cdef double value = best_point(&self.run, data_of(x))
+        cdef bint always_both = self.native is None and self.python.jac is True
+        cdef int64_t gradients = ledger.evaluations if always_both else ledger.gradients
+        return x, value, ledger.evaluations, gradients, ledger.iterations
+
+    cdef object read_result(self):
+        cdef const Ledger* ledger = &self.run.ledger
+        cdef cnp.npy_intp length = ledger.history.count
+        Py_INCREF(HISTORY_TYPE)  # the next call takes a reference
+        history = new_typed_array(1, &length, HISTORY_TYPE, False)
+        memcpy(data_of(history), ledger.history.entries, length * sizeof(Improvement))
+        x, fun, nfev, njev, nit = self.best()
+        status = STATUSES[<int> ledger.status]
+        result = Result(
+            x, fun, nfev, njev, nit, status, is_success(&self.run), message_of(self, status),
+            self.method, history, minima_table(&self.run), self.random_state(),
+            extras_of(&self.run),
+        )
+        if self.task.outputs.is_fit or self.task.outputs.is_constrained:
+            finish_result(result, self.constraints, self.output_sizes())
+        return result
+
+    cdef object read_with_early_answers(self):
+        """Those that wait in the window."""
         cdef Ledger* ledger = &self.run.ledger
         cdef Ledger before = ledger[0]
-        if self.run.window == NULL:
-            return read(self)
         # What entering them would overwrite.
         cdef double* arrays[4]
         cdef int64_t[4] sizes = [self.run.space.n, ledger.width, 2 * ledger.history.count, 0]
@@ -290,48 +287,20 @@ cdef class Solve:
             copies.append((<char*> arrays[k])[:sizes[k] * sizeof(double)] if sizes[k] else b"")
         try:
             enter_early_answers(self.run.window)
-            return read(self)
+            return self.read_result()
         finally:
             ledger[0] = before
             for k in range(4):
                 if sizes[k] > 0:
                     copy(sizes[k], arrays[k], <const double*> <const char*> copies[k])
 
-    def best(self):
-        """(x, value, evaluations, gradients, iterations)"""
-        cdef Evaluator* evaluator = &self.run.evaluator
-        x = new_array(1, self.task.n, 0, cnp.NPY_DOUBLE)
-        cdef double value = best_point(&self.run, data_of(x))
-        cdef bint always_both = self.native is None and self.python.jac is True
-        cdef int64_t gradients = (
-            evaluator.ledger.evaluations if always_both else evaluator.ledger.gradients
-        )
-        return x, value, evaluator.ledger.evaluations, gradients, evaluator.ledger.iterations
 
-    def excess(self):
-        return best_excess(&self.run)
-
-    def counts(self):
-        """(best value, evaluations), without the cost of copying x."""
-        return self.run.ledger.best.value, self.run.ledger.evaluations
-
-    def details(self):
-        """(status, success, minima, history, random state, extras)"""
-        cdef Evaluator* evaluator = &self.run.evaluator
-        cdef cnp.npy_intp length = evaluator.ledger.history.count
-        Py_INCREF(HISTORY_TYPE)  # the next call takes a reference
-        history = new_typed_array(1, &length, HISTORY_TYPE, False)
-        memcpy(data_of(history), evaluator.ledger.history.entries, length * sizeof(Improvement))
-        return (
-            <int> evaluator.ledger.status, is_success(&self.run), minima_table(&self.run), history,
-            self.random_state(), extras_of(&self.run),
-        )
-
-    def output_sizes(self):
-        """Of the residuals and of each nonlinear constraint; None until they are known."""
-        if self.outputs is None or (<PythonOutputs> self.python).sizes is None:
-            return None
-        return (<PythonOutputs> self.python).residual_count, (<PythonOutputs> self.python).sizes
+cdef object message_of(Solve solve, status):
+    if not solve.settings.is_global or solve.settings.ends_in_descent:
+        return statuses.LOCAL_MESSAGES[status]
+    if solve.settings.target == -INFINITY:
+        return statuses.GLOBAL_MESSAGES[status]
+    return statuses.MISSED_TARGET_MESSAGES[status]
 
 
 cdef double call_foreign(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
@@ -346,9 +315,15 @@ cdef double call_foreign(int64_t n, const double* x, double* gradient, void* dat
 
 cdef void report_iteration(void* data) noexcept with gil:
     cdef Solve self = <Solve> data
+    if self.run.journal.unreplayed > 0:
+        return
     try:
-        if self.run.journal.unreplayed == 0 and self.asks_to_stop(self):
+        answer = self.request.callback(Progress(*self.best(), best_excess(&self.run)))
+        # Only True itself: `lambda state: file.write(...)` returns a count, and means no stop.
+        if answer is True or answer is np.True_:
             stop(&self.run.evaluator, CALLBACK_STOP)
+    except StopIteration:
+        stop(&self.run.evaluator, CALLBACK_STOP)
     except BaseException as error:
         self.python.fail(error)
 

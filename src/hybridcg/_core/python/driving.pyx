@@ -1,8 +1,10 @@
-"""A concurrent search whose answers Python brings, in place of `Solve.execute`."""
+"""A concurrent search whose answers Python brings, from workers or from an `Optimizer`'s user."""
 
+cimport numpy as cnp
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.status cimport INTERRUPTED, NO_FINITE_VALUE, RUNNING, Status
+from hybridcg._core.base.status cimport INTERRUPTED, MAX_EVALS, NO_FINITE_VALUE, RUNNING, Status
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.evaluation.ledger cimport end_run, evaluations_left, read_clock
 from hybridcg._core.evaluation.sample cimport wants_derivatives
@@ -10,7 +12,6 @@ from hybridcg._core.evaluation.window cimport (
     Trial, Window, accept_answer, call_trial, enter_early_answers, trial_at,
 )
 from hybridcg._core.python.bridge cimport Solve
-from hybridcg._core.python.outputs cimport PythonOutputs
 from hybridcg._core.python.readout cimport data_of, new_array
 from hybridcg._core.search.dispatcher cimport (
     adopt_point, advance_dispatcher, open_dispatcher, wants_answers,
@@ -18,32 +19,84 @@ from hybridcg._core.search.dispatcher cimport (
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport begin_run, finish_run, measure_run, place_first_point
 
-cimport numpy as cnp
+from functools import partial
+
+import numpy as np
+
+from hybridcg._results.result import standing
 
 cnp.import_array()
 
 
+def read_answer(list mailbox, int part, int k, x):
+    return mailbox[0][part][k]
+
+
 cdef class Driver:
-    """The solve's functions must return the answer at hand, whichever point they are given."""
+    """Hands out trials, each as (id, x, whether derivatives are wanted), and takes their answers.
 
-    cdef Solve solve
-    cdef int64_t handed_out  # the trials below this number have been, or needed no answer
+    An answer is (values, derivatives), each with an entry for the objective and one for each
+    nonlinear constraint. If the driver `forgives`, a bad one raises and changes nothing; otherwise
+    it ends the run. `books` has the counts and trials of an earlier driver, or is None.
+    """
 
-    def __cinit__(self, Solve solve):
-        self.solve = solve
+    cdef readonly Solve solve
+    cdef bint forgives
+    # Holds the answer that the solve's functions return. They must not refer to this object, or
+    # the core would be in a cycle and outlive its user.
+    cdef list mailbox
+    cdef readonly bint has_derivatives
+    cdef bint is_measuring  # the sizes of the outputs are unknown, so only one trial can be out
+    cdef readonly bint is_done
+    cdef int64_t handed_out  # the window's trials below this number have been, or needed no answer
+
+    # With the journal, these give the same trials the same ids again.
+    cdef readonly int64_t next_id
+    cdef readonly int64_t first_id  # of the search's own trials
+    cdef readonly int64_t failed_starts  # while it was measuring
+    cdef readonly dict strays  # x by id, for those that were pending when a replay failed
+    cdef readonly dict pending  # likewise
+    cdef list stray_ids
+
+    def __init__(self, Solve solve, bint forgives, books=None, sizes=None):
+        self.solve, self.forgives, self.strays, self.pending = solve, forgives, {}, {}
+        if books is not None:
+            self.next_id, self.first_id, self.failed_starts, self.strays, pending = books
+            self.pending = dict(pending)
+        self.stray_ids = list(self.strays)
+        self.open_solve()
+        solve.set_out(forgives or solve.request.checkpoint is not None, sizes)
+        if forgives:  # Python then sees Ctrl-C between two calls, where it cannot end the run
+            solve.run.ledger.observer.on_tick = NULL
+
+    cdef int open_solve(self) except -1:
+        mailbox = self.mailbox = [None]
+        stand_ins = [
+            each._replace(
+                fun=partial(read_answer, mailbox, 0, k),
+                jac=None if each.jac is None else partial(read_answer, mailbox, 1, k),
+                args=(),
+            )
+            for k, each in enumerate(self.solve.nonlinear, 1)
+        ]
+        jac = None if self.solve.jac is None else partial(read_answer, mailbox, 1, 0)
+        self.has_derivatives = any([jac, *[each.jac for each in stand_ins]])
+        return self.solve.open_core(partial(read_answer, mailbox, 0, 0), jac, (), None, stand_ins)
 
     def begin(self):
-        """Returns False if that ended the run."""
-        return begin_run(&self.solve.run)
+        cdef bint goes_on = begin_run(&self.solve.run)
+        for _ in range(self.failed_starts):
+            goes_on = goes_on and self.count_failure()
+        self.is_measuring = goes_on and self.lacks_sizes()
+        if goes_on and not self.is_measuring:
+            self.start()
+        self.finish_if_over()
 
-    def point_to_measure(self):
-        """Its answer must be at hand for `start`. None if the sizes of the outputs are known."""
-        if self.solve.outputs is None or (<PythonOutputs> self.solve.python).sizes is not None:
-            return None
-        return self.array_of(self.solve.run.first_point)
+    cdef bint lacks_sizes(self) except -1:
+        return self.solve.has_outputs and self.solve.output_sizes() is None
 
-    def count_failure(self):
-        """Of that point. Returns whether the run goes on, with another."""
+    cdef bint count_failure(self) noexcept:
+        """Of the first point. Returns whether the run goes on, with another."""
         cdef Run* run = &self.solve.run
         run.ledger.evaluations += 1
         run.start = NULL
@@ -51,88 +104,140 @@ cdef class Driver:
             end_run(&run.ledger, NO_FINITE_VALUE)
         return place_first_point(run)
 
-    def start(self, list strays, bint forgives):
-        """Sends out the strays, then the search's own points. Returns False if the run ended.
-        If it `forgives`, a bad answer raises and changes nothing."""
+    cdef int start(self) except -1:
+        """Sends out the strays, then the search's own points."""
         cdef Run* run = &self.solve.run
-        cdef bint has_answer = self.point_to_measure() is not None
         if not measure_run(run):
-            if forgives and self.solve.python.error is not None:
+            if self.forgives and self.solve.python.error is not None:
                 run.ledger.evaluations -= 1
                 self.raise_and_forget(RUNNING)
-            return False
-        self.solve.dispatcher = open_dispatcher(run, len(strays))
-        if self.solve.dispatcher == NULL:
-            return False
-        run.window = &self.solve.dispatcher.window
-        for x in strays:
-            adopt_point(self.solve.dispatcher, data_of(x))
-        advance_dispatcher(self.solve.dispatcher)
-        if has_answer and run.window.end > 0:
-            self.handed_out = 1
-            self.tell(0, forgives)
-        return True
+            self.is_measuring = False
+            return 0
+        self.is_measuring, self.solve.dispatcher = False, open_dispatcher(run, len(self.strays))
+        if self.solve.dispatcher != NULL:
+            run.window = &self.solve.dispatcher.window
+            for x in self.strays.values():
+                adopt_point(self.solve.dispatcher, data_of(x))
+            advance_dispatcher(self.solve.dispatcher)
+        return 0
+
+    cdef object id_of(self, int64_t number):
+        if number < len(self.stray_ids):
+            return self.stray_ids[number]
+        return self.first_id + self.failed_starts + number - len(self.stray_ids)
+
+    cdef int64_t number_of(self, id) except? -1:
+        if id in self.strays:
+            return self.stray_ids.index(id)
+        return id - self.first_id - self.failed_starts + len(self.stray_ids)
+
+    cdef object trial(self, int64_t number):
+        """None unless it waits for its answer."""
+        cdef const Window* window = self.solve.run.window
+        cdef const double* point = self.solve.run.first_point
+        cdef bint wants_jac = self.has_derivatives
+        cdef const Trial* trial
+        if not (self.is_measuring and number == 0):
+            if window == NULL or not window.first <= number < window.end:
+                return None
+            trial = trial_at(window, number)
+            if trial.is_answered:
+                return None
+            point, wants_jac = trial.x, wants_derivatives(&trial.sample)
+        x = new_array(1, self.solve.task.n, 0, cnp.NPY_DOUBLE)
+        copy(self.solve.task.n, data_of(x), point)
+        return self.id_of(number), x, wants_jac
+
+    def find(self, id):
+        """A trial that waits for its answer, or None."""
+        return self.trial(self.number_of(id))
 
     def ask(self):
-        """(number, x, whether derivatives are wanted) of the next trial, or None."""
-        if not self.wants_answers():
-            return None
+        """The next trial, or None."""
         cdef const Window* window = self.solve.run.window
-        self.handed_out = max(self.handed_out, window.first)
-        while self.handed_out < window.end:
+        cdef int64_t end = self.is_measuring
+        if self.is_waiting():
+            self.handed_out, end = max(self.handed_out, window.first), window.end
+        while self.handed_out < end:
+            trial = self.trial(self.handed_out)
             self.handed_out += 1
-            if not trial_at(window, self.handed_out - 1).is_answered:
-                return self.trial(self.handed_out - 1)
+            if trial is not None and trial[0] >= self.next_id:
+                self.next_id, self.pending[trial[0]] = trial[0] + 1, trial[1].copy()
+                return trial
         return None
 
-    def trial(self, int64_t number):
-        """As `ask` gave it; None unless it waits for its answer."""
-        cdef const Window* window = self.solve.run.window
-        if window == NULL or not window.first <= number < window.end:
-            return None
-        cdef const Trial* trial = trial_at(window, number)
-        if trial.is_answered:
-            return None
-        return number, self.array_of(trial.x), wants_derivatives(&trial.sample)
-
-    def tell(self, int64_t number, bint forgives):
-        """Of a trial that waits for its answer."""
+    def tell(self, id, answer):
+        """Of a pending trial. An answer of None says that its call failed."""
         cdef Run* run = &self.solve.run
         cdef Status status = run.ledger.status
-        call_trial(run.window, number)
-        if forgives and self.solve.python.error is not None:
-            self.raise_and_forget(status)
-        accept_answer(run.window, number)
-        advance_dispatcher(self.solve.dispatcher)
-        if not forgives:  # the caller has no other turn to look at the clock
+        cdef int64_t count = 1 + len(self.solve.nonlinear)
+        self.mailbox[0] = ([NAN] * count, [None] * count) if answer is None else answer
+        if self.is_measuring and (answer is None or (self.forgives and self.is_blank(answer))):
+            self.failed_starts += 1
+            self.is_measuring, self.handed_out = self.count_failure(), 0
+        elif self.is_measuring:
+            self.start()
+            status = run.ledger.status
+        if run.window != NULL and self.number_of(id) < run.window.end:
+            call_trial(run.window, self.number_of(id))
+            if self.forgives and self.solve.python.error is not None:
+                self.raise_and_forget(status)
+            accept_answer(run.window, self.number_of(id))
+            advance_dispatcher(self.solve.dispatcher)
+        del self.pending[id]
+        if not self.forgives:  # the caller has no other turn to look at the clock
             read_clock(&run.ledger)
+        self.finish_if_over()
 
-    def ignore_signals(self):
-        """Python then sees Ctrl-C between two calls, where it cannot end the run."""
-        self.solve.run.ledger.observer.on_tick = NULL
+    cdef bint is_blank(self, answer) except -1:
+        """One NaN does not say how many values there are."""
+        vectors = answer[0] if self.solve.task.outputs.is_fit else answer[0][1:]
+        return any([np.ndim(each) == 0 and each != each for each in vectors])
 
-    def wants_answers(self):
+    cdef int raise_and_forget(self, Status status) except -1:
+        self.solve.run.ledger.status = status
+        raise self.solve.take_error()
+
+    cdef bint is_waiting(self) noexcept:
         return self.solve.dispatcher != NULL and wants_answers(self.solve.dispatcher)
 
-    def is_interrupted(self):
-        return self.solve.run.ledger.status == INTERRUPTED
-
-    def fail(self, error):
-        self.solve.python.fail(error)
+    cdef int finish_if_over(self) except -1:
+        """Workers may still have answers to bring, so their caller says when it is."""
+        if self.forgives and not (self.is_measuring or self.is_waiting()):
+            error = self.finish()
+            if error is not None:
+                raise error
+        return 0
 
     def finish(self):
         """Returns the exception that ended the run, if one did."""
+        self.is_done = True
         if self.solve.dispatcher != NULL:
             enter_early_answers(self.solve.run.window)
         self.solve.dismiss_dispatcher()
         finish_run(&self.solve.run)
         return self.solve.take_error()
 
-    cdef object array_of(self, const double* x):
-        array = new_array(1, self.solve.task.n, 0, cnp.NPY_DOUBLE)
-        copy(self.solve.task.n, data_of(array), x)
-        return array
+    def fail(self, error):
+        self.solve.python.fail(error)
 
-    cdef int raise_and_forget(self, Status status) except -1:
-        self.solve.run.ledger.status = status
-        raise self.solve.take_error()
+    def is_interrupted(self):
+        return self.solve.run.ledger.status == INTERRUPTED
+
+    def matches_books(self):
+        """Whether the replay has led to the trials that were handed out."""
+        for id, x in self.pending.items():
+            trial = self.find(id)
+            if trial is None or not np.array_equal(trial[1], x):
+                return False
+        return self.solve.has_caught_up()
+
+    def result(self):
+        """With outputs, a resumed best point is evaluated again. It stands until then."""
+        result, base = self.solve.result(), self.solve.base
+        if base is not None and standing(base) < standing(result):
+            result.x, result.fun, result._extras = base.x, base.fun, base._extras
+            result._minima_table = base._minima_table
+            if self.is_done:
+                self.solve.set_status(result, MAX_EVALS, self.solve.settings.target == -INFINITY)
+        return result

@@ -1,13 +1,10 @@
 # The way into the core, for Python and for the public C API alike:
 # open_run, set `run.random`, execute, read the ledger and the archive, close_run.
-# The task must be valid, and its arrays must outlive the run.
+# The task must have passed check_task, and its arrays must outlive the run.
 
 from hybridcg._core.base.status cimport Status
 from hybridcg._core.evaluation.task cimport Settings, Task
 from hybridcg._core.search.run cimport Run
-
-cdef enum:
-    MOST_VARIABLES = 1000000000
 
 cdef Settings default_settings(bint is_global) noexcept nogil
 

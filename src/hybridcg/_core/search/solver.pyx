@@ -1,10 +1,11 @@
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, ceil
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memset
 
+from hybridcg._core.base.clock cimport now
 from hybridcg._core.base.status cimport (
     CALLBACK_STOP, CONVERGED, ERROR_RAISED, INFEASIBLE, INTERRUPTED, MAX_EVALS, MAX_ITER, MAX_TIME,
-    NO_FINITE_VALUE, NO_IMPROVEMENT, OUT_OF_MEMORY, TARGET_REACHED, Status,
+    NO_FINITE_VALUE, NO_IMPROVEMENT, OUT_OF_MEMORY, RUNNING, TARGET_REACHED, Status,
 )
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport (
@@ -19,7 +20,7 @@ from hybridcg._core.evaluation.evaluator cimport open_evaluator, running
 from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values, has_whole_numbers
 from hybridcg._core.evaluation.journal cimport close_journal, wrap_objective
 from hybridcg._core.evaluation.ledger cimport (
-    DEFAULT_EVALS_PER_VARIABLE, end_run, may_evaluate, open_ledger, start_budgets,
+    DEFAULT_EVALS_PER_VARIABLE, Ledger, end_run, may_evaluate, open_ledger, start_budgets,
 )
 from hybridcg._core.evaluation.memo cimport open_memo
 from hybridcg._core.evaluation.region cimport open_region
@@ -49,6 +50,7 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
         gtol=-1,
         concurrency=1,
         is_noisy=False,
+        ends_in_descent=False,
         earlier_budgets=NULL,
         earlier_budget_count=0,
         published=PublishedSettings(
@@ -123,8 +125,20 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     return True
 
 
+# A search that ends in a descent gets so many calls for each variable, but no more than this share
+# of the limits: a generous limit on a fit is a habit, not a wish to wait.
+cdef int SEARCH_PER_VARIABLE = 500
+cdef double SEARCH_SHARE = 0.5
+
+
 cdef bint begin_run(Run* run) noexcept nogil:
-    start_budgets(&run.ledger, &run.settings)
+    cdef Settings first = run.settings
+    if first.ends_in_descent:
+        first.max_evals = SEARCH_PER_VARIABLE * run.task.n
+        if 0 < SEARCH_SHARE * run.settings.max_evals < first.max_evals:
+            first.max_evals = <int64_t> ceil(SEARCH_SHARE * run.settings.max_evals)
+        first.max_time *= SEARCH_SHARE
+    start_budgets(&run.ledger, &first)
     return run.task.objective.vector == NULL or place_first_point(run)
 
 
@@ -184,11 +198,27 @@ cdef void run_method(Run* run) noexcept nogil:
         run_published_local(run)
 
 
+cdef void descend_after_search(Run* run) noexcept nogil:
+    cdef Ledger* ledger = &run.ledger
+    cdef Settings rest = run.settings
+    if run.workspace.failed or ledger.status not in (MAX_EVALS, MAX_TIME, NO_IMPROVEMENT):
+        return
+    rest.is_global = False
+    rest.max_time = ledger.deadline - now() + (1 - SEARCH_SHARE) * rest.max_time
+    ledger.status, run.evaluator.concurrency = RUNNING, 1
+    start_budgets(ledger, &rest)
+    copy(run.space.n, run.start, ledger.best_x)
+    run_auto_local(run)
+
+
 cdef Status execute(Run* run) noexcept nogil:
     cdef Workspace without_method
     if begin_run(run) and measure_run(run):
         without_method = run.workspace
         run_method(run)
+        if run.settings.ends_in_descent:
+            release_since(&run.workspace, &without_method)
+            descend_after_search(run)
         release_since(&run.workspace, &without_method)  # before the result adds to the peak
     return finish_run(run)
 
@@ -216,7 +246,7 @@ cdef bint is_success(const Run* run) noexcept nogil:
     cdef Status status = run.ledger.status
     if status == TARGET_REACHED:
         return True
-    if not run.settings.is_global:
+    if not run.settings.is_global or run.settings.ends_in_descent:
         return status == CONVERGED
     return run.settings.target == -INFINITY and status in (
         CONVERGED, NO_IMPROVEMENT, MAX_EVALS, MAX_TIME, MAX_ITER

@@ -1,0 +1,9 @@
+from hybridcg._results.result import Vector
+
+GLOBAL_METHODS: dict[str, int]
+LOCAL_METHODS: dict[str, int]
+LOSSES: dict[str, int]
+MAX_VARIABLES: int
+MAX_CONCURRENCY: int
+
+def check_region(region: Vector) -> None: ...

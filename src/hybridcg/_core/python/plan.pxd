@@ -1,0 +1,26 @@
+from hybridcg._core.evaluation.task cimport Settings, Task
+
+
+cdef class Plan:
+    cdef Task task
+    cdef Settings settings
+    cdef readonly object request
+    cdef readonly object resumed
+    cdef readonly object journal
+    cdef readonly object fun
+    cdef readonly object jac  # a callable, True or None
+    cdef readonly tuple args
+    cdef readonly str method
+    # The task points into these.
+    cdef readonly object start
+    cdef readonly object bounds
+    cdef readonly object region
+    cdef readonly object is_whole
+    cdef object constraints
+
+    cdef int read_functions(self) except -1
+    cdef int read_domain(self) except -1
+    cdef int read_outputs(self) except -1
+    cdef int read_settings(self) except -1
+    cdef int read_concurrency(self) except -1
+    cdef void set_start(self, start) noexcept

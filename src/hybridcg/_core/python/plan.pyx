@@ -1,0 +1,228 @@
+"""Reads a request into the core's task and settings. The common types are read here, since Python
+would take longer over them than a small solve does."""
+
+cimport numpy as cnp
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.native cimport NativeFunction
+from hybridcg._core.evaluation.task cimport MOST_COUNT, Linear, Loss, Outputs, Rule, Settings
+from hybridcg._core.python.limits cimport refuse
+from hybridcg._core.python.readout cimport data_of, new_array
+from hybridcg._core.search.solver cimport default_settings
+from hybridcg._core.search.validation cimport MOST_VARIABLES, check_task
+
+from types import FunctionType
+
+from hybridcg._core.problems.problem import Problem
+from hybridcg._designs import Design
+from hybridcg._inputs import domain, options
+from hybridcg._inputs.compiled import as_native
+from hybridcg._inputs.constraints import read_constraints
+
+cnp.import_array()
+
+
+class UnfitJournalError(Exception):
+    """The journal is of a run that started where this one cannot."""
+
+
+cdef object read_box(pairs, str name, n, str source):
+    """A box has the shape (2, n): the lower ends, then the upper ends."""
+    cdef cnp.ndarray array = <cnp.ndarray> pairs
+    if not (
+        cnp.PyArray_CheckExact(pairs) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE
+        and cnp.PyArray_ISCARRAY_RO(array) and cnp.PyArray_NDIM(array) == 2
+        and cnp.PyArray_DIM(array, 1) == 2 and 0 < cnp.PyArray_DIM(array, 0) <= MOST_VARIABLES
+        and (n is None or n == cnp.PyArray_DIM(array, 0))
+    ):
+        return domain.read_box(pairs, name, n, source)
+    cdef int64_t i, count = cnp.PyArray_DIM(array, 0)
+    box = new_array(2, 2, count, cnp.NPY_DOUBLE)
+    for i in range(count):
+        data_of(box)[i], data_of(box)[count + i] = data_of(array)[2 * i], data_of(array)[2 * i + 1]
+    return box
+
+
+cdef int64_t read_count(value, str name) except -1:
+    if type(value) is not int or value < 1:
+        value = options.read_count(value, name)
+    return min(value, MOST_COUNT)
+
+
+cdef double read_number(value, str name) except? -1:
+    return value if type(value) is float else options.read_number(value, name)
+
+
+cdef class Plan:
+    """With a journal it is to replay the run that wrote it; or else to start from `resumed`, if
+    that is not None."""
+
+    def __init__(self, request, resumed, journal):
+        self.request, self.resumed, self.journal = request, resumed, journal
+        self.settings = default_settings(request.is_global)
+        self.read_functions()
+        self.read_domain()
+        self.read_outputs()
+        self.read_settings()
+        refuse(
+            check_task(&self.task, &self.settings), &self.task,
+            "x0" if resumed is None else "resume.x",
+        )
+        if journal is not None:
+            self.set_start(journal.start)
+            if check_task(&self.task, &self.settings).text != NULL:
+                raise UnfitJournalError
+
+    cdef int read_functions(self) except -1:
+        request = self.request
+        fun, jac, args, callback = request.fun, request.jac, request.args, request.callback
+        self.task.outputs.is_fit = request.is_fit
+        self.args = tuple(args) if isinstance(args, tuple) else (args,)
+        if type(fun) is not FunctionType and not isinstance(fun, NativeFunction):
+            fun = fun if self.task.outputs.is_fit else as_native(fun)
+            if type(fun) is Design:
+                fun.fill_in(request)
+            if not (isinstance(fun, NativeFunction) or callable(fun)):
+                raise TypeError(f"fun must be callable, not {repr(fun)[:80]}")
+        if self.args and isinstance(fun, NativeFunction):
+            raise ValueError("a built-in or compiled objective takes no args")
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback must be callable, not {callback!r}")
+        self.fun, self.jac = fun, None if jac is None else options.read_jac(jac)
+        if self.jac is True and isinstance(fun, NativeFunction) and not fun.has_gradient:
+            raise ValueError("jac=True needs a compiled function whose signature has a gradient")
+        self.task.objective.has_gradient = self.jac is not None
+        return 0
+
+    cdef void set_start(self, start) noexcept:
+        self.start, self.task.start = start, data_of(start)
+        self.task.start_is_steady = not self.settings.ends_in_descent
+
+    cdef int read_domain(self) except -1:
+        request, fun = self.request, self.fun
+        start, bounds, region = request.x0, request.bounds, request.region
+        n, source = None, ""
+        if start is not None:
+            start = domain.read_start(start)
+            n, source = len(start), "x0"
+        if type(fun) is not FunctionType and isinstance(fun, (Problem, Design)):
+            if n is not None and n != fun.n:
+                raise ValueError(f"x0 has length {n}, but {fun.name} has {fun.n} variables")
+            n, source = fun.n, fun.name
+            if self.settings.is_global and bounds is region is None and isinstance(fun, Problem):
+                region = fun.region
+        if bounds is not None:
+            self.bounds = read_box(bounds, "bounds", n, source)
+            n, source = cnp.PyArray_DIM(self.bounds, 1), source or "bounds"
+            self.task.lower = data_of(self.bounds)
+            self.task.upper = self.task.lower + <int64_t> n
+        if region is not None:
+            self.region = read_box(region, "region", n, source)
+            n = cnp.PyArray_DIM(self.region, 1)
+            self.task.region_lower = data_of(self.region)
+            self.task.region_upper = self.task.region_lower + <int64_t> n
+        if self.resumed is not None:
+            start = domain.read_start(self.resumed.x)
+            if n is not None and n != len(start):
+                raise ValueError(
+                    f"resume holds a result with {len(start)} variables, but this problem has {n}"
+                )
+            n = len(start)
+        if n is None or (start is None and not self.settings.is_global):
+            needed = "x0, bounds or region" if self.settings.is_global else "x0"
+            raise TypeError(f"give {needed}, so that the solver knows where to start")
+        self.task.n, self.settings.ends_in_descent = n, request.ends_in_descent
+        self.set_start(start)
+        if request.integrality is not None:
+            self.is_whole = domain.read_integrality(request.integrality, n)
+            self.task.is_whole = <unsigned char*> data_of(self.is_whole)
+        return 0
+
+    cdef int read_outputs(self) except -1:
+        cdef Outputs* outputs = &self.task.outputs
+        request = self.request
+        if outputs.is_fit:
+            outputs.loss = <Loss> <int> options.read_loss(request.loss)
+            outputs.loss_scale = read_number(request.f_scale, "f_scale")
+        if request.ctol is not None:
+            outputs.ctol = options.read_positive(request.ctol, "ctol")
+        if request.constraints is not None:
+            self.constraints = read_constraints(request.constraints, self.task.n)
+        if self.constraints is None:
+            return 0
+        outputs.is_constrained, outputs.has_equality = True, self.constraints.has_equality
+        linear = self.constraints.linear
+        if linear is not None:
+            outputs.linear = Linear(
+                len(linear.lower), <int64_t*> data_of(linear.starts),
+                <int64_t*> data_of(linear.columns), data_of(linear.entries), data_of(linear.lower),
+                data_of(linear.upper), <unsigned char*> data_of(linear.is_kept),
+            )
+        return 0
+
+    cdef int read_settings(self) except -1:
+        cdef Settings* settings = &self.settings
+        request, self.method = self.request, "auto"
+        if request.method is not self.method:
+            self.method, rule = options.read_method(request.method, settings.is_global)
+            settings.rule = <Rule> <int> rule
+        if request.options is not None:
+            settings.published = options.read_published(
+                request.options, self.method, settings.published
+            )
+        if request.max_evals is not None:
+            settings.max_evals = read_count(request.max_evals, "max_evals")
+        if request.max_iter is not None:
+            settings.max_iter = read_count(request.max_iter, "max_iter")
+        if request.max_time is not None:
+            settings.max_time = read_number(request.max_time, "max_time")
+        if request.target is not None:
+            settings.target = read_number(request.target, "target")
+        if request.gtol is not None:
+            settings.gtol = options.read_positive(request.gtol, "gtol", or_zero=True)
+        if request.noisy is not False:
+            settings.is_noisy = options.read_flag(request.noisy, "noisy")
+        return self.read_concurrency()
+
+    cdef int read_concurrency(self) except -1:
+        concurrency = self.request.concurrency
+        if not isinstance(concurrency, str):
+            self.settings.concurrency = read_count(concurrency, "concurrency")
+        elif concurrency != "auto":
+            raise ValueError(f"concurrency must be a whole number or 'auto', not {concurrency!r}")
+        elif self.journal is not None:
+            self.settings.concurrency = self.journal.concurrency
+        elif self.method == "auto" and self.settings.is_global:
+            from hybridcg._workers.capacity import capacity_of
+
+            self.settings.concurrency = capacity_of(self.request.workers, self.request.vectorized)
+        return 0
+
+    @property
+    def n(self):
+        return self.task.n
+
+    @property
+    def concurrency(self):
+        return self.settings.concurrency
+
+    @property
+    def max_evals(self):
+        return self.settings.max_evals or None
+
+    @property
+    def max_iter(self):
+        return self.settings.max_iter or None
+
+    @property
+    def can_be_driven(self):
+        """Whether a `Driver` would keep several points in flight, to the end of the run."""
+        return self.settings.concurrency > 1 and not self.settings.ends_in_descent
+
+    @property
+    def has_outputs(self):
+        return self.task.outputs.is_fit or self.task.outputs.is_constrained
+
+    @property
+    def nonlinear(self):
+        return [] if self.constraints is None else self.constraints.nonlinear
