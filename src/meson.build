@@ -79,7 +79,7 @@ foreach folder, names : {
   ],
   'search': ['first_point', 'local', 'schedule', 'noisy', 'dispatcher', 'validation', 'solver'],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
-  'python': ['foreign', 'limits', 'inspection', 'parts'],
+  'python': ['foreign', 'limits', 'inspection', 'parts', 'algebra'],
 }
   foreach name : names
     modules += {'path': '_core' / folder / name}

@@ -95,3 +95,8 @@ def fingerprint(result):
     minima = [each.x.tolist() for each in result.minima]
     counts = result.nfev, result.njev, result.nit
     return result.x.tolist(), result.fun, result.status, counts, result.history.tolist(), minima
+
+
+def positive_definite(rng, n, condition=1e3):
+    axes = np.linalg.qr(rng.normal(size=(n, n)))[0]
+    return axes * np.geomspace(1, condition, n) @ axes.T

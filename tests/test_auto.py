@@ -48,7 +48,7 @@ def test_the_search_does_not_creep_along_an_oblique_wall():
 
     limits = {"bounds": [(-5, 5)] * 4, "target": 4 + 1e-6, "max_evals": 30_000}
     costs = [hybridcg.minimize(objective, rng=seed, **limits).nfev for seed in range(25)]
-    assert np.median(costs) < 12_000  # over many seeds it is 8,000
+    assert np.median(costs) < 8000
 
 
 def test_gains_by_rounding_do_not_prolong_a_search():

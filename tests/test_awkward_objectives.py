@@ -183,9 +183,9 @@ def test_a_gradient_that_is_not_finite_at_the_start(solve):
     [lambda x: 2 * (x - 1), lambda x: [2 * (x[0] - 2), 0], lambda x: [0, 0], lambda x: 2 * x[::-1]],
     ids=["wrong centre", "forgotten term", "zero", "swapped"],
 )
-def test_a_wrong_gradient_never_gives_a_false_success(jac):
+def test_a_wrong_gradient_is_refuted(jac):
     result = hybridcg.minimize_local(lambda x: np.sum((x - 2) ** 2), [5, 7], jac=jac)
-    assert result.status == Status.WRONG_GRADIENT or result.fun < 1e-10
+    assert result.status == Status.WRONG_GRADIENT
 
 
 def test_a_peak_fitted_from_a_start_that_misses_it():

@@ -119,12 +119,12 @@ def test_a_feasible_point_beats_any_other_at_every_budget(solve, budget):
     recorder = Recorder(np.sum)
     result = solve(recorder, [-3, -2], constraints=DISC, ctol=1e-6, max_evals=budget, target=-3)
     feasible = [x.sum() for x in recorder.points if x @ x <= 2 + 1e-6]
-    assert result.status != Status.TARGET_REACHED  # only infeasible points are that low
-    assert not result.success or result.fun == pytest.approx(-2)
-    assert result.feasible == bool(feasible) == (result.status != Status.INFEASIBLE)
+    # Only infeasible points reach the target, and no budget here pays for a verdict.
+    assert result.status == (Status.MAX_EVALS if feasible else Status.INFEASIBLE)
+    assert (result.success, result.feasible) == (False, bool(feasible))
     assert result.history["fun"].tolist() == sorted(set(np.minimum.accumulate(feasible)))[::-1]
     assert result.maxcv == pytest.approx(max(0, result.x @ result.x - 2), abs=1e-12)
-    assert not feasible or result.fun == min(feasible)
+    assert result.fun == min(feasible, default=result.x.sum())
 
 
 def test_an_exception_leaves_the_best_feasible_point():
@@ -288,9 +288,8 @@ def test_kinks_and_noise_with_constraints(kind, noise):
         [0.5, 0.1, 0.2],
         constraints={"type": kind, "fun": lambda x: 4 - x.sum()},
     )
-    assert result.feasible
-    assert result.fun < 2.001 or not result.success
-    assert result.fun < 2.01
+    assert (result.status, result.feasible) == (Status.CONVERGED, True)
+    assert result.fun == pytest.approx(2, abs=1e-7 + 10 * noise)
 
 
 def test_an_unbounded_problem_and_a_target():

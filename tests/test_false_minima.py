@@ -99,11 +99,7 @@ def test_a_fall_to_underflow_ends():
 @pytest.mark.parametrize("name", POLES)
 def test_a_pole_is_neither_a_minimum_nor_the_fault_of_the_gradient(name, exact):
     result = solve(*POLES[name], exact)
-    # With a gradient, a variance may still be falling when the budget ends; rounding decides.
-    if exact and name in ("mixture", "vanishing variance") and result.status == Status.MAX_EVALS:
-        assert result.x[1] < 1e-50
-    else:
-        assert result.status == Status.UNBOUNDED
+    assert result.status == Status.UNBOUNDED
     assert not result.success
 
 

@@ -212,7 +212,7 @@ def test_bad_residuals_are_named(residuals, words):
         least_squares_local(residuals, [1])
 
 
-def test_a_wrong_jacobian_gives_no_false_success():
+def test_differences_take_over_from_a_wrong_jacobian():
     result = least_squares_local(decay, [1, 1, 1], jac=lambda p: decay_jacobian(p) * [1, -1, 1])
     best = least_squares_local(decay, [1, 1, 1]).fun
-    assert result.status == Status.WRONG_GRADIENT or result.fun == pytest.approx(best)
+    assert (result.status, result.fun) == (Status.CONVERGED, pytest.approx(best))

@@ -2,27 +2,9 @@
 
 import numpy as np
 import pytest
+from support import positive_definite
 
-from hybridcg._core.python.parts import Parts, cholesky
-
-
-def positive_definite(rng, n, condition=1e3):
-    axes = np.linalg.qr(rng.normal(size=(n, n)))[0]
-    return axes * np.geomspace(1, condition, n) @ axes.T
-
-
-@pytest.mark.parametrize("n", [1, 2, 9, 40])
-@pytest.mark.parametrize("shift", [0, 0.5])
-def test_cholesky_agrees_with_lapack(n, shift):
-    matrix = positive_definite(np.random.default_rng(n), n)
-    expected = np.linalg.cholesky(matrix + shift * np.eye(n))
-    np.testing.assert_allclose(cholesky(matrix, shift), expected, atol=1e-11)
-
-
-def test_cholesky_refuses_what_is_not_positive_and_keeps_an_empty_row():
-    assert cholesky(np.array([[1.0, 2], [2, 1]]), 0) is None
-    assert cholesky(np.array([[np.nan]]), 0) is None
-    assert cholesky(np.diag([4.0, 0, 9]), 0).tolist() == np.diag([2, 0, 3]).tolist()
+from hybridcg._core.python.parts import Parts
 
 
 @pytest.mark.parametrize("n", [2, 20, 700, 2000], ids=["tiny", "dense", "long", "short memory"])

@@ -3,7 +3,6 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.descent.differences.axes cimport turn_forward
-from hybridcg._core.descent.differences.noise cimport Roughness
 from hybridcg._core.descent.scaling cimport scale_by_start
 from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport (
@@ -98,8 +97,7 @@ cdef Outcome run_model(Descent* descent, bint needs_scales, const Goal* goal) no
     stepper.aim = TO_PRECISION if goal == NULL else TO_EXPLORE
     stepper.length = stepper.iterations = stepper.differences.hidden_terms = 0
     stepper.gradient_is_doubtful = stepper.is_kinked = stepper.is_convex = False
-    stepper.differences.can_align = False
-    descent.roughness = Roughness(0, 0)
+    stepper.differences.can_align, descent.bundle.ways_down = False, 0
     turn_forward(&stepper.differences)
     stepper.model.begin(stepper)
     stepper.model.differentiate(stepper)

@@ -6,7 +6,6 @@ from hybridcg._core.base.qp cimport Qp
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.descent.differences.engine cimport CENTRAL
 from hybridcg._core.descent.differences.gradient_check cimport contradicts_gradient
-from hybridcg._core.descent.differences.noise cimport Roughness
 from hybridcg._core.descent.stepper cimport Outcome, Stepper, margin
 from hybridcg._core.evaluation.gate cimport Evaluator
 
@@ -24,6 +23,7 @@ cdef struct Bundle:
     Qp qp
     double* gradients  # in scales, one row each
     int64_t capacity
+    int ways_down  # that it has found in this descent
 
 
 cdef struct Descent:
@@ -33,7 +33,6 @@ cdef struct Descent:
     void** states  # for each row of the table of models; NULL where it does not suit
     int row  # of the model in use
     Random* random
-    Roughness roughness  # as last measured
     Bundle bundle  # only with a gradient
 
     double* end  # the last checks' own scratch, as is the next

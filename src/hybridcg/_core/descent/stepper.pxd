@@ -1,5 +1,6 @@
 # The state of a descent between two steps, and the interface of the model that takes them.
 
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
@@ -104,6 +105,7 @@ cdef struct Stepper:
     double gain  # the decrease of the last step
     double length  # of the last step, in scales; 0 where it is not worth finding
     int wall_steps  # in a row that ended at a wall
+    int walls  # runs of so many of those that they stalled the descent
     bint gradient_is_doubtful  # the last step that was long enough to tell disagreed with it
     double* anchor  # scratch, as is the next
     double* spare
@@ -137,15 +139,26 @@ cdef inline double whole_fall(const Stepper* stepper) noexcept nogil:
 
 cdef inline void restart_progress(Stepper* stepper) noexcept nogil:
     """For a value that cannot be compared with the earlier ones."""
-    stepper.gain = stepper.wall_steps = stepper.quiet_steps = 0
+    stepper.gain = stepper.wall_steps = stepper.walls = stepper.quiet_steps = 0
     stepper.lowest_value = stepper.value
     stepper.value_at_reset = stepper.value_at_measure = INFINITY
 
 
+cdef enum:
+    DEVIATIONS = 10  # of the noise, whose estimate may be a few times too low
+
+
 cdef inline double margin(const Stepper* stepper) noexcept nogil:
     """The least decrease that is surely real."""
-    cdef double DEVIATIONS = 10  # of the noise, whose estimate may be a few times too low
     return DEVIATIONS * noise_level(&stepper.differences)
+
+
+cdef inline double resolution(const Stepper* stepper) noexcept nogil:
+    """The same for two values alone. Kinks blur differences, and so widen only the margin."""
+    cdef const Differences* differences = &stepper.differences
+    return DEVIATIONS * larger(
+        differences.pure_noise, DBL_EPSILON * (fabs(stepper.value) + differences.hidden_terms)
+    )
 
 
 cdef inline double slack_of(const Stepper* stepper) noexcept nogil:

@@ -17,6 +17,7 @@ cdef struct Constraints:
     double* lower
     double* upper
     bint has_equality
+    bint has_held_terms  # in fixed variables or whole numbers
     bint have_jacobians  # all the nonlinear ones
     bint bind  # one has been in the way of a descent, or must be
     double ctol

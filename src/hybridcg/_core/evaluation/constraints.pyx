@@ -55,6 +55,7 @@ cdef void open_constraints(
     constraints.nonlinear_count, constraints.n = first, space.continuous
     constraints.linear, constraints.continuous = &outputs.linear, outputs.linear
     constraints.ctol, constraints.have_jacobians = outputs.ctol, True
+    constraints.has_held_terms = space.continuous < space.full_n
     if count == 0:
         return
     if space.free_index != NULL and outputs.linear.count > 0:
@@ -94,7 +95,9 @@ cdef bint is_residue(const Constraints* constraints, int64_t j, double excess) n
     if constraints.ctol > 0 or excess > MOST_UNMEASURED:
         return False
     cdef double steps = RESIDUE_STEPS * frexp(excess, &exponent)
-    return steps == rint(steps) or excess <= FAINT_RESIDUE * constraints.unit[j]
+    return steps == rint(steps) or (
+        constraints.has_held_terms and excess <= FAINT_RESIDUE * constraints.unit[j]
+    )
 
 
 cdef double violation_of(Constraints* constraints, const double* values) noexcept nogil:

@@ -52,6 +52,8 @@ cdef extern from *:
 
 cnp.import_array()
 
+cdef object GREATEST_SEED = 0xFFFFFFFFFFFFFFFF
+cdef object new_object = object.__new__
 cdef dict STATUSES = {int(status): status for status in statuses.Status}
 
 
@@ -84,8 +86,7 @@ cdef class Solve(Plan):
         self.set_out(self.request.checkpoint is not None, None)
 
     cdef int open_core(self, fun, jac, tuple args, batch, list nonlinear) except -1:
-        cdef bint has_outputs = self.task.outputs.is_fit or self.task.outputs.is_constrained
-        if has_outputs:
+        if self.has_outputs:
             self.python = PythonOutputs(fun, jac, args, batch)
             (<object> self.python).prepare(
                 self.task.outputs.is_fit, nonlinear, None if batch is None else fun
@@ -93,7 +94,9 @@ cdef class Solve(Plan):
         else:
             self.python = PythonObjective(fun, jac, args, batch)
         self.task.objective = self.python.bind(&self.run.evaluator)
-        if isinstance(fun, NativeFunction) and batch is None and not (callable(jac) or has_outputs):
+        if isinstance(fun, NativeFunction) and not (
+            batch is not None or callable(jac) or self.has_outputs
+        ):
             self.native = fun
             self.task.objective = Objective(
                 self.native.function, NULL, NULL, NULL, self.native.data, jac is not None
@@ -131,7 +134,7 @@ cdef class Solve(Plan):
     cdef int seed(self, rng) except -1:
         if rng is None:
             rng = int.from_bytes(urandom(8))
-        if type(rng) is int and rng >= 0 and rng.bit_length() <= 64:
+        if type(rng) is int and 0 <= rng <= GREATEST_SEED:
             seed_random(&self.run.random, rng)  # as below, without the cost of a Generator
         else:
             self.run.random.state = read_random_state(rng)
@@ -259,14 +262,14 @@ cdef class Solve(Plan):
         Py_INCREF(HISTORY_TYPE)  # the next call takes a reference
         history = new_typed_array(1, &length, HISTORY_TYPE, False)
         memcpy(data_of(history), ledger.history.entries, length * sizeof(Improvement))
-        x, fun, nfev, njev, nit = self.best()
-        status = STATUSES[<int> ledger.status]
-        result = Result(
-            x, fun, nfev, njev, nit, status, is_success(&self.run), message_of(self, status),
-            self.method, history, minima_table(&self.run), self.random_state(),
-            extras_of(&self.run),
-        )
-        if self.task.outputs.is_fit or self.task.outputs.is_constrained:
+        result = new_object(Result)  # its own __init__ would add a tenth to a small solve
+        result.x, result.fun, result.nfev, result.njev, result.nit = self.best()
+        result.status = status = STATUSES[<int> ledger.status]
+        result.success, result.message = is_success(&self.run), message_of(self, status)
+        result.method, result.history, result._extras = self.method, history, extras_of(&self.run)
+        result._minima_table, result._random_state = minima_table(&self.run), self.random_state()
+        result._attached = result._minima = None
+        if self.has_outputs:
             finish_result(result, self.constraints, self.output_sizes())
         return result
 

@@ -3,7 +3,6 @@
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
-from hybridcg._core.base.cholesky cimport factorize
 from hybridcg._core.base.random cimport seed_random
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
@@ -27,12 +26,6 @@ from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport close_run, default_settings, open_run
 
 import numpy as np
-
-
-def cholesky(double[:, ::1] matrix, double shift):
-    """The lower factor of matrix + shift·I, or None."""
-    cdef double[:, ::1] factor = np.zeros_like(matrix)
-    return factor.base if factorize(len(matrix), &factor[0, 0], &matrix[0, 0], shift) else None
 
 
 cdef class Parts:

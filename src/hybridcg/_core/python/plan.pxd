@@ -11,6 +11,8 @@ cdef class Plan:
     cdef readonly object jac  # a callable, True or None
     cdef readonly tuple args
     cdef readonly str method
+    cdef readonly bint has_outputs  # residuals or constraints
+    cdef readonly list nonlinear
     # The task points into these.
     cdef readonly object start
     cdef readonly object bounds

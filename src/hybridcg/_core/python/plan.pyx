@@ -2,6 +2,7 @@
 would take longer over them than a small solve does."""
 
 cimport numpy as cnp
+from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.native cimport NativeFunction
@@ -9,9 +10,9 @@ from hybridcg._core.evaluation.task cimport MOST_COUNT, Linear, Loss, Outputs, R
 from hybridcg._core.python.limits cimport refuse
 from hybridcg._core.python.readout cimport data_of, new_array
 from hybridcg._core.search.solver cimport default_settings
-from hybridcg._core.search.validation cimport MOST_VARIABLES, check_task
+from hybridcg._core.search.validation cimport check_task
 
-from types import FunctionType
+import types
 
 from hybridcg._core.problems.problem import Problem
 from hybridcg._designs import Design
@@ -21,32 +22,62 @@ from hybridcg._inputs.constraints import read_constraints
 
 cnp.import_array()
 
+cdef object FunctionType = types.FunctionType
+
 
 class UnfitJournalError(Exception):
     """The journal is of a run that started where this one cannot."""
 
 
+cdef object box_of_rows(cnp.ndarray rows):
+    """None unless they are plain (low, high) rows."""
+    if not (
+        cnp.PyArray_TYPE(rows) == cnp.NPY_DOUBLE and cnp.PyArray_ISCARRAY_RO(rows)
+        and cnp.PyArray_NDIM(rows) == 2 and cnp.PyArray_DIM(rows, 1) == 2
+    ):
+        return None
+    cdef int64_t i, count = cnp.PyArray_DIM(rows, 0)
+    box = new_array(2, 2, count, cnp.NPY_DOUBLE)
+    cdef double* ends = data_of(box)
+    cdef const double* given = data_of(rows)
+    for i in range(count):
+        ends[i], ends[count + i] = given[2 * i], given[2 * i + 1]
+    return box
+
+
+cdef object box_of_tuples(list pairs):
+    """None unless they are pairs of Python's own numbers."""
+    cdef int64_t i, count = len(pairs)
+    box = new_array(2, 2, count, cnp.NPY_DOUBLE)
+    cdef double* ends = data_of(box)
+    for i in range(count):
+        if type(pairs[i]) is not tuple or len(pairs[i]) != 2:
+            return None
+        low, high = pairs[i]
+        if not (isinstance(low, (float, int)) and isinstance(high, (float, int))):
+            return None
+        ends[i], ends[count + i] = low, high
+    return box
+
+
 cdef object read_box(pairs, str name, n, str source):
     """A box has the shape (2, n): the lower ends, then the upper ends."""
-    cdef cnp.ndarray array = <cnp.ndarray> pairs
-    if not (
-        cnp.PyArray_CheckExact(pairs) and cnp.PyArray_TYPE(array) == cnp.NPY_DOUBLE
-        and cnp.PyArray_ISCARRAY_RO(array) and cnp.PyArray_NDIM(array) == 2
-        and cnp.PyArray_DIM(array, 1) == 2 and 0 < cnp.PyArray_DIM(array, 0) <= MOST_VARIABLES
-        and (n is None or n == cnp.PyArray_DIM(array, 0))
-    ):
+    box = None
+    if cnp.PyArray_CheckExact(pairs):
+        box = box_of_rows(<cnp.ndarray> pairs)
+    elif type(pairs) is list:
+        box = box_of_tuples(pairs)
+    if box is None or len(pairs) == 0 or (n is not None and n != len(pairs)):
         return domain.read_box(pairs, name, n, source)
-    cdef int64_t i, count = cnp.PyArray_DIM(array, 0)
-    box = new_array(2, 2, count, cnp.NPY_DOUBLE)
-    for i in range(count):
-        data_of(box)[i], data_of(box)[count + i] = data_of(array)[2 * i], data_of(array)[2 * i + 1]
     return box
 
 
 cdef int64_t read_count(value, str name) except -1:
-    if type(value) is not int or value < 1:
-        value = options.read_count(value, name)
-    return min(value, MOST_COUNT)
+    cdef int overflow = 0
+    cdef int64_t count = PyLong_AsLongLongAndOverflow(value, &overflow) if type(value) is int else 0
+    if not 0 < count <= MOST_COUNT:
+        return min(options.read_count(value, name), MOST_COUNT)
+    return count
 
 
 cdef double read_number(value, str name) except? -1:
@@ -113,12 +144,12 @@ cdef class Plan:
                 region = fun.region
         if bounds is not None:
             self.bounds = read_box(bounds, "bounds", n, source)
-            n, source = cnp.PyArray_DIM(self.bounds, 1), source or "bounds"
+            n, source = cnp.PyArray_DIM(<cnp.ndarray> self.bounds, 1), source or "bounds"
             self.task.lower = data_of(self.bounds)
             self.task.upper = self.task.lower + <int64_t> n
         if region is not None:
             self.region = read_box(region, "region", n, source)
-            n = cnp.PyArray_DIM(self.region, 1)
+            n = cnp.PyArray_DIM(<cnp.ndarray> self.region, 1)
             self.task.region_lower = data_of(self.region)
             self.task.region_upper = self.task.region_lower + <int64_t> n
         if self.resumed is not None:
@@ -148,6 +179,8 @@ cdef class Plan:
             outputs.ctol = options.read_positive(request.ctol, "ctol")
         if request.constraints is not None:
             self.constraints = read_constraints(request.constraints, self.task.n)
+        self.has_outputs = outputs.is_fit or self.constraints is not None
+        self.nonlinear = [] if self.constraints is None else self.constraints.nonlinear
         if self.constraints is None:
             return 0
         outputs.is_constrained, outputs.has_equality = True, self.constraints.has_equality
@@ -218,11 +251,3 @@ cdef class Plan:
     def can_be_driven(self):
         """Whether a `Driver` would keep several points in flight, to the end of the run."""
         return self.settings.concurrency > 1 and not self.settings.ends_in_descent
-
-    @property
-    def has_outputs(self):
-        return self.task.outputs.is_fit or self.task.outputs.is_constrained
-
-    @property
-    def nonlinear(self):
-        return [] if self.constraints is None else self.constraints.nonlinear

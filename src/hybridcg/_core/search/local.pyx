@@ -1,7 +1,7 @@
 """Descends and checks the end, until no check finds lower ground. Where f is not smooth, the last
 check is the sampler."""
 
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
@@ -18,14 +18,14 @@ from hybridcg._core.descent.route cimport (
 from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED,
-    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, margin, same_value, slack_of,
+    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, resolution, same_value, slack_of,
 )
 from hybridcg._core.descent.verdicts.confirmation cimport FOR_EVERYTHING, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.sampler cimport (
     Sampler, default_population, open_sampler, sample_generation, start_sampler, suits_sampler,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint, running, stop
-from hybridcg._core.evaluation.gate cimport Evaluator, Incumbent, incumbent_of
+from hybridcg._core.evaluation.gate cimport Evaluator, Incumbent, incumbent_of, is_penalized
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport OUTLINE
@@ -50,25 +50,29 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
     cdef Evaluator* evaluator = sampler.evaluator
     cdef const Differences* differences = &stepper.differences
     cdef Incumbent lowest = incumbent_of(evaluator)
-    cdef double noise = larger(descent.roughness.noise, differences.rounding)
+    cdef double noise = larger(differences.pure_noise, differences.rounding)
     # In the wrong units the whole shape of f passes for noise.
     cdef double real = smaller(REAL_IN_NOISE * noise, lowest.fall) + slack_of(stepper)
     cdef double worth = larger(real, REAL_GAIN * fabs(lowest.value)), level = lowest.value - worth
     cdef double* spreads = stepper.direction
     cdef int64_t i, began = evaluator.ledger.evaluations
-    cdef double size
+    # Further out than f takes to rise this much, the size of a variable is only an offset.
+    cdef double height = lowest.fall + fabs(lowest.value), size, gap
     cdef int attempt
     for attempt in range(1, SAMPLER_RUNS + 1):
         for i in range(evaluator.n):
             size = size_of(differences, lowest.x, i)
             spreads[i] = LEAST_SPREAD * size
             if differences.scheme != FORWARD:  # which has no steps of its own
+                spreads[i] = smaller(spreads[i], sqrt(height / differences.curvature[i]))
                 spreads[i] = larger(spreads[i], SPREAD_IN_STEPS * differences.step[i])
             if attempt > 1:
                 spreads[i] = larger(spreads[i], smaller(WIDER * spreads[i], WIDEST_SPREAD * size))
         start_sampler(sampler, lowest.x, spreads, 1, attempt * default_population(evaluator.n))
         while running(evaluator) and sample_generation(sampler):
-            if sampler.extent < SHRUNK and sampler.value_range < SETTLED * worth:
+            # While the multipliers are off, the last digits of the merit are of no use.
+            gap = evaluator.merit.gap if is_penalized(evaluator) else 0
+            if sampler.extent < SHRUNK and sampler.value_range < SETTLED * larger(worth, gap):
                 break
         lowest = incumbent_of(evaluator)
         if lowest.value < level or is_blocked_by_constraint(evaluator):
@@ -133,6 +137,17 @@ cdef bint finds_feasible_point(Run* run, Descent* descent) noexcept nogil:
 
 
 cdef double CLOSED_GAP = 1e-9  # relative
+cdef double STUBBORN_GAP = 1e-13  # of the fall; enough, once a round has failed to close it
+
+
+cdef bint reaches_bound(const Descent* descent) noexcept nogil:
+    """Under constraints the least merit is a bound, which the best feasible point must reach."""
+    cdef const Stepper* stepper = &descent.stepper
+    cdef Incumbent least = incumbent_of(&descent.gate)
+    cdef double allowed = larger(resolution(stepper), CLOSED_GAP * fabs(least.value))
+    if descent.futile_rounds > 0:
+        allowed = larger(allowed, STUBBORN_GAP * least.fall)
+    return descent.gate.ledger.best_value - least.value <= allowed + slack_of(stepper)
 
 
 cdef Outcome judge_end(
@@ -153,11 +168,7 @@ cdef Outcome judge_end(
             return UNDECIDED
         if outcome == AT_IRREGULARITY and can_vouch(sampler):
             outcome = AT_MINIMUM
-    # Under constraints the least merit is a bound, which the best feasible point must reach.
-    cdef double gap = run.ledger.best_value - incumbent_of(gate).value
-    if outcome == AT_MINIMUM and is_precise and (
-        gap > slack_of(stepper) + larger(margin(stepper), CLOSED_GAP * fabs(stepper.value))
-    ):
+    if outcome == AT_MINIMUM and is_precise and not reaches_bound(descent):
         return UNDECIDED
     return outcome
 

@@ -2,7 +2,7 @@ from libc.math cimport INFINITY, fabs, hypot, isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
-from hybridcg._core.base.vectors cimport all_finite, copy, fill
+from hybridcg._core.base.vectors cimport all_finite, copy, fill, greatest
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.axes cimport estimate_gradient
@@ -123,13 +123,17 @@ cdef void set_tolerances(Linearization* linearization, const double* x) noexcept
     cdef Constraints* constraints = linearization.samples.evaluator.constraints
     cdef int64_t i, j, k
     cdef double whole, moved, size, least, reach
+    # A start at zero is given the size 1, which may be far too great.
+    cdef double extent = size_or_one(
+        larger(greatest(constraints.n, linearization.origin), greatest(constraints.n, x))
+    )
     cdef Row row
     for j in range(constraints.count):
         row, whole, moved = row_of(constraints, linearization.rows, j), 0, 0
         for k in range(row.count):
             i = column_of(row, k)
             size = fabs(x[i])
-            least = LEAST_SIZE * (linearization.typical[i] - size)
+            least = LEAST_SIZE * (smaller(linearization.typical[i], extent) - size)
             reach = larger(linearization.width[i], REACH * fabs(x[i] - linearization.origin[i]))
             whole += fabs(row.entries[k]) * larger(size, least)
             moved += fabs(row.entries[k]) * larger(clamp(reach, OFFSET_PART * size, size), least)
@@ -176,7 +180,7 @@ cdef void set_penalties(Linearization* linearization, double penalty) noexcept n
 
 
 cdef double SLACK = 2  # in what the tolerances are worth: the two points may lie on opposite sides
-cdef double LEAST_SLACK = 1e-13  # of the fall: what is left when no multiplier is
+cdef double LEAST_SLACK = 1e-18  # of the fall: what is left when no multiplier is
 
 
 cdef void revise_merit(

@@ -4,9 +4,9 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger
 from hybridcg._core.base.vectors cimport all_finite, copy, dot, greatest
-from hybridcg._core.descent.constrained.linearization cimport set_tolerances, values_of
+from hybridcg._core.descent.constrained.linearization cimport values_of
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    OPTIMALITY, RESTORATION, Sqp, avoid_edges, pose_subproblem, sqp_of,
+    OPTIMALITY, RESTORATION, Sqp, avoid_edges, follow_with_tolerances, pose_subproblem, sqp_of,
 )
 from hybridcg._core.descent.constrained.subproblem cimport (
     Subproblem, solve_subproblem, squared_violation,
@@ -60,7 +60,7 @@ cdef double merit_after(Stepper* stepper, double part) noexcept nogil:
     for i in range(stepper.evaluator.n):
         move = part * subproblem.step[i] * stepper.scale[i]
         point[i] = land(space, i, stepper.x[i], move)
-    set_tolerances(stepper.linearization, point)
+    follow_with_tolerances(stepper, point)
     sqp.trial_value = try_point(&stepper.linearization.samples, point)
     if sqp.phase == RESTORATION:
         return squared_violation(subproblem, values_of(stepper.linearization, trial), NULL)

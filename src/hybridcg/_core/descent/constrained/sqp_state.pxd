@@ -5,8 +5,9 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport larger, smaller
 from hybridcg._core.base.vectors cimport greatest
 from hybridcg._core.descent.constrained.damped_bfgs cimport DampedBfgs
+from hybridcg._core.descent.constrained.linearization cimport set_tolerances
 from hybridcg._core.descent.constrained.subproblem cimport Subproblem
-from hybridcg._core.descent.stepper cimport Outcome, Stepper
+from hybridcg._core.descent.stepper cimport TO_CHECK, Outcome, Stepper
 from hybridcg._core.evaluation.constraints cimport is_kept
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
@@ -29,6 +30,7 @@ cdef struct Sqp:
     double* shifted  # scratch for the values of the constraints
     double* kept_multipliers
 
+    double first_rank  # at the start
     double merit  # what the phase's search lowers, at x
     double trial_value  # what the gate gave at the last trial
     double part  # of the proposed step, that the last search took
@@ -47,6 +49,12 @@ cdef inline Sqp* sqp_of(const Stepper* stepper) noexcept nogil:
 
 cdef inline Sample* here_of(const Stepper* stepper) noexcept nogil:
     return &stepper.linearization.samples.here
+
+
+cdef inline void follow_with_tolerances(Stepper* stepper, const double* x) noexcept nogil:
+    """A check keeps those of the end that it checks, wherever it strays."""
+    if stepper.aim != TO_CHECK:
+        set_tolerances(stepper.linearization, x)
 
 
 cdef inline void avoid_edges(Sqp* sqp) noexcept nogil:

@@ -1,10 +1,10 @@
 from libc.float cimport DBL_MAX
-from libc.math cimport INFINITY, fabs, isfinite
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.qp cimport Qp
-from hybridcg._core.base.vectors cimport fill, greatest
+from hybridcg._core.base.vectors cimport copy, fill, greatest
 from hybridcg._core.descent.constrained.damped_bfgs cimport mean_curvature
 from hybridcg._core.descent.constrained.linearization cimport (
     Linearization, first_penalty, loosen_tolerances, revise_merit,
@@ -16,9 +16,9 @@ from hybridcg._core.descent.constrained.sqp_state cimport (
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, Differences, is_noisy
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, STALLED, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, direction_length, gradient_is_within, is_held,
+    Outcome, Stepper, direction_length, gradient_is_within, is_held, same_value,
 )
-from hybridcg._core.evaluation.merit cimport Merit
+from hybridcg._core.evaluation.merit cimport Merit, restart_merit
 
 # Of the size of the merit: a predicted decrease that is not worth a step, to a search and to a
 # local run.
@@ -131,7 +131,20 @@ cdef bint is_at_vertex(const Sqp* sqp) noexcept nogil:
     return held == qp.n
 
 
-cdef void pose_merit(Stepper* stepper) noexcept nogil:
+cdef double MOST_CANCELLATION = 30  # of the constraints' terms in the gradient, over that of f
+
+
+cdef bint multipliers_cancel(const Sqp* sqp) noexcept nogil:
+    """As they do on dependent constraints whose rows differ by errors."""
+    cdef const Qp* qp = &sqp.subproblem.qp
+    cdef double greatest_term = 0
+    cdef int64_t j
+    for j in range(qp.row_count):
+        greatest_term = larger(greatest_term, fabs(sqp.subproblem.multipliers[j]) * qp.row_norms[j])
+    return greatest_term > MOST_CANCELLATION * sqrt(<double> qp.n) * slope_of_f(sqp)
+
+
+cdef void pose_merit(Stepper* stepper, bint is_minimum) noexcept nogil:
     """From here on the gate gives the augmented Lagrangian, to whatever looks at x next."""
     cdef const Sqp* sqp = sqp_of(stepper)
     cdef Linearization* linearization = stepper.linearization
@@ -144,7 +157,7 @@ cdef void pose_merit(Stepper* stepper) noexcept nogil:
     cdef double curvature = larger(
         slope / larger(way, 1), smaller(mean_curvature(&sqp.hessian), sqp.steepest / way)
     )
-    if sqp.phase != OPTIMALITY:
+    if sqp.phase != OPTIMALITY or (not is_minimum and multipliers_cancel(sqp)):
         fill(stepper.evaluator.constraints.count, linearization.multipliers, 0)
     merit.lowest = INFINITY
     revise_merit(
@@ -159,7 +172,13 @@ cdef Outcome diagnose_sqp(Stepper* stepper, bint failed) noexcept nogil:
         outcome = judge_violation(stepper)
     elif sqp_of(stepper).phase == OPTIMALITY:
         outcome = judge_stationarity(stepper, failed)
-    if outcome != UNDECIDED and stepper.aim == TO_PRECISION:
-        pose_merit(stepper)
-        stepper.is_convex = outcome == AT_MINIMUM and is_at_vertex(sqp_of(stepper))
+    if outcome == UNDECIDED or stepper.aim != TO_PRECISION:
+        return outcome
+    pose_merit(stepper, outcome == AT_MINIMUM)
+    # Bad derivatives can lead it far astray. The next model then owes nothing to this one.
+    if outcome != STALLED and stepper.value > sqp_of(stepper).first_rank + same_value(stepper):
+        copy(stepper.evaluator.n, stepper.x, stepper.start)
+        restart_merit(stepper.evaluator.merit, True, sqp_of(stepper).first_rank)
+        return AT_IRREGULARITY
+    stepper.is_convex = outcome == AT_MINIMUM and is_at_vertex(sqp_of(stepper))
     return outcome

@@ -26,7 +26,7 @@ cdef struct Parabola:
 
 cdef void turn_forward(Differences* differences) noexcept nogil:
     differences.scheme, differences.has_probed = FORWARD, False
-    differences.rounding = differences.measured_noise = 0
+    differences.rounding = differences.measured_noise = differences.pure_noise = 0
     differences.cancellation, differences.probation = 1, 0
 
 

@@ -39,6 +39,7 @@ cdef struct Differences:
     double rounding  # the error in f that double precision explains
     double cancellation  # how much of the error that x's digits could cause in f they do cause
     double measured_noise  # 0 until measured, and where rounding explains it
+    double pure_noise  # the part of that which is no kink
     bint met_a_step  # at the last central gradient, f bent more over a shorter step, or jumped
     bint bends_up  # along every axis, at the last central gradient
     double lowest_value  # among the probes of the last central gradient

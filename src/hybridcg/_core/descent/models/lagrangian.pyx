@@ -19,7 +19,7 @@ from hybridcg._core.descent.models.quasi_newton cimport (
 )
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, GUESSED, TO_CHECK, TO_EXPLORE, UNDECIDED,
-    Model, Outcome, Stepper, knowledge_of, margin, restart_progress, whole_fall,
+    Model, Outcome, Stepper, knowledge_of, margin, resolution, restart_progress, whole_fall,
 )
 from hybridcg._core.evaluation.evaluator cimport reconsider
 from hybridcg._core.evaluation.merit cimport Merit
@@ -91,14 +91,17 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
     INNER.differentiate(stepper)
 
 
-# Of |f| and its fall: a gap that is not worth an update, to a search and to a local run.
+# A gap that is not worth an update: to a search, of |f| and its fall; to a local run, of |f|.
 cdef double QUICK_GAP = 1e-10
 cdef double LEAST_GAP = 1e-14
+cdef double LEAST_GAP_IN_FALLS = 1e-18
 
 
 cdef double settled_gap(const Stepper* stepper) noexcept nogil:
-    cdef double part = QUICK_GAP if stepper.aim == TO_EXPLORE else LEAST_GAP
-    return larger(margin(stepper), part * (fabs(stepper.value) + whole_fall(stepper)))
+    cdef double size = fabs(stepper.value), fall = whole_fall(stepper)
+    if stepper.aim == TO_EXPLORE:
+        return larger(margin(stepper), QUICK_GAP * (size + fall))
+    return larger(resolution(stepper), LEAST_GAP * size + LEAST_GAP_IN_FALLS * fall)
 
 
 cdef bint is_due_for_update(const Stepper* stepper) noexcept nogil:
@@ -155,7 +158,10 @@ cdef bint finds_feasible_end(Stepper* stepper) noexcept nogil:
     if project_onto_constraints(&state.projection):
         return True
     state.failed_projections += 1
-    if state.failed_projections > PATIENT_PROJECTIONS and loosen_tolerances(stepper.linearization):
+    # Once any point has met the tolerances, they are not at fault.
+    if state.failed_projections > PATIENT_PROJECTIONS and (
+        stepper.evaluator.ledger.best.violation > 0 and loosen_tolerances(stepper.linearization)
+    ):
         return True
     move_to(stepper.linearization, stepper.x)
     return False

@@ -225,6 +225,7 @@ cdef LinePoint search_with_values(
 cdef double MOST_LENGTHENING = 4  # over the last step, for steps longer than the scales
 cdef double DOUBTFUL_GAIN = 0.05  # of what the slope predicted, for a step that was shortened
 cdef double WALL_STEP = 0.01  # of the step tried
+cdef double CREEPING_STEP = 1e-3  # likewise, whatever the slope: a wall also spoils differences
 cdef double WALL_SLOPE = 0.9  # of the first slope, still kept at the end of the step
 
 
@@ -263,8 +264,11 @@ cdef bint search_line(Stepper* stepper) noexcept nogil:
     cdef bint met_wall = (
         found.step < smaller(WALL_STEP * step, stepper.ray.line.kink)
         and stepper.gain > -WALL_SLOPE * origin.slope * found.step
-    )
-    stepper.wall_steps = stepper.wall_steps + 1 if met_wall and not is_past_kink else 0
+    ) or (not stepper.exact and found.step < smaller(CREEPING_STEP * step, stepper.ray.line.kink))
+    if met_wall and not is_past_kink:
+        stepper.wall_steps += 1
+    else:  # with differences, a longer step now and then is only their error
+        stepper.wall_steps = 0 if stepper.exact else max(stepper.wall_steps - 1, 0)
     return stepper.ray.value < INFINITY
 
 

@@ -1,5 +1,5 @@
 from libc.float cimport DBL_MAX, DBL_MIN
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.cholesky cimport factorize
@@ -10,14 +10,14 @@ from hybridcg._core.descent.constrained.damped_bfgs cimport (
     DampedBfgs, open_damped_bfgs, reset_hessian, update_hessian,
 )
 from hybridcg._core.descent.constrained.linearization cimport (
-    Linearization, linearize, move_to, move_to_trial, set_tolerances, values_of,
+    Linearization, linearize, move_to, move_to_trial, values_of,
 )
 from hybridcg._core.descent.constrained.penalty_search cimport (
     exact_penalty, search_penalty, size_of_merit, slope_of_penalty,
 )
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, avoid_edges, here_of, pose_subproblem,
-    probes_are_confined, slope_of_f, sqp_of,
+    OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, avoid_edges, follow_with_tolerances, here_of,
+    pose_subproblem, probes_are_confined, slope_of_f, sqp_of,
 )
 from hybridcg._core.descent.constrained.subproblem cimport (
     Subproblem, open_subproblem, restore, solve_subproblem, squared_violation, step_inside,
@@ -31,7 +31,7 @@ from hybridcg._core.descent.stepper cimport (
 from hybridcg._core.evaluation.constraints cimport Constraints, Row, column_of, expand_row, row_of
 from hybridcg._core.evaluation.evaluator cimport reconsider, rerank_best, running
 from hybridcg._core.evaluation.gate cimport Evaluator
-from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.sample cimport Sample, rank_of
 
 cdef enum:
     MOST_VARIABLES_WITH_DERIVATIVES = 300  # above it the method of multipliers is quicker
@@ -47,7 +47,7 @@ cdef void begin(Stepper* stepper) noexcept nogil:
     sqp.phase, sqp.outcome_at_reset = OPTIMALITY, AT_IRREGULARITY
     sqp.radius = sqp.restoring_radius = FIRST_RADIUS
     sqp.slow_restorations = sqp.forced_restorations = sqp.hessian.updates = 0
-    sqp.steepest = sqp.edge_inset = 0
+    sqp.steepest, sqp.edge_inset, sqp.first_rank = 0, 0, NAN
     fill(count, sqp.weights, 0)
     fill(count, sqp.subproblem.units, 0)
     fill(count, sqp.subproblem.multipliers, 0)
@@ -133,6 +133,8 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
     if not move_to(stepper.linearization, stepper.x):
         return
     stepper.value = smaller(stepper.linearization.value, DBL_MAX)  # a violation is enough to go on
+    if isnan(sqp_of(stepper).first_rank):
+        sqp_of(stepper).first_rank = rank_of(here_of(stepper))
     find_derivatives(stepper)
     if stepper.differences.scheme == FORWARD:
         weigh_variables(stepper)
@@ -212,7 +214,7 @@ cdef void propose(Stepper* stepper) noexcept nogil:
     cdef int64_t i, n = stepper.evaluator.n
     scale_derivatives(stepper)
     sqp.steepest = larger(sqp.steepest, greatest(n, subproblem.gradient))
-    set_tolerances(stepper.linearization, stepper.x)
+    follow_with_tolerances(stepper, stepper.x)
     share_units(stepper)
     reconsider(stepper.evaluator, stepper.x, here_of(stepper))
     subproblem.qp.accuracy = (

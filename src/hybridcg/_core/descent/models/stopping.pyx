@@ -59,6 +59,9 @@ cdef bint is_closing_in(const Stepper* stepper) noexcept nogil:
     )
 
 
+cdef int MOST_WALLS = 2  # one for sharper differences, and one for a fresh model
+
+
 cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     # Forward differences that rounding has cancelled must not pass for a small gradient.
     if gradient_is_within(stepper, stepper.gtol) and (
@@ -66,8 +69,11 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     ):
         return AT_MINIMUM
     if stepper.wall_steps >= MOST_WALL_STEPS:
-        # A model that has gone wrong overshoots in the same way, so it gets one fresh start.
-        if stepper.aim != TO_PRECISION or stepper.value_at_reset < INFINITY:
+        # A model that has gone wrong overshoots in the same way, so the remedies get their turn.
+        stepper.walls += 1
+        if stepper.aim != TO_PRECISION or stepper.value_at_reset < INFINITY or (
+            stepper.walls > MOST_WALLS
+        ):
             return AT_IRREGULARITY
         stepper.wall_steps = 0
     return STALLED

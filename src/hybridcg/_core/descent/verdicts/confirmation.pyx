@@ -247,7 +247,7 @@ cdef Outcome check_end(
     cdef bint is_suspect = shows_symmetry(descent)
     if not is_glance:
         is_suspect = stood_still or not stepper.is_convex or has_lower_probe(stepper)
-    if is_suspect and not stepper.is_kinked:
+    if is_suspect and (stood_still or not stepper.is_kinked):
         return push_and_descend(descent, is_glance)
     return AT_MINIMUM
 

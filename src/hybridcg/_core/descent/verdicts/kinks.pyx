@@ -1,7 +1,7 @@
-from libc.math cimport INFINITY, fabs, hypot, sqrt
+from libc.math cimport INFINITY, fabs, hypot, ldexp, sqrt
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport clamp, larger
+from hybridcg._core.base.numeric cimport clamp, larger, smaller
 from hybridcg._core.base.qp cimport (
     QP_EXHAUSTED, QP_INCONSISTENT, Qp, QpOutcome, note_row, open_qp, solve_qp, start_qp,
 )
@@ -87,9 +87,14 @@ cdef double WIDENING = 4  # of the distance, when f still falls there
 cdef int PROBES_PER_ROW = 3
 
 
-cdef double part_of_fall(const Stepper* stepper, double part, double most_margins) noexcept nogil:
+cdef double part_of_fall(
+    const Bundle* bundle, const Stepper* stepper, double part, double most_margins
+) noexcept nogil:
+    """It doubles with each way down, or the descent might creep on by the last digits of x."""
     cdef double least = margin(stepper)
-    return clamp(part * whole_fall(stepper), least, most_margins * least)
+    return smaller(
+        ldexp(larger(part * whole_fall(stepper), least), bundle.ways_down), most_margins * least
+    )
 
 
 cdef void start_bundle(Bundle* bundle, const Stepper* stepper) noexcept nogil:
@@ -123,13 +128,16 @@ cdef void add_gradient(
 
 
 cdef double MOST_RESCALING = 1e3  # at one time; a slope may be small because f is smooth there
+cdef double MOST_FALLS = 1e3  # that a move by one scale may stand for; a pole's slope outgrows any
 
 
 cdef void rescale_by_slopes(Stepper* stepper) noexcept nogil:
     """On a kink the slopes keep their sizes, so they tell the units of the variables."""
-    cdef double steepest = 0, slope
+    cdef double steepest = 0, slope, fall = whole_fall(stepper)
     cdef int64_t i
     for i in range(stepper.evaluator.n):
+        if margin(stepper) < fall < fabs(stepper.gradient[i]) * stepper.scale[i] / MOST_FALLS:
+            stepper.scale[i] = MOST_FALLS * fall / fabs(stepper.gradient[i])
         steepest = larger(steepest, fabs(stepper.gradient[i]) * stepper.scale[i])
     for i in range(stepper.evaluator.n):
         slope = fabs(stepper.gradient[i]) * stepper.scale[i]
@@ -157,8 +165,8 @@ cdef Outcome combine_gradients(Bundle* bundle, Stepper* stepper, Random* random)
         unit = hypot(unit, stepper.gradient[i] * stepper.scale[i])
     if unit == 0:
         return AT_MINIMUM
-    radius = part_of_fall(stepper, NEARBY, MOST_NEARBY_MARGINS) / unit
-    cdef double level = stepper.value - part_of_fall(stepper, WAY_DOWN, MOST_WAY_DOWN_MARGINS)
+    radius = part_of_fall(bundle, stepper, NEARBY, MOST_NEARBY_MARGINS) / unit
+    cdef double way_down = part_of_fall(bundle, stepper, WAY_DOWN, MOST_WAY_DOWN_MARGINS)
     start_bundle(bundle, stepper)
     add_gradient(bundle, stepper, stepper.gradient, unit, 0)
     # Where the kinks are symmetric, the gradients on two opposite sides are enough.
@@ -182,7 +190,8 @@ cdef Outcome combine_gradients(Bundle* bundle, Stepper* stepper, Random* random)
         ray.value = evaluate(stepper.evaluator, ray.x, ray.gradient)
         if not all_finite(n, ray.gradient):
             break
-        if ray.value < level:
+        if ray.value < stepper.value - way_down:
+            bundle.ways_down += 1
             follow_down(stepper, radius / length)
             return UNDECIDED
         if dot(n, ray.gradient, stepper.direction) < -CUT * unit:

@@ -70,8 +70,8 @@ cdef bint adapt_to_roughness(Descent* descent) noexcept nogil:
     cdef Roughness roughness = measure_roughness(
         differences, descent.random, stepper.x, stepper.value, stepper.anchor, stepper.spare
     )
-    stepper.value_at_measure, descent.roughness = stepper.value, roughness
-    differences.measured_noise = roughness.noise
+    stepper.value_at_measure = stepper.value
+    differences.measured_noise = differences.pure_noise = roughness.noise
     if stepper.exact and roughness.kink > 0 and not stepper.is_kinked:
         turn_kinked(stepper)
         return True
@@ -154,7 +154,7 @@ cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept n
             return GRADIENT_REFUTED
         return judge_kink(descent)
     # A kink's curvature would explain any noise as rounding, so this asks the values alone.
-    cdef bint is_rough = is_noisy(differences) or descent.roughness.noise > larger(
+    cdef bint is_rough = is_noisy(differences) or differences.pure_noise > larger(
         REAL_NOISE * (fabs(stepper.value) + differences.hidden_terms),
         REAL_NOISE_IN_FALLS * whole_fall(stepper),
     )

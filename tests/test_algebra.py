@@ -1,0 +1,115 @@
+"""The factorizations, the QP solver and the trust region, against their defining conditions."""
+
+import numpy as np
+import pytest
+from support import positive_definite
+
+from hybridcg._core.python import algebra
+
+INF = np.inf
+
+
+@pytest.mark.parametrize("n", [1, 2, 9, 40])
+@pytest.mark.parametrize("shift", [0, 0.5])
+def test_cholesky_agrees_with_lapack(n, shift):
+    matrix = positive_definite(np.random.default_rng(n), n)
+    expected = np.linalg.cholesky(matrix + shift * np.eye(n))
+    np.testing.assert_allclose(algebra.cholesky(matrix, shift), expected, atol=1e-11)
+
+
+def test_cholesky_refuses_what_is_not_positive_and_keeps_an_empty_row():
+    assert algebra.cholesky(np.array([[1.0, 2], [2, 1]]), 0) is None
+    assert algebra.cholesky(np.array([[np.nan]]), 0) is None
+    assert algebra.cholesky(np.diag([4.0, 0, 9]), 0).tolist() == np.diag([2, 0, 3]).tolist()
+
+
+@pytest.mark.parametrize("block_size", [1, 7, 256])
+@pytest.mark.parametrize(("m", "n"), [(1, 1), (3, 5), (40, 6), (300, 30)])
+@pytest.mark.parametrize("unit", [1e-100, 1, 1e100])
+def test_the_triangle_keeps_the_products_of_the_columns(m, n, block_size, unit):
+    rows = np.random.default_rng(m).normal(size=(m, n))
+    rows[:, -1] = rows[:, 0]
+    triangle = algebra.triangle_of(unit * rows, block_size) / unit
+    assert not np.tril(triangle, -1).any()
+    np.testing.assert_allclose(triangle.T @ triangle, rows.T @ rows, atol=1e-13 * m)
+
+
+@pytest.mark.parametrize("block_size", [1, 16])
+def test_the_triangle_keeps_what_the_normal_equations_lose(block_size):
+    rows = np.vander(np.linspace(0, 1, 50), 14)
+    found = np.linalg.svd(algebra.triangle_of(rows, block_size), compute_uv=False)
+    np.testing.assert_allclose(found, np.linalg.svd(rows, compute_uv=False), rtol=1e-5)
+    assert found[-1] < 1e-9 * found[0]
+
+
+@pytest.mark.parametrize("n", [1, 2, 7, 25])
+def test_orthogonal_rows_have_the_singular_values_for_lengths(n):
+    matrix = positive_definite(np.random.default_rng(n), n, 1e6)
+    turned = algebra.with_orthogonal_rows(matrix)
+    lengths = np.linalg.norm(turned, axis=1)
+    np.testing.assert_allclose(turned @ turned.T / np.outer(lengths, lengths), np.eye(n), atol=1e-9)
+    np.testing.assert_allclose(np.sort(lengths), np.linalg.eigvalsh(matrix), rtol=1e-8)
+
+
+def draw_program(rng, n, m):
+    """With a known feasible point, open sides, equalities and rows that repeat others."""
+    rows = rng.normal(size=(m, n)) * 10 ** rng.uniform(-3, 3, (m, 1))
+    rows[-1] = 2 * rows[0] - rows[m // 2] if m > 2 else rows[-1]
+    every_row = np.vstack([np.eye(n), rows])
+    inside = every_row @ rng.normal(size=n)
+    room = np.linalg.norm(every_row, axis=1) * rng.choice([0.1, 1, INF], (2, n + m))
+    room[:, n + rng.choice(m, min(m, n) // 3, replace=False)] = 0
+    return rows, every_row, inside - room[0], inside + room[1]
+
+
+@pytest.mark.parametrize(("n", "m"), [(1, 1), (2, 5), (6, 3), (10, 40), (40, 25)])
+def test_a_quadratic_program_meets_the_kkt_conditions(n, m):
+    rng, active = np.random.default_rng([n, m]), 0
+    for _ in range(40):
+        hessian, gradient = positive_definite(rng, n), 100 * rng.normal(size=n)
+        rows, every_row, lower, upper = draw_program(rng, n, m)
+        factor = np.linalg.cholesky(hessian)
+        step, multipliers = algebra.quadratic_program(factor, gradient, rows, lower, upper)
+        level, error = every_row @ step, 1e-9 * np.linalg.norm(every_row, axis=1)
+        np.testing.assert_allclose(hessian @ step + gradient, multipliers @ every_row, atol=1e-7)
+        assert np.all((lower - error <= level) & (level <= upper + error))
+        assert np.all((level <= lower + error)[multipliers > 0])
+        assert np.all((level >= upper - error)[multipliers < 0])
+        active += np.count_nonzero(multipliers)
+    assert active > 10 * n
+
+
+def test_dependent_equalities_are_solved_unless_they_disagree():
+    rows = np.array([[1.0, 1, 0], [0, 1, 1], [1, 2, 1]])
+
+    def solve(*totals):
+        limits = (np.array([side] * 3 + list(totals)) for side in (-INF, INF))
+        return algebra.quadratic_program(np.eye(3), np.zeros(3), rows, *limits)
+
+    np.testing.assert_allclose(solve(0.1, 0.2, 0.3)[0], [0, 0.1, 0.1], atol=1e-15)
+    assert solve(0.1, 0.2, 0.3001) is None
+
+
+@pytest.mark.parametrize("n", [1, 3, 12])
+@pytest.mark.parametrize("side", [INF, 0.05])
+def test_a_trust_region_step_meets_the_kkt_conditions(n, side):
+    rng, on_sphere, least_damping = np.random.default_rng(n), 0, 1e-20
+    for _ in range(60):
+        jacobian = rng.normal(size=(n + 4, n)) * np.geomspace(1, 1e-3, n)
+        residuals, radius = rng.normal(size=n + 4), 10 ** rng.uniform(-3, 5)
+        triangle = np.linalg.qr(np.column_stack([jacobian, residuals]), mode="r").copy()
+        step, damping, decrease = algebra.trust_region_step(
+            triangle, radius, least_damping, np.full(n, -side), np.full(n, side)
+        )
+        after = residuals + jacobian @ step
+        slopes = jacobian.T @ after + damping * step
+        is_held = np.isclose(abs(step), side, rtol=1e-9, atol=0)
+        assert np.all(abs(step) <= side)
+        np.testing.assert_allclose(slopes[~is_held], 0, atol=1e-9)
+        assert np.all((slopes * step)[is_held] <= 0)
+        assert decrease == pytest.approx(residuals @ residuals - after @ after, abs=1e-11)
+        assert np.linalg.norm(step) <= 1.1 * radius
+        if damping > least_damping:
+            on_sphere += 1
+            assert np.linalg.norm(step) >= 0.9 * radius
+    assert 5 < on_sphere < 58
