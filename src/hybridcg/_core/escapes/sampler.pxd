@@ -79,3 +79,6 @@ cdef void adapt_sampler(Sampler* sampler) noexcept nogil
 cdef bint close_generation(Sampler* sampler) noexcept nogil
 # covariance = keep·covariance + weight·v·vᵀ
 cdef void add_square(Sampler* sampler, double keep, double weight, const double* v) noexcept nogil
+
+# The direction in which a full covariance is widest, with a length of 1 in scales.
+cdef void find_longest_axis(Sampler* sampler, double* axis) noexcept nogil

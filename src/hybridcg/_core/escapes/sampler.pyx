@@ -324,3 +324,19 @@ cdef bint sample_generation(Sampler* sampler) noexcept nogil:
     draw_generation(sampler, NULL)
     adapt_sampler(sampler)
     return close_generation(sampler)
+
+
+cdef int POWER_STEPS = 50  # enough for an axis that is a tenth longer than the next
+
+
+cdef void find_longest_axis(Sampler* sampler, double* axis) noexcept nogil:
+    cdef int64_t i, n = sampler.evaluator.n
+    cdef double length
+    fill_normal(sampler.random, n, axis)
+    for _ in range(POWER_STEPS):
+        kernels.multiply(n, sampler.work, sampler.covariance, axis)
+        length = sqrt(dot(n, sampler.work, sampler.work))
+        for i in range(n):
+            axis[i] = sampler.work[i] / length
+    for i in range(n):
+        axis[i] *= sampler.scale[i]

@@ -1,7 +1,7 @@
 """Descends and checks the end, until no check finds lower ground. Where f is not smooth, the last
 check is the sampler."""
 
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, ldexp, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
@@ -10,6 +10,7 @@ from hybridcg._core.base.status cimport (
     CALLBACK_STOP, CONVERGED, INFEASIBLE, MAX_ITER, NO_FINITE_VALUE, RUNNING, STUCK, UNBOUNDED,
     WRONG_GRADIENT, Status,
 )
+from hybridcg._core.base.vectors cimport add_scaled
 from hybridcg._core.base.workspace cimport reserve
 from hybridcg._core.descent.differences.engine cimport FORWARD, Differences, size_of
 from hybridcg._core.descent.route cimport (
@@ -22,7 +23,8 @@ from hybridcg._core.descent.stepper cimport (
 )
 from hybridcg._core.descent.verdicts.confirmation cimport FOR_EVERYTHING, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.sampler cimport (
-    Sampler, default_population, open_sampler, sample_generation, start_sampler, suits_sampler,
+    Sampler, default_population, find_longest_axis, open_sampler, sample_generation, start_sampler,
+    suits_sampler,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint, running, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, Incumbent, incumbent_of, is_penalized
@@ -43,6 +45,22 @@ cdef double REAL_IN_NOISE = 3  # the lowest of many draws sinks by less than thi
 cdef double SHRUNK = 0.1
 cdef double SETTLED = 1e-3
 cdef int SAMPLER_RUNS = 2  # one can stall by chance on a ridge
+
+
+cdef int AXIS_DOUBLINGS = 10  # from the first spread to the size of a variable
+
+
+cdef void look_along_longest_axis(Sampler* sampler, Stepper* stepper, double most) noexcept nogil:
+    """A sampler shrinks onto a saddle that noise has flattened, but least along the way down. The
+    look ends where f is above `most`."""
+    cdef int64_t n = sampler.evaluator.n
+    cdef int side, k
+    find_longest_axis(sampler, stepper.direction)
+    for side in range(-1, 2, 2):
+        for k in range(AXIS_DOUBLINGS):
+            add_scaled(n, stepper.ray.x, sampler.mean, ldexp(side, k), stepper.direction)
+            if evaluate(sampler.evaluator, stepper.ray.x, NULL) > most:
+                break
 
 
 cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
@@ -74,6 +92,8 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
             gap = evaluator.merit.gap if is_penalized(evaluator) else 0
             if sampler.extent < SHRUNK and sampler.value_range < SETTLED * larger(worth, gap):
                 break
+        if not sampler.is_diagonal and incumbent_of(evaluator).value >= level:
+            look_along_longest_axis(sampler, stepper, lowest.value + height)
         lowest = incumbent_of(evaluator)
         if lowest.value < level or is_blocked_by_constraint(evaluator):
             trace(evaluator, OUTLINE, "sampler", "found a new best", began, lowest.value)

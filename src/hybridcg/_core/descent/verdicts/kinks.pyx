@@ -128,16 +128,13 @@ cdef void add_gradient(
 
 
 cdef double MOST_RESCALING = 1e3  # at one time; a slope may be small because f is smooth there
-cdef double MOST_FALLS = 1e3  # that a move by one scale may stand for; a pole's slope outgrows any
 
 
 cdef void rescale_by_slopes(Stepper* stepper) noexcept nogil:
     """On a kink the slopes keep their sizes, so they tell the units of the variables."""
-    cdef double steepest = 0, slope, fall = whole_fall(stepper)
+    cdef double steepest = 0, slope
     cdef int64_t i
     for i in range(stepper.evaluator.n):
-        if margin(stepper) < fall < fabs(stepper.gradient[i]) * stepper.scale[i] / MOST_FALLS:
-            stepper.scale[i] = MOST_FALLS * fall / fabs(stepper.gradient[i])
         steepest = larger(steepest, fabs(stepper.gradient[i]) * stepper.scale[i])
     for i in range(stepper.evaluator.n):
         slope = fabs(stepper.gradient[i]) * stepper.scale[i]
