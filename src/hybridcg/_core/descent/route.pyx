@@ -5,7 +5,7 @@ from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.constrained.linearization cimport (
-    PENALTY_GROWTH, Linearization, describe_constraints, note_start, set_tolerances,
+    PENALTY_GROWTH, Linearization, describe_constraints, note_start, settle_tolerances,
 )
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.axes cimport turn_forward
@@ -21,13 +21,13 @@ from hybridcg._core.descent.stepper cimport (
     open_stepper, same_value, slack_of,
 )
 from hybridcg._core.descent.verdicts.kinks cimport open_bundle
-from hybridcg._core.evaluation.evaluator cimport depose_best, evaluate, is_blocked_by_constraint
+from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint
 from hybridcg._core.evaluation.gate cimport (
     Evaluator, constraints_bind, has_gradient, has_whole_numbers, is_constrained, is_infeasible,
     is_penalized,
 )
 from hybridcg._core.evaluation.history cimport History
-from hybridcg._core.evaluation.merit cimport open_merit, restart_merit
+from hybridcg._core.evaluation.merit cimport ask_for_growth, open_merit, restart_merit
 from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport project
 
@@ -56,6 +56,7 @@ cdef void open_descent(
         )
         descent.bound_end = reserve_vector(workspace, n)
     descent.random, descent.falls, descent.futile_rounds = random, 0, 0
+    descent.has_jammed = False
     descent.end, descent.sizes = reserve_vector(workspace, n), reserve_vector(workspace, n)
     open_stepper(stepper, workspace, gate)
     if has_gradient(evaluator):
@@ -114,6 +115,7 @@ cdef Outcome follow_models(
     install_model(descent, first_row)
     cdef Outcome outcome = run_model(descent, not has_scales, goal)
     while outcome == AT_IRREGULARITY and goal == NULL and install_model(descent, descent.row + 1):
+        descent.has_handed_over = True
         outcome = run_model(descent, False, goal)
     if is_blocked_by_constraint(gate):
         choose_merit(descent)
@@ -130,7 +132,7 @@ cdef Outcome descend(
 ) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Evaluator* gate = &descent.gate
-    descent.record = gate.ledger.best_value
+    descent.record, descent.has_handed_over = gate.ledger.best_value, False
     if gate.point != NULL:
         copy(gate.space.n, gate.point, start)
         project(gate.space, gate.space.n, gate.point)
@@ -161,13 +163,13 @@ cdef bint may_go_further(Descent* descent) noexcept nogil:
     if not is_penalized(gate):
         return False
     descent.futile_rounds += 1
-    gate.merit.penalty *= PENALTY_GROWTH
+    ask_for_growth(gate.merit, PENALTY_GROWTH)
     return descent.futile_rounds <= MOST_FUTILE_ROUNDS
 
 
 cdef Outcome descend_further(Descent* descent, double first_length) noexcept nogil:
     cdef Evaluator* gate = &descent.gate
-    if not is_penalized(gate) or is_infeasible(gate, descent.bound_rank):
+    if not is_penalized(gate) or gate.ledger.best.violation > 0:
         return descend(
             descent, gate.ledger.best_x, gate.ledger.best_value, NULL, first_length, NULL
         )
@@ -178,10 +180,8 @@ cdef Outcome descend_further(Descent* descent, double first_length) noexcept nog
 
 
 cdef void settle_best(Descent* descent) noexcept nogil:
-    cdef Linearization* linearization = descent.stepper.linearization
     if is_penalized(&descent.gate):
-        set_tolerances(linearization, linearization.x)
-        depose_best(&descent.gate, linearization.x, &linearization.samples.here)
+        settle_tolerances(descent.stepper.linearization)
 
 
 cdef inline double end_rank(const Descent* descent) noexcept nogil:

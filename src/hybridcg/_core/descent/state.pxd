@@ -32,12 +32,14 @@ cdef struct Descent:
     Stepper stepper
     void** states  # for each row of the table of models; NULL where it does not suit
     int row  # of the model in use
+    bint has_handed_over  # an earlier model has ended at an irregularity
     Random* random
     Bundle bundle  # only with a gradient
 
     double* end  # the last checks' own scratch, as is the next
     double* sizes
     int falls  # how often a look inward has found lower ground
+    bint has_jammed  # the sampler has found far lower ground after it
     double record  # the best value when those checks last objected
     int futile_rounds  # in a row, after which it was no lower
 

@@ -8,7 +8,7 @@ from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.constrained.linearization cimport Linearization
 from hybridcg._core.descent.derivatives cimport Derivatives
-from hybridcg._core.descent.differences.engine cimport Differences, noise_level
+from hybridcg._core.descent.differences.engine cimport Differences, noise_level, size_of_terms
 from hybridcg._core.descent.lines.ray cimport Ray
 from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.history cimport fall_to
@@ -123,6 +123,8 @@ cdef void open_stepper(Stepper* stepper, Workspace* workspace, Evaluator* evalua
 
 # The greatest move of any variable along the direction, in scales.
 cdef double direction_length(const Stepper* stepper) noexcept nogil
+# The same for the way from the start.
+cdef double way_come(const Stepper* stepper) noexcept nogil
 
 # Whether the direction would change no variable beyond its last digits, nor f beyond its own.
 cdef bint step_is_negligible(const Stepper* stepper) noexcept nogil
@@ -157,7 +159,7 @@ cdef inline double resolution(const Stepper* stepper) noexcept nogil:
     """The same for two values alone. Kinks blur differences, and so widen only the margin."""
     cdef const Differences* differences = &stepper.differences
     return DEVIATIONS * larger(
-        differences.pure_noise, DBL_EPSILON * (fabs(stepper.value) + differences.hidden_terms)
+        differences.pure_noise, DBL_EPSILON * size_of_terms(differences, stepper.value)
     )
 
 

@@ -24,9 +24,7 @@ cdef void open_stepper(Stepper* stepper, Workspace* workspace, Evaluator* evalua
     stepper.anchor, stepper.spare = reserve_vector(workspace, n), reserve_vector(workspace, n)
     stepper.linearization = NULL
     if is_constrained(evaluator):
-        stepper.linearization = open_linearization(
-            workspace, &stepper.differences, stepper.scale, stepper.start
-        )
+        stepper.linearization = open_linearization(workspace, &stepper.differences, stepper.start)
 
 
 cdef double direction_length(const Stepper* stepper) noexcept nogil:
@@ -36,6 +34,14 @@ cdef double direction_length(const Stepper* stepper) noexcept nogil:
         if fabs(stepper.direction[i]) > length * stepper.scale[i]:
             length = fabs(stepper.direction[i]) / stepper.scale[i]
     return length
+
+
+cdef double way_come(const Stepper* stepper) noexcept nogil:
+    cdef double way = 0
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        way = larger(way, fabs(stepper.x[i] - stepper.start[i]) / stepper.scale[i])
+    return way
 
 
 # Relative to x, or to the way that it has come if x has an offset. The digits beyond are rounding

@@ -45,6 +45,8 @@ cdef double violation_of(Constraints* constraints, const double* values) noexcep
 cdef double greatest_excess(const Constraints* constraints, const double* values) noexcept nogil
 # `size` is Σ|∂c/∂xᵢ| times the size of each variable.
 cdef void set_size(Constraints* constraints, int64_t j, double size) noexcept nogil
+# Lowers its tolerance to what a descent that ended at this value has needed.
+cdef void tighten(Constraints* constraints, int64_t j, double value, double size) noexcept nogil
 
 # x has all variables.
 cdef double linear_value(const Linear* linear, int64_t row, const double* x) noexcept nogil

@@ -182,3 +182,15 @@ cdef void add_rows(
         else:
             for k in range(row.count):
                 out[row.columns[k]] += factor * weights[j] * row.entries[k]
+
+
+cdef double END_EXCESSES = 4  # so that the end stays feasible when it is met again
+
+
+cdef void tighten(Constraints* constraints, int64_t j, double value, double size) noexcept nogil:
+    cdef double rounding = ROUNDING * (limit_of(constraints, j) + size)
+    cdef double excess = excess_of(constraints, j, value)
+    if constraints.ctol == 0:
+        constraints.tolerance[j] = smaller(
+            constraints.tolerance[j], larger(END_EXCESSES * excess, rounding)
+        )

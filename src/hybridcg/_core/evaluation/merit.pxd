@@ -23,6 +23,8 @@ cdef struct Merit:
 
     double* multipliers
     double penalty  # for constraints whose gradients have the length 1 in scales; 0 until chosen
+    double growth  # over the first choice of a penalty, that checks have asked for
+    double growth_due  # the part of it that waits for the next update of the multipliers
     double* penalties  # for each as it is
     # Of the last sample: the multiplier estimates that it gives, and twice the merit that the
     # change to them stands for, which bounds the duality gap there.
@@ -59,3 +61,8 @@ cdef double find_merit(
 cdef void find_merit_gradient(
     const Merit* merit, const double* rows, double* gradient
 ) noexcept nogil
+
+
+cdef inline void ask_for_growth(Merit* merit, double factor) noexcept nogil:
+    if factor > merit.growth_due:
+        merit.growth, merit.growth_due = merit.growth * factor / merit.growth_due, factor

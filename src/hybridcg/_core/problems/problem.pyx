@@ -8,12 +8,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.problems.placement cimport Placement
 from hybridcg._core.problems.table cimport (
-    Family,
-    allows_size,
-    fill_minimizer,
-    fill_region,
-    find_family,
-    lowest_value,
+    Family, allows_size, fill_minimizer, fill_region, find_family, lowest_value,
 )
 
 import numpy as np

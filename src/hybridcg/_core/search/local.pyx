@@ -12,14 +12,15 @@ from hybridcg._core.base.status cimport (
 )
 from hybridcg._core.base.vectors cimport add_scaled
 from hybridcg._core.base.workspace cimport reserve
-from hybridcg._core.descent.differences.engine cimport FORWARD, Differences, size_of
+from hybridcg._core.descent.differences.engine cimport FORWARD, Differences, is_noisy, size_of
 from hybridcg._core.descent.route cimport (
     descend, descend_further, keep_derivatives, may_go_further, open_descent, settle_best,
 )
 from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED,
-    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, resolution, same_value, slack_of,
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT, DEVIATIONS,
+    GRADIENT_REFUTED, ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, resolution, same_value,
+    slack_of,
 )
 from hybridcg._core.descent.verdicts.confirmation cimport FOR_EVERYTHING, FOR_SYMMETRY, confirm
 from hybridcg._core.escapes.sampler cimport (
@@ -29,10 +30,24 @@ from hybridcg._core.escapes.sampler cimport (
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint, running, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, Incumbent, incumbent_of, is_penalized
 from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.merit cimport ask_for_growth
 from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport OUTLINE
 from hybridcg._core.evaluation.trace cimport trace
 from hybridcg._core.search.run cimport Run
+
+cdef double CLOSED_GAP = 1e-9  # relative
+
+
+cdef double height_over_bound(const Descent* descent) noexcept nogil:
+    """Under constraints the least merit is a bound, which the best feasible point must reach. At 1
+    or less it does."""
+    cdef const Stepper* stepper = &descent.stepper
+    cdef Incumbent least = incumbent_of(&descent.gate)
+    cdef double allowed = larger(resolution(stepper), CLOSED_GAP * fabs(least.value))
+    cdef double height = descent.gate.ledger.best_value - least.value
+    return height / (allowed + slack_of(stepper)) if height > 0 else 0
+
 
 cdef double LEAST_SPREAD = 1e-3  # in sizes, with which the sampler starts
 cdef double SPREAD_IN_STEPS = 0.5  # or in central steps, which noise has widened until f shows
@@ -44,9 +59,15 @@ cdef double REAL_IN_NOISE = 3  # the lowest of many draws sinks by less than thi
 # real gain.
 cdef double SHRUNK = 0.1
 cdef double SETTLED = 1e-3
-cdef int SAMPLER_RUNS = 2  # one can stall by chance on a ridge
-
-
+# Or once so many generations, and n² for learning the shape, have brought only these parts of a
+# real gain and of the way down to one.
+cdef int IDLE_GENERATIONS = 100
+cdef double IDLE_GAIN = 0.05
+cdef double IDLE_APPROACH = 0.5
+# Each has twice the population of the last, and one can stall by chance on a ridge. Once a run has
+# gained this many real gains, the ground is known to jam a descent, and in noise there is one more.
+cdef int SAMPLER_RUNS = 2
+cdef double GREAT_GAIN = 100
 cdef int AXIS_DOUBLINGS = 10  # from the first spread to the size of a variable
 
 
@@ -68,36 +89,44 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
     cdef Evaluator* evaluator = sampler.evaluator
     cdef const Differences* differences = &stepper.differences
     cdef Incumbent lowest = incumbent_of(evaluator)
-    cdef double noise = larger(differences.pure_noise, differences.rounding)
+    cdef double noise = resolution(stepper) / DEVIATIONS
     # In the wrong units the whole shape of f passes for noise.
     cdef double real = smaller(REAL_IN_NOISE * noise, lowest.fall) + slack_of(stepper)
     cdef double worth = larger(real, REAL_GAIN * fabs(lowest.value)), level = lowest.value - worth
     cdef double* spreads = stepper.direction
     cdef int64_t i, began = evaluator.ledger.evaluations
     # Further out than f takes to rise this much, the size of a variable is only an offset.
-    cdef double height = lowest.fall + fabs(lowest.value), size, gap
+    cdef double height = lowest.fall + fabs(lowest.value), size, gap, mark, pace
     cdef int attempt
-    for attempt in range(1, SAMPLER_RUNS + 1):
+    for attempt in range(SAMPLER_RUNS + (descent.has_jammed and is_noisy(differences))):
         for i in range(evaluator.n):
             size = size_of(differences, lowest.x, i)
             spreads[i] = LEAST_SPREAD * size
             if differences.scheme != FORWARD:  # which has no steps of its own
                 spreads[i] = smaller(spreads[i], sqrt(height / differences.curvature[i]))
                 spreads[i] = larger(spreads[i], SPREAD_IN_STEPS * differences.step[i])
-            if attempt > 1:
+            if attempt > 0:
                 spreads[i] = larger(spreads[i], smaller(WIDER * spreads[i], WIDEST_SPREAD * size))
-        start_sampler(sampler, lowest.x, spreads, 1, attempt * default_population(evaluator.n))
+        start_sampler(sampler, lowest.x, spreads, 1, default_population(evaluator.n) << attempt)
+        mark = INFINITY
         while running(evaluator) and sample_generation(sampler):
             # While the multipliers are off, the last digits of the merit are of no use.
             gap = evaluator.merit.gap if is_penalized(evaluator) else 0
             if sampler.extent < SHRUNK and sampler.value_range < SETTLED * larger(worth, gap):
                 break
+            if sampler.generation % (IDLE_GENERATIONS + evaluator.n * evaluator.n) == 0:
+                pace, mark = mark - sampler.best_median, sampler.best_median
+                if pace < larger(IDLE_GAIN * worth, IDLE_APPROACH * (mark - level)):
+                    break
         if not sampler.is_diagonal and incumbent_of(evaluator).value >= level:
             look_along_longest_axis(sampler, stepper, lowest.value + height)
         lowest = incumbent_of(evaluator)
         if lowest.value < level or is_blocked_by_constraint(evaluator):
+            descent.has_jammed |= lowest.value < level - GREAT_GAIN * worth
             trace(evaluator, OUTLINE, "sampler", "found a new best", began, lowest.value)
             return True
+        if height_over_bound(descent) > 1:  # there is nothing to vouch for yet
+            break
     trace(evaluator, OUTLINE, "sampler", "found nothing lower", began, lowest.value)
     return False
 
@@ -156,18 +185,8 @@ cdef bint finds_feasible_point(Run* run, Descent* descent) noexcept nogil:
     return False
 
 
-cdef double CLOSED_GAP = 1e-9  # relative
-cdef double STUBBORN_GAP = 1e-13  # of the fall; enough, once a round has failed to close it
-
-
-cdef bint reaches_bound(const Descent* descent) noexcept nogil:
-    """Under constraints the least merit is a bound, which the best feasible point must reach."""
-    cdef const Stepper* stepper = &descent.stepper
-    cdef Incumbent least = incumbent_of(&descent.gate)
-    cdef double allowed = larger(resolution(stepper), CLOSED_GAP * fabs(least.value))
-    if descent.futile_rounds > 0:
-        allowed = larger(allowed, STUBBORN_GAP * least.fall)
-    return descent.gate.ledger.best_value - least.value <= allowed + slack_of(stepper)
+cdef double SLACK_GROWTH = 3  # with each round that has failed to reach the bound
+cdef double MOST_GROWTH = 1e3  # of the penalty, in one round
 
 
 cdef Outcome judge_end(
@@ -177,18 +196,27 @@ cdef Outcome judge_end(
     cdef Stepper* stepper = &descent.stepper
     cdef const Evaluator* gate = &descent.gate
     cdef bint is_precise = stepper.gtol < 0
+    if is_penalized(gate):
+        gate.merit.slack *= SLACK_GROWTH ** descent.futile_rounds
     # The result is the lowest point seen, so that is the one that must be a minimum.
     if outcome == AT_MINIMUM and is_precise and run.ledger.best_value < descent.record and (
         incumbent_of(gate).value < stepper.value - same_value(stepper)
     ):
         return UNDECIDED
     outcome = confirm(descent, outcome, run.start, FOR_EVERYTHING if is_precise else FOR_SYMMETRY)
+    # Penalties round off what SQP met, so that differences no longer show it.
+    if outcome == AT_MINIMUM and descent.has_handed_over and is_penalized(gate):
+        if is_precise and can_vouch(sampler) and not stepper.exact:
+            outcome = AT_IRREGULARITY
     if outcome in (AT_IRREGULARITY, ON_ENDLESS_PLATEAU):
         if sampler != NULL and sampler_improves(sampler, descent):
             return UNDECIDED
         if outcome == AT_IRREGULARITY and can_vouch(sampler):
             outcome = AT_MINIMUM
-    if outcome == AT_MINIMUM and is_precise and not reaches_bound(descent):
+    cdef double height = height_over_bound(descent)
+    if outcome == AT_MINIMUM and is_precise and height > 1:
+        # On a kink the height follows the violation, and that the root of the penalty.
+        ask_for_growth(gate.merit, smaller(height * height, MOST_GROWTH))
         return UNDECIDED
     return outcome
 
@@ -236,7 +264,7 @@ cdef void run_auto_local(Run* run) noexcept nogil:
     if sampler != NULL:
         open_sampler(
             sampler, &run.workspace, &descent.gate, &run.random,
-            SAMPLER_RUNS * default_population(evaluator.n),
+            default_population(evaluator.n) << SAMPLER_RUNS,
         )
     descent.stepper.gtol = run.settings.gtol
     while running(evaluator) and not run.workspace.failed:

@@ -16,8 +16,8 @@ cdef enum:
 cdef struct Linearization:
     Samples samples
     Differences* differences
-    const double* scale  # the stepper's, as is the next
-    const double* start
+    const double* start  # the stepper's
+    double* scale  # as the stepper's was when the penalty was chosen, which is in these units
     double* x  # of the sample `here`
     double value  # what the gate gives there
 
@@ -36,7 +36,7 @@ cdef struct Linearization:
 
 
 cdef Linearization* open_linearization(
-    Workspace* workspace, Differences* differences, const double* scale, const double* start
+    Workspace* workspace, Differences* differences, const double* start
 ) noexcept nogil
 # At the start of a descent. `width` may be NULL.
 cdef void note_start(Linearization* linearization, const double* width) noexcept nogil
@@ -56,6 +56,9 @@ cdef void linearize(
 
 # For points near x.
 cdef void set_tolerances(Linearization* linearization, const double* x) noexcept nogil
+# At the end of a local descent: no wider than that end needs, so that no point passes for a better
+# one by using them up.
+cdef void settle_tolerances(Linearization* linearization) noexcept nogil
 # For a descent that can get no nearer. Returns whether `here` is feasible then.
 cdef bint loosen_tolerances(Linearization* linearization) noexcept nogil
 

@@ -13,9 +13,9 @@ from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples,
 from hybridcg._core.descent.uncertainty cimport hold_direction
 from hybridcg._core.evaluation.broker cimport Broker, constraint_rows
 from hybridcg._core.evaluation.constraints cimport (
-    Constraints, Row, column_of, is_equality, row_of, set_size,
+    Constraints, Row, column_of, is_equality, row_of, set_size, tighten,
 )
-from hybridcg._core.evaluation.evaluator cimport reconsider
+from hybridcg._core.evaluation.evaluator cimport depose_best, reconsider
 from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.merit cimport Merit, find_merit, revise_lowest
@@ -24,7 +24,7 @@ from hybridcg._core.evaluation.space cimport has_same_whole_numbers
 
 
 cdef Linearization* open_linearization(
-    Workspace* workspace, Differences* differences, const double* scale, const double* start
+    Workspace* workspace, Differences* differences, const double* start
 ) noexcept nogil:
     cdef Linearization* made = <Linearization*> reserve(workspace, 1, sizeof(Linearization))
     cdef Evaluator* evaluator = differences.evaluator
@@ -36,7 +36,8 @@ cdef Linearization* open_linearization(
     for j in range(broker.outputs.nonlinear_count):
         has_rows |= broker.outputs.has_jacobian[j] != 0
     open_samples(&made.samples, workspace, evaluator, broker.objective.has_gradient, has_rows)
-    made.differences, made.scale, made.start, made.looseness = differences, scale, start, 1
+    made.differences, made.start, made.looseness = differences, start, 1
+    made.scale = reserve_vector(workspace, n)
     made.x, made.gradient = reserve_vector(workspace, n), reserve_vector(workspace, n)
     made.rows = reserve_vector(workspace, broker.outputs.nonlinear_count * n)
     made.multipliers = reserve_vector(workspace, count)
@@ -141,6 +142,16 @@ cdef void set_tolerances(Linearization* linearization, const double* x) noexcept
         set_size(constraints, j, smaller(linearization.looseness * moved, MOST_LOOSENESS * whole))
 
 
+cdef void settle_tolerances(Linearization* linearization) noexcept nogil:
+    cdef Samples* samples = &linearization.samples
+    cdef const double* values = values_of(linearization, &samples.here)
+    cdef int64_t j
+    set_tolerances(linearization, linearization.x)
+    for j in range(samples.evaluator.constraints.count):
+        tighten(samples.evaluator.constraints, j, values[j], linearization.sizes[j])
+    depose_best(samples.evaluator, linearization.x, &samples.here)
+
+
 cdef bint loosen_tolerances(Linearization* linearization) noexcept nogil:
     cdef Samples* samples = &linearization.samples
     cdef double before = linearization.looseness
@@ -162,25 +173,32 @@ cdef double mean_slope(const Linearization* linearization) noexcept nogil:
     return length / sqrt(<double> n)
 
 
+cdef double row_length(const Linearization* linearization, int64_t j) noexcept nogil:
+    """In scales."""
+    cdef const Constraints* constraints = linearization.samples.evaluator.constraints
+    cdef Row row = row_of(constraints, linearization.rows, j)
+    cdef double total = 0
+    cdef int64_t k
+    for k in range(row.count):
+        total += square(row.entries[k] * linearization.scale[column_of(row, k)])
+    return sqrt(total) if total > 0 else size_or_one(constraints.unit[j])
+
+
 cdef void set_penalties(Linearization* linearization, double penalty) noexcept nogil:
     """Each is divided by the squared length of its constraint's gradient, so that units cancel."""
-    cdef const Evaluator* evaluator = linearization.samples.evaluator
-    cdef const Constraints* constraints = evaluator.constraints
-    cdef int64_t j, k
-    cdef double length
-    cdef Row row
-    evaluator.merit.penalty = penalty
-    for j in range(constraints.count):
-        row, length = row_of(constraints, linearization.rows, j), 0
-        for k in range(row.count):
-            length += square(row.entries[k] * linearization.scale[column_of(row, k)])
-        if length == 0:
-            length = square(size_or_one(constraints.unit[j]))
-        evaluator.merit.penalties[j] = penalty / length
+    cdef Merit* merit = linearization.samples.evaluator.merit
+    cdef int64_t j
+    merit.penalty = penalty
+    for j in range(merit.constraints.count):
+        merit.penalties[j] = penalty / square(row_length(linearization, j))
 
 
 cdef double SLACK = 2  # in what the tolerances are worth: the two points may lie on opposite sides
-cdef double LEAST_SLACK = 1e-18  # of the fall: what is left when no multiplier is
+cdef double MOST_SLOPES = 10  # of f, that a multiplier may count for in that: it may be wrong
+# What is left when no multiplier is: a part of the fall, but after a far start no more than a part
+# of what the present slopes give over the way.
+cdef double LEAST_SLACK = 1e-18
+cdef double LEAST_SLACK_IN_SLOPES = 1e-8
 
 
 cdef void revise_merit(
@@ -191,10 +209,13 @@ cdef void revise_merit(
     cdef Merit* merit = evaluator.merit
     cdef const double* x = linearization.x
     cdef double terms = 0, fall = 0, worth = 0
+    cdef double steepest = MOST_SLOPES * sqrt(<double> evaluator.n) * mean_slope(linearization)
     cdef int64_t i, j
     for j in range(evaluator.constraints.count):
         merit.multipliers[j] = multipliers[j]
-        worth += fabs(multipliers[j]) * evaluator.constraints.tolerance[j]
+        worth += evaluator.constraints.tolerance[j] * smaller(
+            fabs(multipliers[j]), steepest / row_length(linearization, j)
+        )
     if penalty > 0:
         set_penalties(linearization, penalty)
     revise_lowest(merit)
@@ -211,7 +232,9 @@ cdef void revise_merit(
     # From an infeasible start f may have risen, so its slopes stand in for the fall.
     if linearization.value < INFINITY:
         merit.highest = larger(merit.highest, linearization.value + fall)
-        merit.slack = SLACK * worth + LEAST_SLACK * (merit.highest - linearization.value)
+        merit.slack = SLACK * worth + smaller(
+            LEAST_SLACK * (merit.highest - linearization.value), LEAST_SLACK_IN_SLOPES * fall
+        )
     linearization.differences.hidden_terms = terms
     expect_rounding_of_value(linearization.differences, linearization.samples.here.value)
 

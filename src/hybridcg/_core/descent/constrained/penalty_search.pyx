@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger
 from hybridcg._core.base.vectors cimport all_finite, copy, dot, greatest
-from hybridcg._core.descent.constrained.linearization cimport values_of
+from hybridcg._core.descent.constrained.linearization cimport Linearization, values_of
 from hybridcg._core.descent.constrained.sqp_state cimport (
     OPTIMALITY, RESTORATION, Sqp, avoid_edges, follow_with_tolerances, pose_subproblem, sqp_of,
 )
@@ -49,6 +49,26 @@ cdef double slope_of_penalty(Sqp* sqp, const double* values) noexcept nogil:
     return slope
 
 
+cdef double MOST_STRAYING = 10  # in lengths of the step, by the constraint's slope
+
+
+cdef bint strays(const Stepper* stepper, double length) noexcept nogil:
+    """Whether the trial violates a constraint by far more than its linear model could explain.
+    With a weight that is still too small, the merit may fall without limit that way."""
+    cdef const Linearization* linearization = stepper.linearization
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef const double* before = values_of(linearization, &linearization.samples.here)
+    cdef const double* after = values_of(linearization, &linearization.samples.trial)
+    cdef const double* units = sqp_of(stepper).subproblem.units
+    cdef double growth
+    cdef int64_t j
+    for j in range(constraints.nonlinear_count):
+        growth = excess_of(constraints, j, after[j]) - excess_of(constraints, j, before[j])
+        if units[j] > 0 and growth > MOST_STRAYING * length * units[j] + constraints.tolerance[j]:
+            return True
+    return False
+
+
 cdef double merit_after(Stepper* stepper, double part) noexcept nogil:
     cdef Sqp* sqp = sqp_of(stepper)
     cdef const Subproblem* subproblem = &sqp.subproblem
@@ -64,6 +84,8 @@ cdef double merit_after(Stepper* stepper, double part) noexcept nogil:
     sqp.trial_value = try_point(&stepper.linearization.samples, point)
     if sqp.phase == RESTORATION:
         return squared_violation(subproblem, values_of(stepper.linearization, trial), NULL)
+    if strays(stepper, part * greatest(stepper.evaluator.n, subproblem.step)):
+        return INFINITY
     return exact_penalty(stepper, trial)
 
 

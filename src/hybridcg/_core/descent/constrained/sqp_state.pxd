@@ -12,6 +12,9 @@ from hybridcg._core.evaluation.constraints cimport is_kept
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
+cdef enum:
+    MOST_SHORT_STEPS = 12  # a sound model learns from fewer
+
 
 cdef enum Phase:
     OPTIMALITY  # steps solve the quadratic program
@@ -37,7 +40,9 @@ cdef struct Sqp:
     double radius  # of the box for a step, in scales
     double restoring_radius
     double edge_inset  # in sizes of the constraints; 0 until f is found undefined beyond one
-    double steepest  # the greatest slope of f so far, in scales
+    double steepest  # the greatest slope of f of late, in scales
+    bint has_fresh_scales  # no descent has tried them
+    int short_steps  # that the search has cut deeply, less the others
     int slow_restorations
     int forced_restorations
     Outcome outcome_at_reset  # of the Hessian

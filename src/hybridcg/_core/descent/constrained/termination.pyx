@@ -4,21 +4,27 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.qp cimport Qp
-from hybridcg._core.base.vectors cimport copy, fill, greatest
+from hybridcg._core.base.vectors cimport copy, fill, greatest, swap
 from hybridcg._core.descent.constrained.damped_bfgs cimport mean_curvature
 from hybridcg._core.descent.constrained.linearization cimport (
-    Linearization, first_penalty, loosen_tolerances, revise_merit,
+    Linearization, first_penalty, loosen_tolerances, move_to_trial, revise_merit, values_of,
 )
 from hybridcg._core.descent.constrained.penalty_search cimport size_of_merit
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, here_of, probes_are_confined, slope_of_f, sqp_of,
+    MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, here_of, probes_are_confined,
+    slope_of_f, sqp_of,
 )
+from hybridcg._core.descent.constrained.subproblem cimport restore
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, Differences, is_noisy
+from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, STALLED, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, direction_length, gradient_is_within, is_held, same_value,
+    Outcome, Stepper, direction_length, gradient_is_within, is_held, margin, same_value, slack_of,
+    way_come,
 )
+from hybridcg._core.evaluation.constraints cimport Constraints, greatest_excess
 from hybridcg._core.evaluation.merit cimport Merit, restart_merit
+from hybridcg._core.evaluation.sample cimport Sample
 
 # Of the size of the merit: a predicted decrease that is not worth a step, to a search and to a
 # local run.
@@ -33,6 +39,8 @@ cdef double NEGLIGIBLE_STEP = 1e-13  # in scales
 cdef bint sqp_is_done(const Stepper* stepper) noexcept nogil:
     cdef const Sqp* sqp = sqp_of(stepper)
     cdef double least = QUICK_DECREASE if stepper.aim == TO_EXPLORE else LEAST_DECREASE
+    if sqp.short_steps > MOST_SHORT_STEPS:
+        return True
     if sqp.phase == RESTORATION:
         return (
             -stepper.slope <= LEAST_RESTORATION * sqp.merit
@@ -58,8 +66,10 @@ cdef inline bint may_sharpen(const Stepper* stepper) noexcept nogil:
     )
 
 
-cdef Outcome judge_violation(Stepper* stepper) noexcept nogil:
+cdef Outcome judge_violation(Stepper* stepper, bint is_creeping) noexcept nogil:
     cdef Sqp* sqp = sqp_of(stepper)
+    if is_creeping and may_sharpen(stepper):
+        return STALLED
     if sqp.phase == OPTIMALITY and sqp.forced_restorations < MOST_SLOW_RESTORATIONS:
         stepper.model.forget(stepper)
         sqp.phase, sqp.restoring_radius = RESTORATION_DUE, sqp.radius
@@ -79,10 +89,26 @@ cdef double stationarity(const Stepper* stepper) noexcept nogil:
     cdef const Sqp* sqp = sqp_of(stepper)
     cdef double left = 0
     cdef int64_t i, n = stepper.evaluator.n
+    if greatest(n, sqp.subproblem.gradient) == 0 < sqp.steepest and not stepper.exact:
+        return INFINITY  # rounding may have flattened f
     for i in range(n):
         if not is_held(stepper, i):
             left = larger(left, fabs(sqp.lagrangian_gradient[i]))
     return left / greatest(n, sqp.subproblem.gradient) if left > 0 else 0
+
+
+cdef double MUCH = 100  # in margins; a predicted decrease that no error of differences explains
+
+
+cdef bint falls_along_an_axis(const Stepper* stepper) noexcept nogil:
+    """By the measured curvature, which holds for a variable whose scale is far too small too."""
+    cdef double least = MUCH * margin(stepper) + slack_of(stepper)
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if square(stepper.gradient[i]) > least * stepper.differences.curvature[i]:
+            if not is_held(stepper, i):
+                return True
+    return False
 
 
 cdef double STATIONARY = 1e-5  # see `stationarity`; forward differences leave a hundredth
@@ -96,7 +122,10 @@ cdef Outcome judge_stationarity(Stepper* stepper, bint failed) noexcept nogil:
     cdef bint has_ended = not failed or -stepper.slope <= small
     if may_sharpen(stepper):
         return STALLED
-    if differences.scheme == CENTRAL and (differences.met_a_step or is_noisy(differences)):
+    if differences.scheme == CENTRAL and (
+        differences.met_a_step or is_noisy(differences)
+        or (has_ended and stepper.gtol < 0 and falls_along_an_axis(stepper))
+    ):
         return AT_IRREGULARITY
     if has_ended and (
         stationarity(stepper) <= STATIONARY or gradient_is_within(stepper, stepper.gtol)
@@ -149,31 +178,54 @@ cdef void pose_merit(Stepper* stepper, bint is_minimum) noexcept nogil:
     cdef const Sqp* sqp = sqp_of(stepper)
     cdef Linearization* linearization = stepper.linearization
     cdef Merit* merit = stepper.evaluator.merit
-    cdef double way = 0, slope = slope_of_f(sqp)
-    cdef int64_t i
-    for i in range(stepper.evaluator.n):
-        way = larger(way, fabs(stepper.x[i] - stepper.start[i]) / stepper.scale[i])
+    cdef double way = way_come(stepper), slope = slope_of_f(sqp)
     # Kinks and noise inflate the Hessian; no more curvature is needed to turn the slope on the way.
     cdef double curvature = larger(
         slope / larger(way, 1), smaller(mean_curvature(&sqp.hessian), sqp.steepest / way)
     )
     if sqp.phase != OPTIMALITY or (not is_minimum and multipliers_cancel(sqp)):
         fill(stepper.evaluator.constraints.count, linearization.multipliers, 0)
-    merit.lowest = INFINITY
-    revise_merit(
-        linearization, linearization.multipliers, larger(merit.penalty, first_penalty(curvature))
-    )
+    merit.lowest, merit.growth_due = INFINITY, 1
+    copy(stepper.evaluator.n, linearization.scale, stepper.scale)
+    revise_merit(linearization, linearization.multipliers, merit.growth * first_penalty(curvature))
     stepper.value = smaller(linearization.value, DBL_MAX)
+
+
+cdef void take_last_step(Stepper* stepper) noexcept nogil:
+    """One of restoration, to meet the constraints to their last digits."""
+    cdef Sqp* sqp = sqp_of(stepper)
+    cdef Linearization* linearization = stepper.linearization
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef const Sample* trial = &linearization.samples.trial
+    cdef const double* values = values_of(linearization, here_of(stepper))
+    cdef double excess = greatest_excess(constraints, values)
+    cdef int64_t i
+    if excess == 0:
+        return
+    restore(&sqp.subproblem, values)
+    for i in range(stepper.evaluator.n):
+        stepper.ray.x[i] = stepper.x[i] + sqp.subproblem.step[i] * stepper.scale[i]
+    cdef double value = try_point(&linearization.samples, stepper.ray.x)
+    if (
+        trial.violation == 0 and trial.value <= here_of(stepper).value + same_value(stepper)
+        and greatest_excess(constraints, values_of(linearization, trial)) < excess
+    ):
+        swap(&stepper.x, &stepper.ray.x)
+        move_to_trial(linearization, stepper.x, value)
+        stepper.value = value
 
 
 cdef Outcome diagnose_sqp(Stepper* stepper, bint failed) noexcept nogil:
     cdef Outcome outcome = AT_IRREGULARITY
+    cdef bint is_creeping = sqp_of(stepper).short_steps > MOST_SHORT_STEPS
+    sqp_of(stepper).short_steps = 0
     if here_of(stepper).violation > 0:
-        outcome = judge_violation(stepper)
+        outcome = judge_violation(stepper, is_creeping)
     elif sqp_of(stepper).phase == OPTIMALITY:
-        outcome = judge_stationarity(stepper, failed)
+        outcome = judge_stationarity(stepper, failed or is_creeping)
     if outcome == UNDECIDED or stepper.aim != TO_PRECISION:
         return outcome
+    sqp_of(stepper).has_fresh_scales &= outcome == STALLED
     pose_merit(stepper, outcome == AT_MINIMUM)
     # Bad derivatives can lead it far astray. The next model then owes nothing to this one.
     if outcome != STALLED and stepper.value > sqp_of(stepper).first_rank + same_value(stepper):
@@ -181,4 +233,6 @@ cdef Outcome diagnose_sqp(Stepper* stepper, bint failed) noexcept nogil:
         restart_merit(stepper.evaluator.merit, True, sqp_of(stepper).first_rank)
         return AT_IRREGULARITY
     stepper.is_convex = outcome == AT_MINIMUM and is_at_vertex(sqp_of(stepper))
+    if outcome == AT_MINIMUM:
+        take_last_step(stepper)
     return outcome

@@ -5,7 +5,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.descent.differences.engine cimport (
     CENTRAL, FORWARD, Columns, Differences, expect_rounding_of_value, is_noisy, least_step,
-    noise_level, place_probes, size_of, take_probes, usual_step,
+    noise_level, place_probes, size_of, size_of_terms, take_probes, usual_step,
 )
 from hybridcg._core.evaluation.evaluator cimport running
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe
@@ -187,7 +187,7 @@ cdef bint agrees_with_forward(
     for i in range(differences.evaluator.n):
         step = usual_step(1) * size_of(differences, x, i)
         error = fabs(fabs(forward[i] - central[i]) - 0.5 * step * differences.curvature[i]) * step
-        if not error <= AGREEMENT * DBL_EPSILON * (fabs(value) + differences.hidden_terms):
+        if not error <= AGREEMENT * DBL_EPSILON * size_of_terms(differences, value):
             return False
     return not differences.met_a_step
 

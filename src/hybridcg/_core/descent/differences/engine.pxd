@@ -37,7 +37,7 @@ cdef struct Differences:
     int probation  # good steps still to be taken before central differences are given up
     double hidden_terms  # the size of those that a model knows to cancel within the value
     double rounding  # the error in f that double precision explains
-    double cancellation  # how much of the error that x's digits could cause in f they do cause
+    double cancellation  # how much of the error that those and x's digits may cause is real
     double measured_noise  # 0 until measured, and where rounding explains it
     double pure_noise  # the part of that which is no kink
     bint met_a_step  # at the last central gradient, f bent more over a shorter step, or jumped
@@ -96,8 +96,12 @@ cdef inline double noise_level(const Differences* differences) noexcept nogil:
     return larger(larger(differences.rounding, differences.measured_noise), LEAST_NOISE)
 
 
+cdef inline double size_of_terms(const Differences* differences, double value) noexcept nogil:
+    return fabs(value) + differences.cancellation * differences.hidden_terms
+
+
 cdef inline void expect_rounding_of_value(Differences* differences, double value) noexcept nogil:
-    differences.rounding = DBL_EPSILON * (fabs(value) + differences.hidden_terms)
+    differences.rounding = DBL_EPSILON * size_of_terms(differences, value)
 
 
 cdef inline double least_step(double coordinate) noexcept nogil:

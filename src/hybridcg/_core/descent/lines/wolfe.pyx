@@ -44,6 +44,8 @@ cdef Finding try_step(Search* search, double step, LinePoint* trial) noexcept no
         decreased = (
             fabs(trial.value - origin.value) <= settings.value_tolerance
             and trial.slope <= (2 * settings.sufficient_decrease - 1) * origin.slope
+        ) or (  # a rounded f has not moved, but falls as fast as ever
+            trial.value == search.low.value and trial.slope < settings.curvature * origin.slope
         )
     if not decreased or not isfinite(trial.slope):
         return TOO_LONG

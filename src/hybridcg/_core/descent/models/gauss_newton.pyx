@@ -485,7 +485,8 @@ cdef void narrow_scales(Stepper* stepper, const GaussNewton* state) noexcept nog
 
 cdef double SURE_PIVOT = 3e3  # in accuracies: the covariance then has three digits
 cdef double LEAST_PIVOT = 30  # in accuracies; a smaller one is a redundancy, a saddle or a plateau
-cdef double ROUNDED = 1e-12  # of the model's size: smaller residuals or predictions are rounding
+cdef double ROUNDED = 1e-13  # of the model's size: smaller residuals or predictions are rounding
+cdef double MOST_ROUNDED = 1e-4  # of the first residuals; a wrong Jacobian may inflate that size
 
 
 cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
@@ -507,6 +508,8 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     stepper.differences.hidden_terms = rounding * (2 * sqrt(stepper.value) + DBL_EPSILON * rounding)
     expect_rounding_of_value(&stepper.differences, stepper.value)
     rounding *= ROUNDED
+    if whole_fall(stepper) > stepper.value:
+        rounding = smaller(rounding, MOST_ROUNDED * sqrt(whole_fall(stepper)))
     cdef bint is_exact = stepper.value <= square(rounding)
     cdef bint has_ended = is_exact or gradient_is_within(stepper, stepper.gtol) or (
         state.predicted <= 100 * NOISY_DECREASE * stepper.value + square(rounding)

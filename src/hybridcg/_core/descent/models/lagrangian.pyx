@@ -18,8 +18,9 @@ from hybridcg._core.descent.models.quasi_newton cimport (
     QuasiNewton, open_quasi_newton, quasi_newton_model,
 )
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, GUESSED, TO_CHECK, TO_EXPLORE, UNDECIDED,
-    Model, Outcome, Stepper, knowledge_of, margin, resolution, restart_progress, whole_fall,
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, GUESSED, TO_CHECK, TO_EXPLORE, TO_PRECISION,
+    UNDECIDED, Model, Outcome, Stepper, knowledge_of, margin, resolution, restart_progress,
+    whole_fall,
 )
 from hybridcg._core.evaluation.evaluator cimport reconsider
 from hybridcg._core.evaluation.merit cimport Merit
@@ -85,6 +86,7 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
             return
         linearize_here(stepper)
         if penalty == 0:
+            copy(stepper.evaluator.n, stepper.linearization.scale, stepper.scale)
             penalty = first_penalty(mean_slope(stepper.linearization))
         revise(stepper, merit.multipliers, penalty)
         copy(merit.constraints.count, stepper.linearization.multipliers, merit.estimates)
@@ -125,14 +127,18 @@ cdef int PATIENT_PROJECTIONS = 2  # that fail, before the tolerances are taken t
 cdef Outcome update(Stepper* stepper, bint is_slow) noexcept nogil:
     """From the linearization's point and multipliers."""
     cdef Lagrangian* state = state_of(stepper)
+    cdef Merit* merit = stepper.evaluator.merit
     cdef double penalty = 0
     if state.updates >= MOST_UPDATES or state.growths >= MOST_GROWTHS:
         return AT_IRREGULARITY if finds_feasible_end(stepper) else AT_LEAST_VIOLATION
+    # Not sooner, or the estimates would grow with it, at a point where the descent has jammed.
+    cdef double growth = larger(merit.growth_due, PENALTY_GROWTH if is_slow else 1)
+    is_slow, merit.growth_due = growth > 1, 1
     state.updates += 1
     state.growths += is_slow
     if is_slow:
         linearize_here(stepper)
-        penalty = PENALTY_GROWTH * stepper.evaluator.merit.penalty
+        penalty = growth * merit.penalty
     revise(stepper, stepper.linearization.multipliers, penalty)
     INNER.differentiate(stepper)
     if is_slow or knowledge_of(stepper) == GUESSED:
@@ -184,10 +190,18 @@ cdef Outcome conclude(Stepper* stepper, Outcome outcome) noexcept nogil:
         return outcome
     cdef bint is_slow = approaches_slowly(stepper)
     # Where a descent jams, it takes the sampler to find the minimum that an update needs.
-    cdef bint is_last = (
+    cdef bint is_last = stepper.evaluator.merit.growth_due == 1 and (
         state.last_gap <= settled_gap(stepper) or (is_slow and outcome == AT_IRREGULARITY)
     )
+    if outcome == AT_IRREGULARITY and not is_last:  # the next descent may jam further away
+        linearize_here(stepper)
+        project_onto_constraints(&state.projection)
+        move_to(stepper.linearization, stepper.x)
     if not (is_last and finds_feasible_end(stepper)):
+        if is_last and outcome == AT_IRREGULARITY and stepper.aim == TO_PRECISION and (
+            stepper.evaluator.ledger.best.violation == 0
+        ):
+            return outcome
         return update(stepper, is_slow)
     if outcome == AT_MINIMUM and not stepper.is_kinked:
         refit_multipliers(&state.projection)

@@ -16,8 +16,8 @@ from hybridcg._core.descent.constrained.penalty_search cimport (
     exact_penalty, search_penalty, size_of_merit, slope_of_penalty,
 )
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, avoid_edges, follow_with_tolerances, here_of,
-    pose_subproblem, probes_are_confined, slope_of_f, sqp_of,
+    MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, avoid_edges,
+    follow_with_tolerances, here_of, pose_subproblem, probes_are_confined, slope_of_f, sqp_of,
 )
 from hybridcg._core.descent.constrained.subproblem cimport (
     Subproblem, open_subproblem, restore, solve_subproblem, squared_violation, step_inside,
@@ -26,7 +26,7 @@ from hybridcg._core.descent.constrained.termination cimport diagnose_sqp, sqp_is
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, size_of
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, GUESSED, LEARNT, TO_PRECISION, Knowledge, Model, Stepper,
+    AT_IRREGULARITY, GUESSED, LEARNT, TO_PRECISION, Knowledge, Model, Stepper, margin, way_come,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, Row, column_of, expand_row, row_of
 from hybridcg._core.evaluation.evaluator cimport reconsider, rerank_best, running
@@ -45,8 +45,9 @@ cdef void begin(Stepper* stepper) noexcept nogil:
     cdef Sqp* sqp = sqp_of(stepper)
     cdef int64_t count = stepper.evaluator.constraints.count
     sqp.phase, sqp.outcome_at_reset = OPTIMALITY, AT_IRREGULARITY
+    sqp.has_fresh_scales = stepper.evaluator.merit.penalty == 0
     sqp.radius = sqp.restoring_radius = FIRST_RADIUS
-    sqp.slow_restorations = sqp.forced_restorations = sqp.hessian.updates = 0
+    sqp.short_steps = sqp.slow_restorations = sqp.forced_restorations = sqp.hessian.updates = 0
     sqp.steepest, sqp.edge_inset, sqp.first_rank = 0, 0, NAN
     fill(count, sqp.weights, 0)
     fill(count, sqp.subproblem.units, 0)
@@ -205,6 +206,7 @@ cdef void share_units(Stepper* stepper) noexcept nogil:
 cdef double FORWARD_ACCURACY = 3e-7
 cdef double CENTRAL_ACCURACY = 1e-9
 cdef double GIVEN_ACCURACY = 1e-13
+cdef double SLOPE_MEMORY = 0.6  # for each step; the slopes at a far start say nothing of the end
 
 
 cdef void propose(Stepper* stepper) noexcept nogil:
@@ -213,7 +215,7 @@ cdef void propose(Stepper* stepper) noexcept nogil:
     cdef const double* values = values_of(stepper.linearization, here_of(stepper))
     cdef int64_t i, n = stepper.evaluator.n
     scale_derivatives(stepper)
-    sqp.steepest = larger(sqp.steepest, greatest(n, subproblem.gradient))
+    sqp.steepest = larger(SLOPE_MEMORY * sqp.steepest, greatest(n, subproblem.gradient))
     follow_with_tolerances(stepper, stepper.x)
     share_units(stepper)
     reconsider(stepper.evaluator, stepper.x, here_of(stepper))
@@ -240,8 +242,29 @@ cdef void propose(Stepper* stepper) noexcept nogil:
         stepper.gradient[i] = sqp.lagrangian_gradient[i] / stepper.scale[i]
 
 
+cdef double DEEP_CUT = 1e-3  # of a step, and in scales: no sound scale needs one
+cdef double CLEAR_GAIN = 100  # in margins; noise cuts steps too
+cdef double SCALE_IN_STEPS = 10
+
+
+cdef void narrow_scales(Stepper* stepper) noexcept nogil:
+    """The sizes of the variables were only offsets."""
+    cdef Sqp* sqp = sqp_of(stepper)
+    cdef double* typical = stepper.differences.typical
+    cdef double factor = SCALE_IN_STEPS * way_come(stepper)
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        stepper.scale[i] *= factor
+        typical[i] = smaller(typical[i], stepper.scale[i])
+    sqp.steepest, stepper.length = 0, 1 / SCALE_IN_STEPS
+    sqp.radius = sqp.restoring_radius = FIRST_RADIUS
+    fill(stepper.evaluator.constraints.count, sqp.subproblem.units, 0)
+    forget(stepper)
+
+
 cdef double RADIUS_GROWTH = 4  # over the last step
 cdef double SLOW_RESTORATION = 0.01  # a relative gain in the squared violation
+cdef double SHORT_PART = 0.1  # of the proposed step
 cdef double QUIET_GAIN = 1e-13  # of the size of the merit
 
 
@@ -257,13 +280,19 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     stepper.quiet_steps += 1
     if stepper.gain > QUIET_GAIN * size_of_merit(stepper):
         stepper.quiet_steps = 0
+    sqp.short_steps = max(0, sqp.short_steps + (1 if sqp.part < SHORT_PART else -1))
     if sqp.phase == RESTORATION:
         sqp.restoring_radius = stepper.length * (1 if sqp.part < 1 else RADIUS_GROWTH)
         sqp.slow_restorations += stepper.gain < SLOW_RESTORATION * sqp.merit
     elif sqp.part == 1:
         sqp.restoring_radius = sqp.radius
     find_derivatives(stepper)
-    if sqp.phase == OPTIMALITY and running(stepper.evaluator):
+    if sqp.part < DEEP_CUT and 0 < way_come(stepper) < DEEP_CUT and sqp.has_fresh_scales:
+        if not stepper.exact and stepper.differences.scheme == FORWARD:
+            sqp.short_steps = MOST_SHORT_STEPS + (stepper.aim == TO_PRECISION)  # or they are wrong
+        elif sqp.phase == RESTORATION or stepper.gain > CLEAR_GAIN * margin(stepper):
+            narrow_scales(stepper)
+    elif sqp.phase == OPTIMALITY and running(stepper.evaluator):
         scale_derivatives(stepper)
         find_lagrangian_gradient(&sqp.subproblem, change)
         add_scaled(n, change, change, -1, sqp.lagrangian_gradient)

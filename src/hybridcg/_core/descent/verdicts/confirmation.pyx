@@ -15,7 +15,7 @@ from hybridcg._core.descent.stepper cimport (
 from hybridcg._core.descent.verdicts.recovery cimport adapt_to_roughness
 from hybridcg._core.descent.verdicts.survey cimport (
     DEEPER, FEATURELESS, LOWER_GROUND, NOTHING_LOWER, POLE, Surroundings, is_on_plateau,
-    look_inward, look_outward,
+    look_inward, look_outward, rises_as_from_kink,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint
 from hybridcg._core.evaluation.gate cimport Evaluator, incumbent_of
@@ -239,7 +239,9 @@ cdef Outcome check_end(
     # A run that has seen nothing but one value knows nothing of where a minimum is.
     if seen == FEATURELESS and whole_fall(stepper) <= margin(stepper):
         return ON_ENDLESS_PLATEAU
-    if outcome == AT_IRREGULARITY or (not is_glance and is_on_plateau(stepper)):
+    if outcome == AT_IRREGULARITY or (
+        not is_glance and (is_on_plateau(stepper) or rises_as_from_kink(stepper, descent.random))
+    ):
         return AT_IRREGULARITY
 
     # A descent ends on a saddle only if some symmetry kept it off the way down. That may be in

@@ -2,7 +2,7 @@
 too rough, the noise is not what was assumed, or the model has gone wrong. A remedy is repeated only
 if f has fallen since its last use."""
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger
@@ -12,6 +12,7 @@ from hybridcg._core.descent.differences.axes cimport (
 )
 from hybridcg._core.descent.differences.engine cimport (
     ALIGNED, CENTRAL, FORWARD, Differences, expect_rounding_of_value, is_noisy, noise_level,
+    size_of_terms,
 )
 from hybridcg._core.descent.differences.noise cimport Roughness, measure_roughness
 from hybridcg._core.descent.scaling cimport narrow_by_slopes
@@ -21,6 +22,7 @@ from hybridcg._core.descent.stepper cimport (
     Outcome, Stepper, is_held, knowledge_of, margin, step_is_negligible, whole_fall,
 )
 from hybridcg._core.descent.verdicts.kinks cimport combine_gradients, turn_kinked
+from hybridcg._core.evaluation.gate cimport is_penalized
 from hybridcg._core.evaluation.task cimport STEPS
 from hybridcg._core.evaluation.trace cimport trace
 
@@ -44,6 +46,8 @@ cdef void sharpen_differences(Descent* descent) noexcept nogil:
     if differences.scheme == ALIGNED:
         differences.probation = PROBATION
         stepper.model.differentiate(stepper)
+    elif is_penalized(stepper.evaluator) and stepper.value_at_measure == INFINITY:
+        adapt_to_roughness(descent)  # the smooth terms of a merit would hide the rounding of f
     else:
         copy(stepper.evaluator.n, stepper.spare, stepper.gradient)
         turn_central(differences, stepper.x, stepper.value)
@@ -87,6 +91,8 @@ cdef bint adapt_to_roughness(Descent* descent) noexcept nogil:
         turn_central(differences, stepper.x, stepper.value)
         stepper.model.differentiate(stepper)
     calibrate_rounding(differences, stepper.x, stepper.value)
+    if noise_level(differences) * OTHER_NOISE < assumed and is_penalized(stepper.evaluator):
+        stepper.model.differentiate(stepper)
     if ratio > OTHER_NOISE and (is_noisy(differences) or not was_forward):
         restart_model(descent)
     return ratio > SAME_NOISE or noise_level(differences) * SAME_NOISE < assumed
@@ -157,7 +163,7 @@ cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept n
         return judge_kink(descent)
     # A kink's curvature would explain any noise as rounding, so this asks the values alone.
     cdef bint is_rough = is_noisy(differences) or differences.pure_noise > larger(
-        REAL_NOISE * (fabs(stepper.value) + differences.hidden_terms),
+        REAL_NOISE * size_of_terms(differences, stepper.value),
         REAL_NOISE_IN_FALLS * whole_fall(stepper),
     )
     if not stepper.exact and (is_rough or (failed and (predicts_much or has_lower_probe(stepper)))):

@@ -25,3 +25,6 @@ cdef Surroundings look_inward(Stepper* stepper, Random* random, const double* st
 
 # Whether f is so flat that no difference of an ordinary length could show any slope.
 cdef bint is_on_plateau(const Stepper* stepper) noexcept nogil
+
+# Central differences fit their steps to a kink until it looks like a bowl. Two values tell.
+cdef bint rises_as_from_kink(Stepper* stepper, Random* random) noexcept nogil

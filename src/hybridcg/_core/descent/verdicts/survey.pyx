@@ -4,9 +4,11 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller
 from hybridcg._core.base.random cimport Random, random_sign, uniform_between
-from hybridcg._core.base.vectors cimport add_scaled, copy, fill
+from hybridcg._core.base.vectors cimport add_scaled, copy, fill, greatest
 from hybridcg._core.descent.differences.engine cimport CENTRAL, Differences, least_step, size_of
-from hybridcg._core.descent.stepper cimport Stepper, margin, slack_of, unblocked
+from hybridcg._core.descent.stepper cimport (
+    Stepper, is_held, margin, slack_of, unblocked, whole_fall,
+)
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.gate cimport Incumbent, incumbent_of
 from hybridcg._core.evaluation.space cimport is_blocked
@@ -35,6 +37,28 @@ cdef bint is_on_plateau(const Stepper* stepper) noexcept nogil:
         if not step_is_long(stepper, i):
             return False
     return True
+
+
+cdef double FARTHER = 30  # central steps; f is still a parabola there, if it is one at all
+cdef double LEAST_GROWTH = 150  # of the rise: between the 30 of a kink and the 900 of a bowl
+
+
+cdef bint rises_as_from_kink(Stepper* stepper, Random* random) noexcept nogil:
+    cdef int64_t i, n = stepper.evaluator.n
+    cdef double* move = stepper.direction
+    if stepper.differences.scheme != CENTRAL:
+        return False
+    for i in range(n):
+        move[i] = stepper.differences.step[i] * uniform_between(random, 0.5, 1)
+        move[i] *= random_sign(random) * (not is_held(stepper, i))
+        if is_blocked(stepper.evaluator.space, i, stepper.x[i] + FARTHER * move[i], move[i]):
+            move[i] = 0
+    add_scaled(n, stepper.ray.x, stepper.x, 1, move)
+    cdef double rise = evaluate(stepper.evaluator, stepper.ray.x, NULL) - stepper.value
+    add_scaled(n, stepper.ray.x, stepper.x, FARTHER, move)
+    return rise > margin(stepper) and (
+        evaluate(stepper.evaluator, stepper.ray.x, NULL) - stepper.value < LEAST_GROWTH * rise
+    )
 
 
 cdef inline bint slope_is_lost(const Stepper* stepper, double slope, double size) noexcept nogil:
@@ -94,15 +118,16 @@ cdef bint is_past_bounds(Stepper* stepper, double distance) noexcept nogil:
 cdef double FLAT_ROUNDINGS = 100  # rounding is only guessed, and a walk takes many values
 cdef double FLAT_CHANGE = 1e-12  # relative; far from x, rounding is not what was measured there
 cdef double STRIDE_GROWTH = 1.5  # reaches FARTHEST in some sixteen strides
+cdef double FAR_GROWTH = 10  # beyond it
 
 
-cdef Surroundings walk(Stepper* stepper) noexcept nogil:
+cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
     cdef const Differences* differences = &stepper.differences
     cdef double tolerance = larger(margin(stepper), FLAT_CHANGE * fabs(stepper.value))
     tolerance = larger(tolerance, FLAT_ROUNDINGS * differences.rounding) + slack_of(stepper)
     # Noise hides a slope over as much longer a way as it is greater than rounding.
-    cdef double farthest = FARTHEST * clamp(
-        differences.measured_noise / differences.rounding, 1, 1 / DBL_EPSILON
+    cdef double farthest = FARTHEST * larger(
+        reach, smaller(differences.measured_noise / differences.rounding, 1 / DBL_EPSILON)
     )
     cdef double flat = 0, far = FIRST_STRIDE, middle
     cdef Surroundings seen = FEATURELESS
@@ -111,7 +136,7 @@ cdef Surroundings walk(Stepper* stepper) noexcept nogil:
             return FEATURELESS
         seen = look_at(stepper, far, tolerance)
         if seen == FEATURELESS:
-            flat, far = far, STRIDE_GROWTH * far + FIRST_STRIDE
+            flat, far = far, (STRIDE_GROWTH if far < FARTHEST else FAR_GROWTH) * far + FIRST_STRIDE
     # A dip may lie at the foot of the rise.
     for _ in range(BISECTIONS):
         if seen == LOWER_GROUND or flat == 0:
@@ -122,12 +147,17 @@ cdef Surroundings walk(Stepper* stepper) noexcept nogil:
     return max(seen, NOTHING_LOWER)
 
 
-cdef Surroundings walk_both_ways(Stepper* stepper) noexcept nogil:
-    cdef Surroundings seen = walk(stepper)
+cdef Surroundings walk_both_ways(Stepper* stepper, double reach) noexcept nogil:
+    cdef Surroundings seen = walk(stepper, reach)
     if seen == LOWER_GROUND:
         return seen
     add_scaled(stepper.evaluator.n, stepper.direction, stepper.direction, -2, stepper.direction)
-    return max(seen, walk(stepper))
+    return max(seen, walk(stepper, reach))
+
+
+# The size of a flat variable may be far below its units. So an axis is walked as if it had that of
+# the largest variable, or one this many times its own if f has not fallen at all.
+cdef double REACH_FROM_START = 1e7
 
 
 cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) noexcept nogil:
@@ -135,12 +165,14 @@ cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) 
     cdef int64_t count = find_flat_sizes(stepper, random, sizes)
     cdef Surroundings seen = FEATURELESS if count == n else NOTHING_LOWER
     cdef Surroundings along
+    cdef double largest = greatest(n, stepper.x)
+    cdef double least_reach = REACH_FROM_START if whole_fall(stepper) <= margin(stepper) else 1
     for i in range(n):
         if sizes[i] > 0 and axes < MOST_WALKED_AXES and seen != LOWER_GROUND:
             axes += 1
             fill(n, stepper.direction, 0)
             stepper.direction[i] = -sizes[i] if stepper.x[i] > 0 else sizes[i]
-            along = walk_both_ways(stepper)
+            along = walk_both_ways(stepper, larger(least_reach, largest / sizes[i]))
             seen = max(seen, along)
             if along != FEATURELESS:  # only marked, since the lines below still move it
                 sizes[i] = -sizes[i]
@@ -156,7 +188,7 @@ cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) 
                 stepper.direction[i] = -stepper.x[i] if sizes[i] != 0 else 0
             else:
                 stepper.direction[i] = sizes[i] * uniform_between(random, -1, 1)
-        seen = max(seen, walk_both_ways(stepper))
+        seen = max(seen, walk_both_ways(stepper, 1))
     for i in range(n):
         sizes[i] = larger(sizes[i], 0)
     return seen

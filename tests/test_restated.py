@@ -1,0 +1,223 @@
+"""The same problem, put another way, has the same answer at a like cost."""
+
+from statistics import geometric_mean
+
+import numpy as np
+import pytest
+from scipy import optimize
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import hybridcg
+from bench.verdicts.forms import FORMS
+from bench.verdicts.judge import judge
+from hybridcg import Status, minimize, minimize_local
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
+IDLE = {"type": "ineq", "fun": lambda x: 1e6 - x @ x}
+
+
+# A global search does not check its end with the sampler, and a kinked constraint costs digits.
+COARSE_FORMS = ["optimizer", "kinked"]
+
+
+@pytest.mark.parametrize("form", [form for form in FORMS if form not in COARSE_FORMS])
+def test_generated_cases_end_at_a_minimum_and_say_so(form):
+    judgements = [judge(seed, form, 4) for seed in range(400 if form == "plain" else 40)]
+    assert [each for each in judgements if not (each.claims_success and each.is_at_minimum)] == []
+
+
+@pytest.mark.parametrize("form", COARSE_FORMS)
+def test_generated_cases_end_within_a_hundred_tolerances(form):
+    judgements = [judge(seed, form, 4) for seed in range(12)]
+    assert [each for each in judgements if not each.claims_success or each.is_far_off] == []
+
+
+@pytest.mark.parametrize("form", ["idle", "fixed", "permuted", "units", "origin", "workers"])
+def test_a_restated_case_costs_about_as_much(form):
+    ratios = [
+        judge(seed, form, 8).evaluations / judge(seed, "plain", 8).evaluations for seed in range(40)
+    ]
+    assert geometric_mean(ratios) < 1.5
+
+
+def test_a_pole_under_an_idle_constraint():
+    result = minimize_local(
+        lambda x: -1 / np.hypot(x[0] - 0.3, x[1] - 0.2), [1, 1], constraints=IDLE
+    )
+    assert (result.status, result.success) == (Status.UNBOUNDED, False)
+
+
+def test_a_plateau_under_an_idle_constraint():
+    result = minimize_local(lambda x: -np.exp(-np.sum((x - 30) ** 2)), [0, 0], constraints=IDLE)
+    assert result.success
+    assert result.fun == pytest.approx(-1)
+
+
+def test_an_idle_constraint_changes_no_step_of_a_badly_scaled_fit():
+    t = np.linspace(0, 5e-9, 40)
+
+    def misfit(p):
+        return np.sum((p[0] * np.exp(-t / p[1]) - 30 * np.exp(-t / 1.2e-9)) ** 2)
+
+    plain, idle = (minimize_local(misfit, [10, 3e-9], constraints=each) for each in ((), IDLE))
+    assert idle.success
+    assert idle.nfev == plain.nfev
+    np.testing.assert_array_equal(idle.x, plain.x)
+
+
+@pytest.mark.parametrize("origin", [0, 1e5, 1.7e9])
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+@pytest.mark.parametrize("exact", [False, True])
+def test_a_curved_constraint_far_from_the_origin(origin, kind, exact):
+    disc = {"type": kind, "fun": lambda x: 2 - (x - origin) @ (x - origin)}
+    result = minimize_local(
+        lambda x: (x - origin).sum(),
+        origin + np.array([0.5, -0.2]),
+        jac=np.ones_like if exact else None,
+        constraints=disc | ({"jac": lambda x: -2 * (x - origin)} if exact else {}),
+    )
+    assert result.success
+    assert result.fun == pytest.approx(-2, abs=1e-9 + 50 * np.spacing(origin))
+
+
+def test_the_result_does_not_use_up_the_tolerances_that_a_far_start_gave():
+    result = minimize_local(
+        lambda x: (x - 1e6).sum(),
+        1e6 + np.array([900, -700]),
+        constraints={"type": "eq", "fun": lambda x: 2 - (x - 1e6) @ (x - 1e6)},
+    )
+    assert result.success
+    assert result.maxcv < 1e-8
+
+
+@pytest.mark.parametrize(("step", "limit", "most"), [(0.1, 0.3, 3), (0.1, 0.7, 7), (1.1, 3.3, 3)])
+def test_whole_numbers_meet_a_limit_to_within_rounding(step, limit, most):
+    assert step * most > limit
+    result = minimize(
+        lambda x: -x[0],
+        bounds=[(0, 9)],
+        integrality=[True],
+        constraints=LinearConstraint([step], 0, limit),
+        rng=0,
+    )
+    assert result.success
+    assert result.x[0] == most
+
+
+@pytest.mark.parametrize(("last", "status"), [(0.1, Status.CONVERGED), (0.101, Status.INFEASIBLE)])
+def test_fixed_weights_that_must_sum_to_one(last, status):
+    weights = [0.7, 0.2, last]
+    result = minimize_local(
+        lambda x: x @ x,
+        weights,
+        bounds=[(weight, weight) for weight in weights],
+        constraints={"type": "eq", "fun": lambda x: sum(x) - 1},
+    )
+    assert result.status == status
+
+
+@pytest.mark.parametrize("copies", [1, 2, 3])
+def test_a_fit_with_its_constraints_repeated(copies):
+    x = np.linspace(0, 1, 40)
+    y = np.sin(np.pi * x / 2) + np.random.default_rng(0).normal(0, 0.02, 40)
+    ends = [
+        {"type": "eq", "fun": lambda p: p[0]},
+        {"type": "eq", "fun": lambda p: p[1] + 2 * p[2] + 3 * p[3]},
+    ]
+    fitted, _ = hybridcg.curve_fit(
+        lambda x, a, b, c, d: a + b * x + c * x**2 + d * x**3,
+        x,
+        y,
+        p0=np.zeros(4),
+        constraints=ends * copies,
+    )
+    c, d = np.linalg.lstsq(np.column_stack([x**2 - 2 * x, x**3 - 3 * x]), y, rcond=None)[0]
+    np.testing.assert_allclose(fitted, [0, -2 * c - 3 * d, c, d], atol=1e-6)
+
+
+@pytest.mark.parametrize("sources", [3, 5])
+@pytest.mark.parametrize("seed", range(5))
+def test_transport_with_its_dependent_row(sources, seed):
+    rng = np.random.default_rng(seed)
+    each, ones = np.eye(sources), np.ones(sources)
+    sums = np.vstack([np.kron(each, ones), np.kron(ones, each)])
+    costs, totals = rng.integers(10, 21, sources**2), sums @ rng.integers(10, 50, sources**2) * 100
+    result = minimize_local(
+        lambda x: costs @ x,
+        np.ones(sources**2),
+        bounds=(0, None),
+        constraints=LinearConstraint(sums, totals, totals),
+    )
+    assert result.success
+    assert result.fun == pytest.approx(optimize.linprog(costs, A_eq=sums, b_eq=totals).fun)
+
+
+@pytest.mark.parametrize("n", [6, 10])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_turnover_limit_agrees_with_its_smooth_form(n, seed):
+    rng = np.random.default_rng(seed)
+    loadings = rng.normal(0.5, 0.5, (n, 3))
+    covariance = 0.025 * (0.5 * loadings @ loadings.T + np.diag(rng.uniform(0.5, 4, n)))
+    held = rng.dirichlet(np.full(n, 3))
+
+    def risk(weights):
+        return weights @ covariance @ weights
+
+    smooth = optimize.minimize(  # in purchases and sales
+        lambda trades: risk(held + trades[:n] - trades[n:]),
+        np.zeros(2 * n),
+        bounds=[(0, 1)] * n + [(0, each) for each in held],
+        constraints=[
+            {"type": "eq", "fun": lambda trades: trades[:n].sum() - trades[n:].sum()},
+            {"type": "ineq", "fun": lambda trades: 0.3 - trades.sum()},
+        ],
+        tol=1e-14,
+    )
+    result = minimize_local(
+        risk,
+        held,
+        bounds=(0, 1),
+        constraints=[
+            {"type": "eq", "fun": lambda weights: weights.sum() - 1},
+            {"type": "ineq", "fun": lambda weights: 0.3 - abs(weights - held).sum()},
+        ],
+    )
+    assert result.success
+    assert result.fun == pytest.approx(smooth.fun, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("given", "minimum"),
+    [
+        ({"constraints": {"type": "ineq", "fun": lambda x: 1 - x.sum(), "name": "sum"}}, 0.5),
+        (
+            {
+                "constraints": {
+                    "type": "ineq",
+                    "fun": lambda x, a, b: a - b * x.sum(),
+                    "args": np.ones(2),
+                }
+            },
+            0.5,
+        ),
+        ({"constraints": {"type": "ineq", "fun": lambda x, a: a - x, "args": np.ones(2)}}, 1),
+        ({"constraints": {"type": "ineq", "fun": lambda x: (1 - x).astype(object)}}, 1),
+        ({"constraints": NonlinearConstraint(np.sum, 0, 0, keep_feasible=True)}, 0),
+        ({"bounds": [(np.zeros(1), np.ones(1))] * 2}, 1),
+    ],
+)
+def test_forms_that_scipy_takes(given, minimum):
+    result = optimize.minimize(
+        lambda x: (x - 2) @ (x - 2), np.zeros(2), method=hybridcg.scipy_local_method, **given
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, minimum, atol=1e-6)
+
+
+@pytest.mark.parametrize("method", [hybridcg.scipy_method, hybridcg.scipy_local_method])
+@pytest.mark.parametrize("limit", ["maxfev", "maxfun", "maxiter"])
+def test_an_infinite_limit_of_scipys_is_no_limit(method, limit):
+    result = optimize.minimize(lambda x: x @ x, [1, 1], method=method, options={limit: np.inf})
+    assert result.success
+    assert result.fun < 1e-12
