@@ -36,6 +36,18 @@ def test_kinks_on_the_axes_at_any_size(n, x_unit, f_unit):
     assert result.nfev < 10_000
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_opposite_gradients_prove_a_minimum_on_many_kinks(seed):
+    weights = 1e9 * np.arange(1, 71) * np.random.default_rng(seed).normal(1, 1e-9, 70)
+    result = minimize_local(
+        lambda x: (weights @ np.abs(x / 1e-6 - 1), weights * np.sign(x / 1e-6 - 1) / 1e-6),
+        np.zeros(70),
+        jac=True,
+        max_evals=10_000,
+    )
+    assert result.success
+
+
 def test_kinks_against_bounds():
     result = minimize_local(
         lambda x: (np.abs(x - np.arange(40)).sum(), np.sign(x - np.arange(40))),

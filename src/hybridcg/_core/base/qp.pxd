@@ -21,7 +21,7 @@ cdef struct Qp:
     double* lower
     double* upper
     double* slack  # for each limit, a violation that does not count
-
+    bint slack_is_error  # of the limit's value, so that it adds up in limits that depend on it
     double accuracy  # relative, of the rows: those that agree so closely are one
 
     double* solution

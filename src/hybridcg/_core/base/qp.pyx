@@ -23,7 +23,7 @@ cdef void open_qp(
     Qp* qp, Workspace* workspace, int64_t n, int64_t most_rows, int64_t capacity
 ) noexcept nogil:
     qp.n, qp.capacity = n, capacity
-    qp.factor, qp.row_count, qp.accuracy = NULL, 0, ROUNDING
+    qp.factor, qp.row_count, qp.accuracy, qp.slack_is_error = NULL, 0, ROUNDING, True
     qp.lower = reserve_vector(workspace, n + most_rows)
     qp.upper = reserve_vector(workspace, n + most_rows)
     qp.slack = reserve_vector(workspace, n + most_rows)
@@ -165,7 +165,7 @@ cdef QpOutcome take_in(Qp* qp, int64_t j) noexcept nogil:
     cdef int64_t k, other, leaving
     while True:
         rest = split_normal(qp, j, side)
-        if rest == 0 and is_implied(qp, j, excess):
+        if rest == 0 and qp.slack_is_error and is_implied(qp, j, excess):
             qp.slack[j] += 2 * excess
             return QP_SOLVED
         step, leaving = excess / square(rest) if rest > 0 else INFINITY, -1

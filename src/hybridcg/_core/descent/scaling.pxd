@@ -7,6 +7,3 @@ cdef void scale_by_widths(Stepper* stepper, const double* width) noexcept nogil
 # Sizes first, since differences need them; scales once the gradient is known.
 cdef void size_by_start(Stepper* stepper) noexcept nogil
 cdef void scale_by_start(Stepper* stepper) noexcept nogil
-
-# After a stall, by a given gradient: near a pole the slopes outgrow any scale.
-cdef void narrow_by_slopes(Stepper* stepper) noexcept nogil

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller
 from hybridcg._core.base.vectors cimport fill
-from hybridcg._core.descent.stepper cimport Stepper, margin, whole_fall
+from hybridcg._core.descent.stepper cimport Stepper
 from hybridcg._core.evaluation.gate cimport is_constrained
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
@@ -80,15 +80,3 @@ cdef void scale_by_start(Stepper* stepper) noexcept nogil:
         stepper.scale[i] = largest * pow(typical[i] / largest, exponent) if exponent else largest
         stepper.scale[i] = smaller(stepper.scale[i], box_width(stepper, i))
         typical[i] = larger(typical[i], TYPICAL_PART * stepper.scale[i])
-
-
-cdef double MOST_FALLS = 1e3  # that a move by one scale may stand for
-
-
-cdef void narrow_by_slopes(Stepper* stepper) noexcept nogil:
-    cdef double fall = whole_fall(stepper)
-    cdef int64_t i
-    if fall > margin(stepper):
-        for i in range(stepper.evaluator.n):
-            if fabs(stepper.gradient[i]) * stepper.scale[i] > MOST_FALLS * fall:
-                stepper.scale[i] = MOST_FALLS * fall / fabs(stepper.gradient[i])

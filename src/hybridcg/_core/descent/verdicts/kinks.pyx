@@ -32,7 +32,7 @@ cdef void open_bundle(Bundle* bundle, Workspace* workspace, int64_t n) noexcept 
         bundle.capacity = max(4, min(FEW_ROWS, MOST_BUNDLE_NUMBERS // n))
     bundle.gradients = reserve_vector(workspace, bundle.capacity * n)
     open_qp(&bundle.qp, workspace, n, bundle.capacity, min(n, bundle.capacity - 1))
-    bundle.qp.rows = bundle.gradients
+    bundle.qp.rows, bundle.qp.slack_is_error = bundle.gradients, False
 
 
 # Halving an interval splits a smooth change of slope evenly, and leaves a jump whole.

@@ -15,7 +15,6 @@ from hybridcg._core.descent.differences.engine cimport (
     size_of_terms,
 )
 from hybridcg._core.descent.differences.noise cimport Roughness, measure_roughness
-from hybridcg._core.descent.scaling cimport narrow_by_slopes
 from hybridcg._core.descent.state cimport Descent, Goal, gradient_is_refuted, has_lower_probe
 from hybridcg._core.descent.stepper cimport (
     ABANDONED, AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, GUESSED, LEARNT, STALLED, UNDECIDED,
@@ -144,7 +143,6 @@ cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept n
     cdef bint predicts_much = -stepper.slope > MUCH * margin(stepper)
     cdef bint is_odd = differences.measured_noise > 0
     if stepper.exact:
-        narrow_by_slopes(stepper)
         is_odd = predicts_much and (failed or not step_is_negligible(stepper))
     else:
         is_odd |= failed or differences.met_a_step or has_lower_probe(stepper)
