@@ -77,7 +77,9 @@ foreach folder, names : {
     'sampler', 'quadratic', 'shortcut', 'populations', 'evolution', 'finishing', 'lattice',
     'neighbours', 'averager',
   ],
-  'search': ['first_point', 'local', 'schedule', 'noisy', 'dispatcher', 'validation', 'solver'],
+  'search': [
+    'first_point', 'last_check', 'local', 'schedule', 'noisy', 'dispatcher', 'validation', 'solver',
+  ],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   'python': ['foreign', 'limits', 'inspection', 'parts', 'algebra'],
 }

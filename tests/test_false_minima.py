@@ -103,6 +103,15 @@ def test_a_pole_is_neither_a_minimum_nor_the_fault_of_the_gradient(name, exact):
     assert not result.success
 
 
+@pytest.mark.parametrize("name", ["vanishing variance", "mixture"])
+@pytest.mark.parametrize("seed", range(10))
+def test_a_descent_does_not_creep_into_a_pole(name, seed):
+    function, start = POLES[name]
+    result = solve(function, start * np.random.default_rng(seed).normal(1, 1e-9, 2), True)
+    assert result.status == Status.UNBOUNDED
+    assert result.nfev < 3000
+
+
 @pytest.mark.parametrize(
     "function",
     [lambda x: np.sum(np.abs(x - 0.3) ** 0.25), lambda x: np.log(misfit(x, 0.3) + 1e-12)],

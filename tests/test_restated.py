@@ -17,19 +17,18 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 IDLE = {"type": "ineq", "fun": lambda x: 1e6 - x @ x}
 
 
-# A global search does not check its end with the sampler, and a kinked constraint costs digits.
-COARSE_FORMS = ["optimizer", "kinked"]
+CASES = {"plain": 400, "optimizer": 12}  # a search takes thousands of calls
 
 
-@pytest.mark.parametrize("form", [form for form in FORMS if form not in COARSE_FORMS])
+@pytest.mark.parametrize("form", [form for form in FORMS if form != "kinked"])
 def test_generated_cases_end_at_a_minimum_and_say_so(form):
-    judgements = [judge(seed, form, 4) for seed in range(400 if form == "plain" else 40)]
+    judgements = [judge(seed, form, 4) for seed in range(CASES.get(form, 40))]
     assert [each for each in judgements if not (each.claims_success and each.is_at_minimum)] == []
 
 
-@pytest.mark.parametrize("form", COARSE_FORMS)
-def test_generated_cases_end_within_a_hundred_tolerances(form):
-    judgements = [judge(seed, form, 4) for seed in range(12)]
+def test_generated_cases_on_a_kinked_constraint_end_within_a_hundred_tolerances():
+    # One in a hundred misses the tolerance itself; docs/benchmarks.md has the rate.
+    judgements = [judge(seed, "kinked", 4) for seed in range(12)]
     assert [each for each in judgements if not each.claims_success or each.is_far_off] == []
 
 
@@ -39,6 +38,46 @@ def test_a_restated_case_costs_about_as_much(form):
         judge(seed, form, 8).evaluations / judge(seed, "plain", 8).evaluations for seed in range(40)
     ]
     assert geometric_mean(ratios) < 1.5
+
+
+@pytest.mark.parametrize("concurrency", [1, 8])
+def test_a_search_does_not_end_where_its_descent_jammed(concurrency):
+    weights, centre = np.geomspace(1, 300, 13), np.linspace(-3000, 4000, 13)
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(13, 13)))[0]
+    result = minimize(
+        lambda x: np.float32(weights @ abs(rotation @ (x - centre))),
+        centre + 1,
+        rng=0,
+        concurrency=concurrency,
+    )
+    assert result.minima[0].converged
+    assert result.fun < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("fun", "start", "given"),
+    [
+        (  # at a vertex
+            lambda x: x @ [1, 2, 3],
+            [1, 1, 1],
+            {"bounds": (0, 5), "constraints": LinearConstraint([1, 1, 1], 1, np.inf)},
+        ),
+        (  # with no multiplier
+            lambda x: (x[0] + x[1]) ** 2 + (x[1] + x[2]) ** 2,
+            [-4, 1, 1],
+            {"constraints": LinearConstraint([1, 2, 3], 1, 1)},
+        ),
+        (  # and with a value of exactly zero
+            lambda x: (1 - x[0]) ** 2,
+            [-1.2, 1],
+            {"constraints": {"type": "eq", "fun": lambda x: 10 * (x[1] - x[0] ** 2)}},
+        ),
+    ],
+)
+def test_a_smooth_constrained_minimum_needs_no_sampler(fun, start, given):
+    result = minimize_local(fun, start, **given)
+    assert result.success
+    assert result.nfev < 400
 
 
 def test_a_pole_under_an_idle_constraint():

@@ -24,6 +24,11 @@ cdef Outcome descend(
 # descent, from the lowest point known and to precision.
 cdef bint may_go_further(Descent* descent) noexcept nogil
 cdef Outcome descend_further(Descent* descent, double first_length) noexcept nogil
+# Under constraints: from the best point, with nothing kept of earlier descents but the tolerances.
+# The scales are those of the way from `origin`.
+cdef void descend_afresh(
+    Descent* descent, const double* origin, double first_length
+) noexcept nogil
 
 # For a local run, which has met all its points on the way to this end: the tolerances here decide
 # whether the best of them is feasible.

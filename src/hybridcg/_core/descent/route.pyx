@@ -1,6 +1,7 @@
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.numeric cimport clamp, larger
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
@@ -27,6 +28,7 @@ from hybridcg._core.evaluation.gate cimport (
     is_penalized,
 )
 from hybridcg._core.evaluation.history cimport History
+from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.merit cimport ask_for_growth, open_merit, restart_merit
 from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport project
@@ -177,6 +179,29 @@ cdef Outcome descend_further(Descent* descent, double first_length) noexcept nog
     copy(gate.n, descent.stepper.x, gate.merit.lowest_x)
     copy(gate.n, descent.stepper.start, gate.merit.lowest_x)
     return follow_models(descent, descent.row, True, NULL)
+
+
+cdef double WIDTH_IN_WAYS = 10
+cdef double LEAST_WIDTH = 1e-10  # in sizes; the digits of x allow no less
+
+
+cdef void descend_afresh(
+    Descent* descent, const double* origin, double first_length
+) noexcept nogil:
+    cdef const Ledger* ledger = descent.gate.ledger
+    cdef Linearization* linearization = descent.stepper.linearization
+    cdef double* width = descent.sizes
+    cdef double way = 0
+    cdef int64_t i
+    for i in range(descent.gate.n):
+        width[i] = larger(fabs(ledger.best_x[i]), descent.stepper.differences.typical[i])
+        way = larger(way, fabs(ledger.best_x[i] - origin[i]) / width[i])
+    for i in range(descent.gate.n):
+        width[i] *= clamp(WIDTH_IN_WAYS * way, LEAST_WIDTH, 1)
+    linearization.is_settled, descent.futile_rounds = True, 0
+    if descend(descent, ledger.best_x, ledger.best_value, width, first_length, NULL) != CUT_SHORT:
+        settle_best(descent)
+    linearization.is_settled, descent.record = False, ledger.best_value
 
 
 cdef void settle_best(Descent* descent) noexcept nogil:

@@ -7,3 +7,5 @@ cdef void scale_by_widths(Stepper* stepper, const double* width) noexcept nogil
 # Sizes first, since differences need them; scales once the gradient is known.
 cdef void size_by_start(Stepper* stepper) noexcept nogil
 cdef void scale_by_start(Stepper* stepper) noexcept nogil
+# Once the sizes of the variables have turned out to be offsets.
+cdef void narrow_scales(Stepper* stepper, double factor) noexcept nogil

@@ -1,4 +1,4 @@
-from libc.math cimport fabs, log, pow
+from libc.math cimport fabs, log, pow, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller
@@ -15,6 +15,19 @@ cdef inline double box_width(const Stepper* stepper, int64_t i) noexcept nogil:
     return upper_bound(stepper.evaluator.space, i) - lower_bound(stepper.evaluator.space, i)
 
 
+cdef void discount_offsets(Stepper* stepper) noexcept nogil:
+    """The rounding of x grows with |x| and the neglected term with the scale, so the best step
+    goes with their geometric mean."""
+    cdef double ratio = 0
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        if stepper.scale[i] >= fabs(stepper.x[i]):
+            ratio = 1
+            break
+        ratio = larger(ratio, stepper.scale[i] / fabs(stepper.x[i]))
+    stepper.differences.own_part = sqrt(ratio)
+
+
 cdef double TYPICAL_PART = 0.01  # of its scale: the size of a variable that happens to be near zero
 
 
@@ -23,6 +36,16 @@ cdef void scale_by_widths(Stepper* stepper, const double* width) noexcept nogil:
     for i in range(stepper.evaluator.n):
         stepper.scale[i] = width[i]
         stepper.differences.typical[i] = TYPICAL_PART * width[i]
+    discount_offsets(stepper)
+
+
+cdef void narrow_scales(Stepper* stepper, double factor) noexcept nogil:
+    cdef double* typical = stepper.differences.typical
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        stepper.scale[i] *= factor
+        typical[i] = smaller(typical[i], stepper.scale[i])
+    discount_offsets(stepper)
 
 
 cdef double LEAST_SIZE = 1e-150  # a smaller start is taken for zero, since its square underflows
@@ -31,6 +54,7 @@ cdef double LEAST_SIZE = 1e-150  # a smaller start is taken for zero, since its 
 cdef void size_by_start(Stepper* stepper) noexcept nogil:
     cdef double size, largest = 0
     cdef int64_t i
+    stepper.differences.own_part = 1
     for i in range(stepper.evaluator.n):
         size = fabs(stepper.x[i])
         size = size if size > LEAST_SIZE else 1

@@ -44,6 +44,7 @@ cdef struct Ledger:
     int64_t patience  # the stall rule's least window; 0 turns the rule off
     int64_t first_evaluation  # the count at which this call began
     int64_t stall_limit
+    bint awaits_verdict  # on the best point; until then the stall rule does not end the run
     double progress_value
     double least_gain  # that counts as progress, however small f is; a method may set it
 
@@ -83,6 +84,8 @@ cdef inline void end_run(Ledger* ledger, Status status) noexcept nogil:
 
 
 cdef inline int64_t evaluations_left(const Ledger* ledger) noexcept nogil:
+    if ledger.awaits_verdict:
+        return ledger.max_evals - ledger.evaluations
     return min(ledger.max_evals, ledger.stall_limit) - ledger.evaluations
 
 
@@ -96,7 +99,7 @@ cdef inline int64_t planned_end(const Ledger* ledger) noexcept nogil:
 
 
 cdef inline bint may_evaluate(Ledger* ledger) noexcept nogil:
-    if ledger.evaluations >= ledger.stall_limit:
+    if ledger.evaluations >= ledger.stall_limit and not ledger.awaits_verdict:
         end_run(ledger, NO_IMPROVEMENT)
     if ledger.evaluations >= ledger.max_evals:
         end_run(ledger, MAX_EVALS)

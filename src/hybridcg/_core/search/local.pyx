@@ -1,7 +1,7 @@
 """Descends and checks the end, until no check finds lower ground. Where f is not smooth, the last
 check is the sampler."""
 
-from libc.math cimport INFINITY, fabs, ldexp, sqrt
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
@@ -10,154 +10,56 @@ from hybridcg._core.base.status cimport (
     CALLBACK_STOP, CONVERGED, INFEASIBLE, MAX_ITER, NO_FINITE_VALUE, RUNNING, STUCK, UNBOUNDED,
     WRONG_GRADIENT, Status,
 )
-from hybridcg._core.base.vectors cimport add_scaled
 from hybridcg._core.base.workspace cimport reserve
-from hybridcg._core.descent.differences.engine cimport FORWARD, Differences, is_noisy, size_of
 from hybridcg._core.descent.route cimport (
-    descend, descend_further, keep_derivatives, may_go_further, open_descent, settle_best,
+    descend, descend_afresh, descend_further, keep_derivatives, may_go_further, open_descent,
+    settle_best,
 )
 from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT, DEVIATIONS,
-    GRADIENT_REFUTED, ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, resolution, same_value,
-    slack_of,
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED,
+    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, resolution, same_value, slack_of,
 )
-from hybridcg._core.descent.verdicts.confirmation cimport FOR_EVERYTHING, FOR_SYMMETRY, confirm
-from hybridcg._core.escapes.sampler cimport (
-    Sampler, default_population, find_longest_axis, open_sampler, sample_generation, start_sampler,
-    suits_sampler,
+from hybridcg._core.descent.verdicts.confirmation cimport (
+    FOR_EVERYTHING, FOR_POLES, FOR_SYMMETRY, confirm,
 )
-from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint, running, stop
-from hybridcg._core.evaluation.gate cimport Evaluator, Incumbent, incumbent_of, is_penalized
+from hybridcg._core.escapes.sampler cimport Sampler, suits_sampler
+from hybridcg._core.evaluation.evaluator cimport evaluate, running, stop
+from hybridcg._core.evaluation.gate cimport Evaluator, incumbent_of, is_penalized
+from hybridcg._core.evaluation.history cimport fall_to
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.merit cimport ask_for_growth
 from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
-from hybridcg._core.evaluation.task cimport OUTLINE
-from hybridcg._core.evaluation.trace cimport trace
+from hybridcg._core.search.last_check cimport (
+    can_vouch, closed_gap, height_over_bound, open_last_check, sampler_improves,
+)
 from hybridcg._core.search.run cimport Run
-
-cdef double CLOSED_GAP = 1e-9  # relative
-
-
-cdef double height_over_bound(const Descent* descent) noexcept nogil:
-    """Under constraints the least merit is a bound, which the best feasible point must reach. At 1
-    or less it does."""
-    cdef const Stepper* stepper = &descent.stepper
-    cdef Incumbent least = incumbent_of(&descent.gate)
-    cdef double allowed = larger(resolution(stepper), CLOSED_GAP * fabs(least.value))
-    cdef double height = descent.gate.ledger.best_value - least.value
-    return height / (allowed + slack_of(stepper)) if height > 0 else 0
-
-
-cdef double LEAST_SPREAD = 1e-3  # in sizes, with which the sampler starts
-cdef double SPREAD_IN_STEPS = 0.5  # or in central steps, which noise has widened until f shows
-cdef double WIDER = 100  # the second run, since rounding may hide the way off a flat saddle
-cdef double WIDEST_SPREAD = 0.3  # in sizes, so as to stay in the basin
-cdef double REAL_GAIN = 1e-10  # relative; less is not worth another descent
-cdef double REAL_IN_NOISE = 3  # the lowest of many draws sinks by less than this when they double
-# A run ends once it has shrunk to this part of its spread, and its values differ by this part of a
-# real gain.
-cdef double SHRUNK = 0.1
-cdef double SETTLED = 1e-3
-# Or once so many generations, and n² for learning the shape, have brought only these parts of a
-# real gain and of the way down to one.
-cdef int IDLE_GENERATIONS = 100
-cdef double IDLE_GAIN = 0.05
-cdef double IDLE_APPROACH = 0.5
-# Each has twice the population of the last, and one can stall by chance on a ridge. Once a run has
-# gained this many real gains, the ground is known to jam a descent, and in noise there is one more.
-cdef int SAMPLER_RUNS = 2
-cdef double GREAT_GAIN = 100
-cdef int AXIS_DOUBLINGS = 10  # from the first spread to the size of a variable
-
-
-cdef void look_along_longest_axis(Sampler* sampler, Stepper* stepper, double most) noexcept nogil:
-    """A sampler shrinks onto a saddle that noise has flattened, but least along the way down. The
-    look ends where f is above `most`."""
-    cdef int64_t n = sampler.evaluator.n
-    cdef int side, k
-    find_longest_axis(sampler, stepper.direction)
-    for side in range(-1, 2, 2):
-        for k in range(AXIS_DOUBLINGS):
-            add_scaled(n, stepper.ray.x, sampler.mean, ldexp(side, k), stepper.direction)
-            if evaluate(sampler.evaluator, stepper.ray.x, NULL) > most:
-                break
-
-
-cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
-    cdef Stepper* stepper = &descent.stepper
-    cdef Evaluator* evaluator = sampler.evaluator
-    cdef const Differences* differences = &stepper.differences
-    cdef Incumbent lowest = incumbent_of(evaluator)
-    cdef double noise = resolution(stepper) / DEVIATIONS
-    # In the wrong units the whole shape of f passes for noise.
-    cdef double real = smaller(REAL_IN_NOISE * noise, lowest.fall) + slack_of(stepper)
-    cdef double worth = larger(real, REAL_GAIN * fabs(lowest.value)), level = lowest.value - worth
-    cdef double* spreads = stepper.direction
-    cdef int64_t i, began = evaluator.ledger.evaluations
-    # Further out than f takes to rise this much, the size of a variable is only an offset.
-    cdef double height = lowest.fall + fabs(lowest.value), size, gap, mark, pace
-    cdef int attempt
-    for attempt in range(SAMPLER_RUNS + (descent.has_jammed and is_noisy(differences))):
-        for i in range(evaluator.n):
-            size = size_of(differences, lowest.x, i)
-            spreads[i] = LEAST_SPREAD * size
-            if differences.scheme != FORWARD:  # which has no steps of its own
-                spreads[i] = smaller(spreads[i], sqrt(height / differences.curvature[i]))
-                spreads[i] = larger(spreads[i], SPREAD_IN_STEPS * differences.step[i])
-            if attempt > 0:
-                spreads[i] = larger(spreads[i], smaller(WIDER * spreads[i], WIDEST_SPREAD * size))
-        start_sampler(sampler, lowest.x, spreads, 1, default_population(evaluator.n) << attempt)
-        mark = INFINITY
-        while running(evaluator) and sample_generation(sampler):
-            # While the multipliers are off, the last digits of the merit are of no use.
-            gap = evaluator.merit.gap if is_penalized(evaluator) else 0
-            if sampler.extent < SHRUNK and sampler.value_range < SETTLED * larger(worth, gap):
-                break
-            if sampler.generation % (IDLE_GENERATIONS + evaluator.n * evaluator.n) == 0:
-                pace, mark = mark - sampler.best_median, sampler.best_median
-                if pace < larger(IDLE_GAIN * worth, IDLE_APPROACH * (mark - level)):
-                    break
-        if not sampler.is_diagonal and incumbent_of(evaluator).value >= level:
-            look_along_longest_axis(sampler, stepper, lowest.value + height)
-        lowest = incumbent_of(evaluator)
-        if lowest.value < level or is_blocked_by_constraint(evaluator):
-            descent.has_jammed |= lowest.value < level - GREAT_GAIN * worth
-            trace(evaluator, OUTLINE, "sampler", "found a new best", began, lowest.value)
-            return True
-        if height_over_bound(descent) > 1:  # there is nothing to vouch for yet
-            break
-    trace(evaluator, OUTLINE, "sampler", "found nothing lower", began, lowest.value)
-    return False
-
-
-cdef inline bint can_vouch(const Sampler* sampler) noexcept nogil:
-    """For an end where it found nothing lower. A diagonal one also stalls on oblique ridges."""
-    return sampler != NULL and not sampler.is_diagonal
-
 
 cdef double NEAREST_LOOK = 1e-3  # in sizes of the start
 cdef double FARTHEST_LOOK = 10  # likewise
 cdef double LOOK_GROWTH = 1.1  # gives about a hundred looks
 
 
-cdef bint finds_finite_value(Run* run, double* point) noexcept nogil:
+cdef bint finds_finite_value(const Local* local) noexcept nogil:
     """Look ever further around a start at which f is undefined, such as 0 for a logarithm."""
+    cdef Descent* descent = local.descent
+    cdef Evaluator* evaluator = local.evaluator
+    cdef double* point = descent.stepper.x
     cdef double distance = NEAREST_LOOK, size
     cdef int64_t i
     while (
-        distance < FARTHEST_LOOK and run.ledger.best_value == INFINITY and running(&run.evaluator)
+        distance < FARTHEST_LOOK and evaluator.ledger.best_value == INFINITY and running(evaluator)
     ):
-        for i in range(run.space.n):
-            size = distance * size_or_one(run.start[i])
+        for i in range(evaluator.n):
+            size = distance * size_or_one(local.start[i])
             point[i] = uniform_between(
-                &run.random,
-                larger(run.start[i] - size, lower_bound(&run.space, i)),
-                smaller(run.start[i] + size, upper_bound(&run.space, i)),
+                descent.random,
+                larger(local.start[i] - size, lower_bound(evaluator.space, i)),
+                smaller(local.start[i] + size, upper_bound(evaluator.space, i)),
             )
-        evaluate(&run.evaluator, point, NULL)
+        evaluate(evaluator, point, NULL)
         distance *= LOOK_GROWTH
-    return run.ledger.best_value < INFINITY
+    return evaluator.ledger.best_value < INFINITY
 
 
 cdef double FIRST_LENGTH = 0.1  # in scales; short enough to stay in the basin of the start
@@ -166,16 +68,17 @@ cdef double KICK_GROWTH = 2
 cdef int MOST_KICKS = 8
 
 
-cdef bint finds_feasible_point(Run* run, Descent* descent) noexcept nogil:
+cdef bint finds_feasible_point(const Local* local) noexcept nogil:
     """By descents from ever further beside the least violating one."""
-    cdef const Ledger* ledger = &run.ledger
+    cdef Descent* descent = local.descent
+    cdef const Ledger* ledger = local.evaluator.ledger
     cdef double* point = descent.sizes
     cdef double move, length = FIRST_KICK
     cdef int64_t i
     for _ in range(MOST_KICKS):
-        for i in range(run.space.n):
-            move = length * descent.stepper.scale[i] * uniform_between(&run.random, -1, 1)
-            if is_blocked(&run.space, i, ledger.best_x[i], move):
+        for i in range(local.evaluator.n):
+            move = length * descent.stepper.scale[i] * uniform_between(descent.random, -1, 1)
+            if is_blocked(local.evaluator.space, i, ledger.best_x[i], move):
                 move = -move
             point[i] = ledger.best_x[i] + move
         descend(descent, point, INFINITY, NULL, FIRST_LENGTH, NULL)
@@ -185,34 +88,38 @@ cdef bint finds_feasible_point(Run* run, Descent* descent) noexcept nogil:
     return False
 
 
+cdef inline bint is_in_doubt(const Descent* descent) noexcept nogil:
+    """Penalties round off what made SQP hand over, so that differences no longer show it."""
+    return descent.has_handed_over and is_penalized(&descent.gate) and descent.stepper.gtol < 0
+
+
 cdef double SLACK_GROWTH = 3  # with each round that has failed to reach the bound
 cdef double MOST_GROWTH = 1e3  # of the penalty, in one round
 
 
-cdef Outcome judge_end(
-    Run* run, Descent* descent, Sampler* sampler, Outcome outcome
-) noexcept nogil:
-    """UNDECIDED if there is lower ground to go on from. `sampler` may be NULL."""
+cdef Outcome judge_end(const Local* local, Outcome outcome) noexcept nogil:
+    """UNDECIDED if there is lower ground to go on from."""
+    cdef Descent* descent = local.descent
+    cdef Sampler* sampler = local.sampler
     cdef Stepper* stepper = &descent.stepper
     cdef const Evaluator* gate = &descent.gate
     cdef bint is_precise = stepper.gtol < 0
     if is_penalized(gate):
         gate.merit.slack *= SLACK_GROWTH ** descent.futile_rounds
     # The result is the lowest point seen, so that is the one that must be a minimum.
-    if outcome == AT_MINIMUM and is_precise and run.ledger.best_value < descent.record and (
+    if outcome == AT_MINIMUM and is_precise and gate.ledger.best_value < descent.record and (
         incumbent_of(gate).value < stepper.value - same_value(stepper)
     ):
         return UNDECIDED
-    outcome = confirm(descent, outcome, run.start, FOR_EVERYTHING if is_precise else FOR_SYMMETRY)
-    # Penalties round off what SQP met, so that differences no longer show it.
-    if outcome == AT_MINIMUM and descent.has_handed_over and is_penalized(gate):
-        if is_precise and can_vouch(sampler) and not stepper.exact:
-            outcome = AT_IRREGULARITY
+    outcome = confirm(descent, outcome, local.start, FOR_EVERYTHING if is_precise else FOR_SYMMETRY)
+    if outcome == AT_MINIMUM and is_in_doubt(descent) and can_vouch(sampler) and not stepper.exact:
+        outcome = AT_IRREGULARITY
     if outcome in (AT_IRREGULARITY, ON_ENDLESS_PLATEAU):
         if sampler != NULL and sampler_improves(sampler, descent):
             return UNDECIDED
         if outcome == AT_IRREGULARITY and can_vouch(sampler):
-            outcome = AT_MINIMUM
+            # It may have sunk deeper into a pole, which passes for noise.
+            outcome = confirm(descent, AT_MINIMUM, local.start, FOR_POLES)
     cdef double height = height_over_bound(descent)
     if outcome == AT_MINIMUM and is_precise and height > 1:
         # On a kink the height follows the violation, and that the root of the penalty.
@@ -221,28 +128,49 @@ cdef Outcome judge_end(
     return outcome
 
 
-cdef Status descend_and_check(Run* run, Descent* descent, Sampler* sampler) noexcept nogil:
+# A second opinion counts if it differs by this many times what the first allowed for. That may be
+# far too much, so it need not exceed the second's allowance, or else this part of the fall.
+cdef double CLEAR_DIFFERENCE = 10
+cdef double PART_OF_FALL = 1e-8
+cdef double LEAST_PART_OF_FALL = 1e-10
+
+
+cdef bint fresh_descent_differs(const Local* local) noexcept nogil:
+    """On rough ground a run may have gathered a vast penalty, or errors that pass for noise."""
+    cdef Descent* descent = local.descent
+    cdef const Stepper* stepper = &descent.stepper
+    cdef double before = descent.gate.ledger.best_value
+    cdef double fall = fall_to(&descent.gate.ledger.history, before)
+    cdef double allowed = resolution(stepper) + slack_of(stepper)
+    descend_afresh(descent, local.start, FIRST_LENGTH)
+    allowed = smaller(allowed, larger(resolution(stepper) + slack_of(stepper), PART_OF_FALL * fall))
+    allowed = larger(allowed, larger(LEAST_PART_OF_FALL * fall, closed_gap(before)))
+    local.derivatives.tolerance += CLEAR_DIFFERENCE * allowed
+    return fabs(local.evaluator.ledger.best_value - before) > CLEAR_DIFFERENCE * allowed
+
+
+cdef Status judge_descent(const Local* local, Outcome outcome) noexcept nogil:
+    cdef Descent* descent = local.descent
     cdef Stepper* stepper = &descent.stepper
-    cdef const Ledger* ledger = &run.ledger
-    cdef Outcome outcome = descend_further(descent, FIRST_LENGTH)
+    cdef const Ledger* ledger = local.evaluator.ledger
     if ledger.best_value == INFINITY:
-        return RUNNING if finds_finite_value(run, stepper.x) else NO_FINITE_VALUE
+        return RUNNING if finds_finite_value(local) else NO_FINITE_VALUE
     if outcome != CUT_SHORT:
         settle_best(descent)
     # Other ends may fall in the middle of a gradient.
     if stepper.value < INFINITY and (
         ledger.status in (RUNNING, MAX_ITER, CALLBACK_STOP)
-        or (stepper.exact and run.broker.width == 0)
+        or (stepper.exact and local.evaluator.broker.width == 0)
     ):
-        keep_derivatives(&run.derivatives, descent)
-    if not running(&run.evaluator):
+        keep_derivatives(local.derivatives, descent)
+    if not running(local.evaluator):
         return RUNNING
     if ledger.best.violation > 0 and outcome != GRADIENT_REFUTED:
-        return RUNNING if finds_feasible_point(run, descent) else INFEASIBLE
+        return RUNNING if finds_feasible_point(local) else INFEASIBLE
     if outcome != CUT_SHORT:
-        outcome = judge_end(run, descent, sampler, outcome)
+        outcome = judge_end(local, outcome)
     if outcome == AT_MINIMUM:
-        return CONVERGED
+        return RUNNING if is_in_doubt(descent) and fresh_descent_differs(local) else CONVERGED
     if outcome == AT_POLE:
         return UNBOUNDED
     if outcome == GRADIENT_REFUTED:
@@ -252,20 +180,26 @@ cdef Status descend_and_check(Run* run, Descent* descent, Sampler* sampler) noex
     return STUCK
 
 
+cdef Status settle(const Local* local) noexcept nogil:
+    cdef Descent* descent = local.descent
+    cdef const Ledger* ledger = local.evaluator.ledger
+    descent.falls = descent.futile_rounds = 0
+    cdef Status status = judge_descent(
+        local, descend(descent, ledger.best_x, ledger.best_value, NULL, FIRST_LENGTH, NULL)
+    )
+    while status == RUNNING and running(local.evaluator):
+        status = judge_descent(local, descend_further(descent, FIRST_LENGTH))
+    return status
+
+
 cdef void run_auto_local(Run* run) noexcept nogil:
-    cdef Evaluator* evaluator = &run.evaluator
     cdef Descent* descent = <Descent*> reserve(&run.workspace, 1, sizeof(Descent))
-    cdef Sampler* sampler = NULL
-    if suits_sampler(evaluator):
-        sampler = <Sampler*> reserve(&run.workspace, 1, sizeof(Sampler))
-    if run.workspace.failed:
+    cdef Local local = Local(&run.evaluator, descent, NULL, run.start, &run.derivatives)
+    if descent == NULL:
         return
-    open_descent(descent, &run.workspace, evaluator, &run.random)
-    if sampler != NULL:
-        open_sampler(
-            sampler, &run.workspace, &descent.gate, &run.random,
-            default_population(evaluator.n) << SAMPLER_RUNS,
-        )
+    open_descent(descent, &run.workspace, &run.evaluator, &run.random)
+    if suits_sampler(&run.evaluator):
+        local.sampler = open_last_check(&run.workspace, descent)
     descent.stepper.gtol = run.settings.gtol
-    while running(evaluator) and not run.workspace.failed:
-        stop(evaluator, descend_and_check(run, descent, sampler))
+    if running(&run.evaluator) and not run.workspace.failed:
+        stop(&run.evaluator, settle(&local))

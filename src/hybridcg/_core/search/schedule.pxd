@@ -7,6 +7,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.escapes.explorer cimport Explorer, Findings
+from hybridcg._core.escapes.sampler cimport Sampler
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.search.run cimport Run
 
@@ -34,6 +35,7 @@ cdef struct Search:
     Workspace* workspace
     Findings findings
     Account accounts[ESCAPES]
+    Sampler* sampler  # for a verdict on rough ground; NULL if none will be given
     bint has_accounts
     bint has_begun
     int64_t checks  # descents to a checked minimum that are under way

@@ -3,7 +3,9 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from hybridcg._core.base.numeric cimport larger, smaller
+from hybridcg._core.base.status cimport RUNNING, UNBOUNDED, WRONG_GRADIENT, Status
 from hybridcg._core.base.workspace cimport Workspace, reserve
+from hybridcg._core.descent.stepper cimport AT_IRREGULARITY
 from hybridcg._core.escapes.coordinates cimport coordinates_escape
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.evolution cimport evolution_escape
@@ -16,14 +18,17 @@ from hybridcg._core.escapes.hops cimport hops_escape
 from hybridcg._core.escapes.neighbours cimport neighbours_escape
 from hybridcg._core.escapes.populations cimport populations_escape
 from hybridcg._core.escapes.restarts cimport restarts_escape
-from hybridcg._core.evaluation.evaluator cimport evaluate, is_leading, running
-from hybridcg._core.evaluation.gate cimport Evaluator, is_concurrent
+from hybridcg._core.escapes.sampler cimport MOST_DENSE_SAMPLER_VARIABLES
+from hybridcg._core.evaluation.evaluator cimport evaluate, is_leading, running, stop
+from hybridcg._core.evaluation.gate cimport Evaluator, has_whole_numbers, is_concurrent
 from hybridcg._core.evaluation.history cimport last_improvement
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport draw_from_region, widen_region
 from hybridcg._core.evaluation.task cimport OUTLINE
 from hybridcg._core.evaluation.trace cimport trace
 from hybridcg._core.search.first_point cimport sample_first_point
+from hybridcg._core.search.last_check cimport open_last_check
+from hybridcg._core.search.local cimport Local, settle
 from hybridcg._core.search.run cimport Run
 
 # The first runs alone for as long as no value has been finite.
@@ -81,6 +86,10 @@ cdef void join_search(Search* search, Explorer* explorer, Evaluator* evaluator) 
         if add_instance(search, k, explorer) != NULL:
             search.accounts[k].clock = TABLE[k].entry(explorer)
     search.has_accounts = True
+    # With a budget, the escapes spend what is left.
+    if run.ledger.patience > 0 and evaluator.n <= MOST_DENSE_SAMPLER_VARIABLES:
+        if not has_whole_numbers(evaluator):
+            search.sampler = open_last_check(search.workspace, &explorer.descent)
 
 
 cdef bint may_run(
@@ -179,25 +188,54 @@ cdef bint best_needs_checking(const Explorer* explorer) noexcept nogil:
     )
 
 
+cdef void check_best(
+    Search* search, Explorer* explorer, const double* start, bint is_far
+) noexcept nogil:
+    search.checks += 1
+    polish(explorer, start, explorer.evaluator.ledger.best_value, is_far)
+    search.checks -= 1
+    search.run.ledger.awaits_verdict = (
+        search.sampler != NULL and explorer.outcome == AT_IRREGULARITY
+    )
+
+
+cdef void give_verdict(Search* search, Explorer* explorer) noexcept nogil:
+    """A descent jams on rough ground, so a search ends there only as a local run would."""
+    cdef Evaluator* evaluator = explorer.evaluator
+    cdef Local local = Local(
+        evaluator, &explorer.descent, search.sampler, explorer.point, explorer.derivatives
+    )
+    draw_from_region(explorer.region, explorer.random, explorer.point)
+    search.checks += 1
+    cdef Status status = settle(&local)
+    search.checks -= 1
+    search.run.ledger.awaits_verdict = False
+    if status in (UNBOUNDED, WRONG_GRADIENT):
+        stop(evaluator, status)
+    elif status != RUNNING:
+        explorer.archive.checked_value = evaluator.ledger.best_value
+
+
 cdef void begin_search(Search* search, Explorer* explorer) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     search.has_begun = True
     sample_first_point(search.run, evaluator)
     if evaluator.n > 0 and search.run.start != NULL:
-        search.checks += 1
-        polish(explorer, search.run.start, evaluator.ledger.best_value, True)
-        search.checks -= 1
+        check_best(search, explorer, search.run.start, True)
     search.findings.last_gain = evaluator.overall.evaluations
 
 
 cdef void take_turn(Search* search, Explorer* explorer) noexcept nogil:
     cdef const Ledger* ledger = explorer.evaluator.ledger
+    cdef const Ledger* overall = explorer.evaluator.overall
     if not search.has_begun:
         begin_search(search, explorer)
     elif search.checks == 0 and best_needs_checking(explorer):
-        search.checks += 1
-        polish(explorer, ledger.best_x, ledger.best_value, False)
-        search.checks -= 1
+        check_best(search, explorer, ledger.best_x, False)
+    elif search.checks == 0 and overall.awaits_verdict and (
+        overall.evaluations >= overall.stall_limit
+    ):
+        give_verdict(search, explorer)
     else:
         widen_region(explorer.region, explorer.random)
         run_escape(search, explorer)

@@ -29,6 +29,7 @@ cdef struct Linearization:
     # For the tolerances: the start of the first descent, the typical sizes that it was given, and
     # the greatest width of each variable so far.
     double* origin
+    bint is_settled  # the tolerances have been met at an end, and may not grow
     bint has_origin
     double* typical
     double* width

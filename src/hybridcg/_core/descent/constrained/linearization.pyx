@@ -42,7 +42,7 @@ cdef Linearization* open_linearization(
     made.rows = reserve_vector(workspace, broker.outputs.nonlinear_count * n)
     made.multipliers = reserve_vector(workspace, count)
     made.sizes = reserve_vector(workspace, count)
-    made.origin, made.has_origin = reserve_vector(workspace, n), False
+    made.origin, made.has_origin, made.is_settled = reserve_vector(workspace, n), False, False
     made.width, made.typical = reserve_vector(workspace, n), reserve_vector(workspace, n)
     return made
 
@@ -123,7 +123,7 @@ cdef void note_start(Linearization* linearization, const double* width) noexcept
 cdef void set_tolerances(Linearization* linearization, const double* x) noexcept nogil:
     cdef Constraints* constraints = linearization.samples.evaluator.constraints
     cdef int64_t i, j, k
-    cdef double whole, moved, size, least, reach
+    cdef double whole, moved, size, least, reach, settled
     # A start at zero is given the size 1, which may be far too great.
     cdef double extent = size_or_one(
         larger(greatest(constraints.n, linearization.origin), greatest(constraints.n, x))
@@ -139,7 +139,10 @@ cdef void set_tolerances(Linearization* linearization, const double* x) noexcept
             whole += fabs(row.entries[k]) * larger(size, least)
             moved += fabs(row.entries[k]) * larger(clamp(reach, OFFSET_PART * size, size), least)
         linearization.sizes[j] = whole
+        settled = constraints.tolerance[j]
         set_size(constraints, j, smaller(linearization.looseness * moved, MOST_LOOSENESS * whole))
+        if linearization.is_settled:
+            constraints.tolerance[j] = smaller(constraints.tolerance[j], settled)
 
 
 cdef void settle_tolerances(Linearization* linearization) noexcept nogil:
@@ -147,8 +150,9 @@ cdef void settle_tolerances(Linearization* linearization) noexcept nogil:
     cdef const double* values = values_of(linearization, &samples.here)
     cdef int64_t j
     set_tolerances(linearization, linearization.x)
-    for j in range(samples.evaluator.constraints.count):
-        tighten(samples.evaluator.constraints, j, values[j], linearization.sizes[j])
+    if not linearization.is_settled:
+        for j in range(samples.evaluator.constraints.count):
+            tighten(samples.evaluator.constraints, j, values[j], linearization.sizes[j])
     depose_best(samples.evaluator, linearization.x, &samples.here)
 
 

@@ -9,10 +9,10 @@ from hybridcg._core.descent.constrained.linearization cimport (
 )
 from hybridcg._core.descent.samples cimport Samples, try_point
 from hybridcg._core.evaluation.constraints cimport (
-    Constraints, Row, add_rows, column_of, is_equality, row_of,
+    Constraints, Row, add_rows, column_of, greatest_excess, is_equality, row_of,
 )
 from hybridcg._core.evaluation.gate cimport Evaluator
-from hybridcg._core.evaluation.sample cimport rank_of
+from hybridcg._core.evaluation.sample cimport Sample, rank_of
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 cdef double ACCURACY = 1e-6  # relative; rows that agree more closely may differ by errors alone
@@ -114,6 +114,25 @@ cdef void pose_projection(Projection* projection) noexcept nogil:
         projection.residual[j] = projection.row_weights[j] * (limit - values[j])
 
 
+cdef double NEARER = 0.25  # of the excess; a lesser gain is rounding
+
+
+cdef double excess_at(const Linearization* linearization, const Sample* sample) noexcept nogil:
+    return greatest_excess(
+        linearization.samples.evaluator.constraints, values_of(linearization, sample)
+    )
+
+
+cdef bint is_nearer(const Linearization* linearization) noexcept nogil:
+    """The trial. Within the tolerances a lower f may only be using them up."""
+    cdef const Samples* samples = &linearization.samples
+    return rank_of(&samples.trial) < rank_of(&samples.here) or (
+        samples.trial.violation == 0 and samples.trial.value < INFINITY
+        and excess_at(linearization, &samples.trial)
+        < NEARER * excess_at(linearization, &samples.here)
+    )
+
+
 cdef bint project_onto_constraints(Projection* projection) noexcept nogil:
     cdef Linearization* linearization = projection.linearization
     cdef Samples* samples = &linearization.samples
@@ -126,10 +145,10 @@ cdef bint project_onto_constraints(Projection* projection) noexcept nogil:
         for i in range(samples.evaluator.n):
             point[i] = linearization.x[i] + projection.column_weights[i] * projection.solution[i]
         value = try_point(samples, point)
-        if not rank_of(&samples.trial) < rank_of(&samples.here):
+        if not is_nearer(linearization):
             break
         move_to_trial(linearization, point, value)
-        if samples.here.violation == 0:
+        if excess_at(linearization, &samples.here) == 0:
             break
     return samples.here.violation == 0
 

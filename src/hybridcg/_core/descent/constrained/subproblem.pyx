@@ -81,7 +81,10 @@ cdef bint solve_subproblem(
             qp.lower[j], qp.upper[j] = smaller(qp.lower[j], reached), larger(qp.upper[j], reached)
     if not solve_from(subproblem, factor, subproblem.gradient):
         return False
-    copy(n, subproblem.step, qp.solution)
+    for j in range(n):  # a variable lands on its bound, not beside it
+        subproblem.step[j] = (
+            qp.solution[j] if qp.side[j] == 0 else qp.lower[j] if qp.side[j] > 0 else qp.upper[j]
+        )
     copy(qp.row_count, subproblem.multipliers, qp.multipliers + n)
     return True
 

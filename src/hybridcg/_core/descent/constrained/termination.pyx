@@ -14,13 +14,12 @@ from hybridcg._core.descent.constrained.sqp_state cimport (
     MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, here_of, probes_are_confined,
     slope_of_f, sqp_of,
 )
-from hybridcg._core.descent.constrained.subproblem cimport restore
+from hybridcg._core.descent.constrained.subproblem cimport Subproblem, restore
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, Differences, is_noisy
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, STALLED, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, direction_length, gradient_is_within, is_held, margin, same_value, slack_of,
-    way_come,
+    Outcome, Stepper, direction_length, gradient_is_within, margin, same_value, slack_of, way_come,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, greatest_excess
 from hybridcg._core.evaluation.merit cimport Merit, restart_merit
@@ -84,15 +83,33 @@ cdef Outcome judge_violation(Stepper* stepper, bint is_creeping) noexcept nogil:
     return UNDECIDED if loosen_tolerances(stepper.linearization) else AT_LEAST_VIOLATION
 
 
+cdef double ON_BOUND = 1e-13  # in scales; the rounding of a step leaves a variable nearer than this
+
+
+cdef inline bint is_on_bound(const Stepper* stepper, int64_t i) noexcept nogil:
+    cdef const Subproblem* subproblem = &sqp_of(stepper).subproblem
+    return (-subproblem.least[i] if stepper.gradient[i] > 0 else subproblem.most[i]) <= ON_BOUND
+
+
+cdef double VANISHED = 1e-7  # of the steepest slope of the descent
+
+
+cdef bint gradient_has_vanished(const Stepper* stepper) noexcept nogil:
+    """That of f, so that no constraint matters. Rounding alone makes differences exactly zero."""
+    cdef const Sqp* sqp = sqp_of(stepper)
+    cdef double slope = greatest(stepper.evaluator.n, sqp.subproblem.gradient)
+    return slope <= VANISHED * sqp.steepest_ever and (slope > 0 or stepper.exact)
+
+
 cdef double stationarity(const Stepper* stepper) noexcept nogil:
     """The gradient of the Lagrangian, as a part of that of f."""
     cdef const Sqp* sqp = sqp_of(stepper)
     cdef double left = 0
     cdef int64_t i, n = stepper.evaluator.n
-    if greatest(n, sqp.subproblem.gradient) == 0 < sqp.steepest and not stepper.exact:
+    if greatest(n, sqp.subproblem.gradient) == 0 < sqp.steepest_ever and not stepper.exact:
         return INFINITY  # rounding may have flattened f
     for i in range(n):
-        if not is_held(stepper, i):
+        if not is_on_bound(stepper, i):
             left = larger(left, fabs(sqp.lagrangian_gradient[i]))
     return left / greatest(n, sqp.subproblem.gradient) if left > 0 else 0
 
@@ -104,9 +121,11 @@ cdef bint falls_along_an_axis(const Stepper* stepper) noexcept nogil:
     """By the measured curvature, which holds for a variable whose scale is far too small too."""
     cdef double least = MUCH * margin(stepper) + slack_of(stepper)
     cdef int64_t i
+    if stepper.differences.scheme != CENTRAL or stepper.gtol >= 0:
+        return False
     for i in range(stepper.evaluator.n):
         if square(stepper.gradient[i]) > least * stepper.differences.curvature[i]:
-            if not is_held(stepper, i):
+            if not is_on_bound(stepper, i):
                 return True
     return False
 
@@ -122,26 +141,25 @@ cdef Outcome judge_stationarity(Stepper* stepper, bint failed) noexcept nogil:
     cdef bint has_ended = not failed or -stepper.slope <= small
     if may_sharpen(stepper):
         return STALLED
-    if differences.scheme == CENTRAL and (
-        differences.met_a_step or is_noisy(differences)
-        or (has_ended and stepper.gtol < 0 and falls_along_an_axis(stepper))
-    ):
+    if differences.scheme == CENTRAL and (differences.met_a_step or is_noisy(differences)):
         return AT_IRREGULARITY
     if has_ended and (
-        stationarity(stepper) <= STATIONARY or gradient_is_within(stepper, stepper.gtol)
+        gradient_is_within(stepper, stepper.gtol)
+        or (stationarity(stepper) <= STATIONARY and not falls_along_an_axis(stepper))
     ):
         return AT_MINIMUM
     # Where the gradient of f vanishes there is no measure of stationarity; a search needs none.
-    cdef Outcome outcome = sqp.outcome_at_reset
-    if has_ended and stepper.aim != TO_PRECISION:
-        outcome = AT_MINIMUM
+    cdef bint is_flat = has_ended and (
+        stepper.aim != TO_PRECISION or sqp.outcome_at_reset == AT_MINIMUM
+        or gradient_has_vanished(stepper)
+    )
     # A Hessian that has grown too great also predicts little.
     if stepper.value < stepper.value_at_reset - small:
         stepper.value_at_reset = stepper.value
-        sqp.outcome_at_reset = outcome if has_ended else AT_IRREGULARITY
+        sqp.outcome_at_reset = AT_MINIMUM if is_flat else AT_IRREGULARITY
         stepper.model.forget(stepper)
         return UNDECIDED
-    return outcome
+    return AT_MINIMUM if is_flat else sqp.outcome_at_reset
 
 
 cdef double CLEAR_MULTIPLIER = 1e-6  # of the slope of f, for a gradient of the length 1

@@ -4,8 +4,8 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.descent.differences.engine cimport (
-    CENTRAL, FORWARD, Columns, Differences, expect_rounding_of_value, is_noisy, least_step,
-    noise_level, place_probes, size_of, size_of_terms, take_probes, usual_step,
+    CENTRAL, FORWARD, UNDERESTIMATE, Columns, Differences, expect_rounding_of_value, is_noisy,
+    least_step, noise_level, place_probes, size_of, size_of_terms, take_probes, usual_step,
 )
 from hybridcg._core.evaluation.evaluator cimport running
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe
@@ -190,9 +190,6 @@ cdef bint agrees_with_forward(
         if not error <= AGREEMENT * DBL_EPSILON * size_of_terms(differences, value):
             return False
     return not differences.met_a_step
-
-
-cdef double UNDERESTIMATE = 3  # by which one measurement of the noise may be too low
 
 
 cdef void calibrate_rounding(

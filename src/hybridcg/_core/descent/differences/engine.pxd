@@ -15,6 +15,10 @@ from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, forward_coordinate, lower_bound, upper_bound
 
 
+cdef enum:
+    UNDERESTIMATE = 3  # by which one measurement of the noise may be too low
+
+
 cdef enum Scheme:
     FORWARD
     ALIGNED  # see aligned.pxd
@@ -30,6 +34,7 @@ cdef struct Differences:
     int64_t answer_count
 
     double* typical  # a size for each variable, for when it is near zero
+    double own_part  # of |x|, that counts as size; less than 1 where x is known to have an offset
     double* step  # the next central step
     double* curvature  # never below what the noise lets one see
     Scheme scheme
@@ -97,7 +102,10 @@ cdef inline double noise_level(const Differences* differences) noexcept nogil:
 
 
 cdef inline double size_of_terms(const Differences* differences, double value) noexcept nogil:
-    return fabs(value) + differences.cancellation * differences.hidden_terms
+    cdef double hidden = differences.cancellation * differences.hidden_terms
+    if differences.pure_noise > 0:  # or wrong slopes would widen the steps that made them wrong
+        hidden = smaller(hidden, UNDERESTIMATE * differences.pure_noise / DBL_EPSILON)
+    return fabs(value) + hidden
 
 
 cdef inline void expect_rounding_of_value(Differences* differences, double value) noexcept nogil:
@@ -117,4 +125,4 @@ cdef inline bint is_noisy(const Differences* differences) noexcept nogil:
 cdef inline double size_of(
     const Differences* differences, const double* x, int64_t i
 ) noexcept nogil:
-    return larger(fabs(x[i]), differences.typical[i])
+    return larger(differences.own_part * fabs(x[i]), differences.typical[i])

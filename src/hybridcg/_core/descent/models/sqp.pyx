@@ -25,6 +25,7 @@ from hybridcg._core.descent.constrained.subproblem cimport (
 from hybridcg._core.descent.constrained.termination cimport diagnose_sqp, sqp_is_done
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, size_of
 from hybridcg._core.descent.samples cimport try_point
+from hybridcg._core.descent.scaling cimport narrow_scales
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, GUESSED, LEARNT, TO_PRECISION, Knowledge, Model, Stepper, margin, way_come,
 )
@@ -48,7 +49,7 @@ cdef void begin(Stepper* stepper) noexcept nogil:
     sqp.has_fresh_scales = stepper.evaluator.merit.penalty == 0
     sqp.radius = sqp.restoring_radius = FIRST_RADIUS
     sqp.short_steps = sqp.slow_restorations = sqp.forced_restorations = sqp.hessian.updates = 0
-    sqp.steepest, sqp.edge_inset, sqp.first_rank = 0, 0, NAN
+    sqp.steepest, sqp.steepest_ever, sqp.edge_inset, sqp.first_rank = 0, 0, 0, NAN
     fill(count, sqp.weights, 0)
     fill(count, sqp.subproblem.units, 0)
     fill(count, sqp.subproblem.multipliers, 0)
@@ -216,6 +217,7 @@ cdef void propose(Stepper* stepper) noexcept nogil:
     cdef int64_t i, n = stepper.evaluator.n
     scale_derivatives(stepper)
     sqp.steepest = larger(SLOPE_MEMORY * sqp.steepest, greatest(n, subproblem.gradient))
+    sqp.steepest_ever = larger(sqp.steepest_ever, sqp.steepest)
     follow_with_tolerances(stepper, stepper.x)
     share_units(stepper)
     reconsider(stepper.evaluator, stepper.x, here_of(stepper))
@@ -247,16 +249,10 @@ cdef double CLEAR_GAIN = 100  # in margins; noise cuts steps too
 cdef double SCALE_IN_STEPS = 10
 
 
-cdef void narrow_scales(Stepper* stepper) noexcept nogil:
-    """The sizes of the variables were only offsets."""
+cdef void rescale_to_way(Stepper* stepper) noexcept nogil:
     cdef Sqp* sqp = sqp_of(stepper)
-    cdef double* typical = stepper.differences.typical
-    cdef double factor = SCALE_IN_STEPS * way_come(stepper)
-    cdef int64_t i
-    for i in range(stepper.evaluator.n):
-        stepper.scale[i] *= factor
-        typical[i] = smaller(typical[i], stepper.scale[i])
-    sqp.steepest, stepper.length = 0, 1 / SCALE_IN_STEPS
+    narrow_scales(stepper, SCALE_IN_STEPS * way_come(stepper))
+    sqp.steepest, sqp.steepest_ever, stepper.length = 0, 0, 1 / SCALE_IN_STEPS
     sqp.radius = sqp.restoring_radius = FIRST_RADIUS
     fill(stepper.evaluator.constraints.count, sqp.subproblem.units, 0)
     forget(stepper)
@@ -291,7 +287,7 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
         if not stepper.exact and stepper.differences.scheme == FORWARD:
             sqp.short_steps = MOST_SHORT_STEPS + (stepper.aim == TO_PRECISION)  # or they are wrong
         elif sqp.phase == RESTORATION or stepper.gain > CLEAR_GAIN * margin(stepper):
-            narrow_scales(stepper)
+            rescale_to_way(stepper)
     elif sqp.phase == OPTIMALITY and running(stepper.evaluator):
         scale_derivatives(stepper)
         find_lagrangian_gradient(&sqp.subproblem, change)

@@ -18,7 +18,7 @@ from hybridcg._core.descent.verdicts.survey cimport (
     look_inward, look_outward, rises_as_from_kink,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint
-from hybridcg._core.evaluation.gate cimport Evaluator, incumbent_of
+from hybridcg._core.evaluation.gate cimport Evaluator, incumbent_of, is_penalized
 
 cdef double SYMMETRIC = 1e-6  # relative; moves that agree so closely do not do so by chance
 cdef int MOST_COMPARED_VARIABLES = 64
@@ -249,7 +249,8 @@ cdef Outcome check_end(
     cdef bint is_suspect = shows_symmetry(descent)
     if not is_glance:
         is_suspect = stood_still or not stepper.is_convex or has_lower_probe(stepper)
-    if is_suspect and (stood_still or not stepper.is_kinked):
+    # A kink rises on both sides, but along that of a constraint f may still have a saddle.
+    if is_suspect and (stood_still or not stepper.is_kinked or is_penalized(stepper.evaluator)):
         return push_and_descend(descent, is_glance)
     return AT_MINIMUM
 

@@ -18,7 +18,8 @@ from hybridcg._core.descent.differences.noise cimport Roughness, measure_roughne
 from hybridcg._core.descent.state cimport Descent, Goal, gradient_is_refuted, has_lower_probe
 from hybridcg._core.descent.stepper cimport (
     ABANDONED, AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, GUESSED, LEARNT, STALLED, UNDECIDED,
-    Outcome, Stepper, is_held, knowledge_of, margin, step_is_negligible, whole_fall,
+    Outcome, Stepper, direction_length, is_held, knowledge_of, margin, step_is_negligible,
+    whole_fall,
 )
 from hybridcg._core.descent.verdicts.kinks cimport combine_gradients, turn_kinked
 from hybridcg._core.evaluation.gate cimport is_penalized
@@ -103,6 +104,7 @@ cdef Outcome judge_kink(Descent* descent) noexcept nogil:
     cdef Outcome outcome = combine_gradients(&descent.bundle, stepper, descent.random)
     if outcome == UNDECIDED:
         stepper.gain = value - stepper.ray.value
+        stepper.length = stepper.ray.step * direction_length(stepper)
         stepper.model.advance(stepper, True)
         restart_model(descent)
     return outcome
@@ -127,6 +129,17 @@ cdef bint is_still_steep(const Stepper* stepper) noexcept nogil:
     return fall > STEEP * whole_fall(stepper) + MUCH * margin(stepper)
 
 
+cdef double LOST_STEP = 1e-13  # in scales
+cdef double NOTABLE_GAIN = 1e-4  # of the whole fall
+
+
+cdef inline bint has_outrun_scales(const Stepper* stepper) noexcept nogil:
+    """As on the way into a pole or a narrow well, which the checks tell apart."""
+    return 0 < stepper.length < LOST_STEP and (
+        stepper.gain > NOTABLE_GAIN * whole_fall(stepper) + MUCH * margin(stepper)
+    )
+
+
 cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Differences* differences = &stepper.differences
@@ -136,6 +149,8 @@ cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept n
         return outcome
     if goal != NULL and stepper.value > goal.threshold and knowledge_of(stepper) == LEARNT:
         return ABANDONED
+    if has_outrun_scales(stepper):
+        return AT_IRREGULARITY
     if not stepper.exact and differences.scheme != CENTRAL:
         sharpen_differences(descent)
         return UNDECIDED

@@ -10,7 +10,7 @@ from hybridcg._core.descent.stepper cimport (
     Stepper, is_held, margin, slack_of, unblocked, whole_fall,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate
-from hybridcg._core.evaluation.gate cimport Incumbent, incumbent_of
+from hybridcg._core.evaluation.gate cimport Incumbent, incumbent_of, is_penalized
 from hybridcg._core.evaluation.space cimport is_blocked
 
 # In sizes of the variables. The strides are short at first, since a dip is easily stepped over.
@@ -46,7 +46,8 @@ cdef double LEAST_GROWTH = 150  # of the rise: between the 30 of a kink and the 
 cdef bint rises_as_from_kink(Stepper* stepper, Random* random) noexcept nogil:
     cdef int64_t i, n = stepper.evaluator.n
     cdef double* move = stepper.direction
-    if stepper.differences.scheme != CENTRAL:
+    # A merit is straight beyond a limit, too.
+    if stepper.differences.scheme != CENTRAL or is_penalized(stepper.evaluator):
         return False
     for i in range(n):
         move[i] = stepper.differences.step[i] * uniform_between(random, 0.5, 1)
