@@ -80,6 +80,20 @@ def test_a_smooth_constrained_minimum_needs_no_sampler(fun, start, given):
     assert result.nfev < 400
 
 
+@pytest.mark.parametrize("beside", [0, 1e-12, 1e-8])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_saddle_on_a_bound(beside, seed):
+    result = minimize_local(
+        lambda x: x[1],
+        [beside, 3],
+        bounds=[(0, 1), (0, 5)],
+        constraints={"type": "ineq", "fun": lambda x: x @ x - 4},
+        rng=seed,
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, np.sqrt(3)], rtol=1e-7)
+
+
 def test_a_pole_under_an_idle_constraint():
     result = minimize_local(
         lambda x: -1 / np.hypot(x[0] - 0.3, x[1] - 0.2), [1, 1], constraints=IDLE

@@ -12,7 +12,7 @@ from hybridcg._core.descent.differences.engine cimport Differences, noise_level,
 from hybridcg._core.descent.lines.ray cimport Ray
 from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.history cimport fall_to
-from hybridcg._core.evaluation.space cimport is_blocked
+from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
 
 
 cdef enum Outcome:
@@ -182,8 +182,11 @@ cdef inline Knowledge knowledge_of(const Stepper* stepper) noexcept nogil:
 
 
 cdef inline double unblocked(const Stepper* stepper, int64_t i, double move) noexcept nogil:
-    """The move of variable i, reversed if a bound forbids it."""
-    return -move if is_blocked(stepper.evaluator.space, i, stepper.x[i], move) else move
+    """The move of variable i, reversed if it would cross the nearer bound."""
+    cdef double above = upper_bound(stepper.evaluator.space, i) - stepper.x[i]
+    cdef double below = stepper.x[i] - lower_bound(stepper.evaluator.space, i)
+    cdef double ahead = above if move > 0 else below
+    return -move if ahead < fabs(move) and ahead < larger(above, below) else move
 
 
 cdef inline bint is_held(const Stepper* stepper, int64_t i) noexcept nogil:

@@ -35,10 +35,15 @@ cdef double LEAST_RESTORATION = 1e-10  # a relative decrease of the squared viol
 cdef double NEGLIGIBLE_STEP = 1e-13  # in scales
 
 
+cdef inline bint is_creeping(const Stepper* stepper) noexcept nogil:
+    """A search judges the pace itself, and has no better way along a wall."""
+    return stepper.aim != TO_EXPLORE and sqp_of(stepper).short_steps > MOST_SHORT_STEPS
+
+
 cdef bint sqp_is_done(const Stepper* stepper) noexcept nogil:
     cdef const Sqp* sqp = sqp_of(stepper)
     cdef double least = QUICK_DECREASE if stepper.aim == TO_EXPLORE else LEAST_DECREASE
-    if sqp.short_steps > MOST_SHORT_STEPS:
+    if is_creeping(stepper):
         return True
     if sqp.phase == RESTORATION:
         return (
@@ -65,9 +70,9 @@ cdef inline bint may_sharpen(const Stepper* stepper) noexcept nogil:
     )
 
 
-cdef Outcome judge_violation(Stepper* stepper, bint is_creeping) noexcept nogil:
+cdef Outcome judge_violation(Stepper* stepper, bint has_crept) noexcept nogil:
     cdef Sqp* sqp = sqp_of(stepper)
-    if is_creeping and may_sharpen(stepper):
+    if has_crept and may_sharpen(stepper):
         return STALLED
     if sqp.phase == OPTIMALITY and sqp.forced_restorations < MOST_SLOW_RESTORATIONS:
         stepper.model.forget(stepper)
@@ -235,12 +240,12 @@ cdef void take_last_step(Stepper* stepper) noexcept nogil:
 
 cdef Outcome diagnose_sqp(Stepper* stepper, bint failed) noexcept nogil:
     cdef Outcome outcome = AT_IRREGULARITY
-    cdef bint is_creeping = sqp_of(stepper).short_steps > MOST_SHORT_STEPS
+    cdef bint has_crept = is_creeping(stepper)
     sqp_of(stepper).short_steps = 0
     if here_of(stepper).violation > 0:
-        outcome = judge_violation(stepper, is_creeping)
+        outcome = judge_violation(stepper, has_crept)
     elif sqp_of(stepper).phase == OPTIMALITY:
-        outcome = judge_stationarity(stepper, failed or is_creeping)
+        outcome = judge_stationarity(stepper, failed or has_crept)
     if outcome == UNDECIDED or stepper.aim != TO_PRECISION:
         return outcome
     sqp_of(stepper).has_fresh_scales &= outcome == STALLED

@@ -86,6 +86,15 @@ cdef Outcome judge_push(const Descent* descent, void* data) noexcept nogil:
     return UNDECIDED
 
 
+cdef double WEAK_HOLD = 1e-6  # of the whole fall, over a scale; errors of differences leave less
+
+
+cdef inline bint is_firmly_held(const Stepper* stepper, int64_t i) noexcept nogil:
+    """A saddle may lie on a bound."""
+    cdef double rise = fabs(stepper.gradient[i]) * stepper.scale[i]
+    return is_held(stepper, i) and rise > WEAK_HOLD * whole_fall(stepper)
+
+
 cdef double PUSH_LENGTH = 1e-3  # in scales, before it is fitted to f
 cdef double PUSH_IN_STEPS = 100  # the same in central steps, which are fitted already
 cdef double LEAST_RISE = 30  # in margins, so that the way back shows
@@ -101,10 +110,12 @@ cdef void push_aside(Descent* descent, Push* push) noexcept nogil:
     cdef double least = LEAST_RISE * margin(stepper), rise, unit, factor = 1, length = 1
     cdef double most = larger(MOST_RISE * (whole_fall(stepper) + fabs(push.value)), 10 * least)
     for i in range(n):
-        if is_held(stepper, i) or (push.unit != NULL and push.unit[i] > 0):
+        if is_firmly_held(stepper, i) or (push.unit != NULL and push.unit[i] > 0):
             unit = 0
         elif stepper.differences.scheme == CENTRAL:
-            unit = smaller(PUSH_IN_STEPS * stepper.differences.step[i], stepper.scale[i])
+            # The steps may have shown that a scale is far too small.
+            unit = larger(stepper.scale[i], stepper.differences.typical[i])
+            unit = smaller(PUSH_IN_STEPS * stepper.differences.step[i], unit)
         else:
             unit = PUSH_LENGTH * stepper.scale[i]
         move[i] = unit * uniform_between(descent.random, 0.5, 1) * random_sign(descent.random)
