@@ -333,6 +333,40 @@ def test_many_variables_with_gradients(n):
     assert result.nfev < 2000  # a tenth of one gradient by differences, at the larger size
 
 
+@pytest.mark.parametrize("n", [2000, 60_000])
+def test_many_variables_from_far_inside_their_constraints(n):
+    centre, weights = np.linspace(1, 3, n), np.random.default_rng(0).uniform(1, 10, n)
+    blocks = np.arange(n) % 10 == np.arange(10)[:, None]
+    result = minimize_local(
+        lambda x: (weights @ (x - centre) ** 2, 2 * weights * (x - centre)),
+        np.full(n, 0.5),
+        jac=True,
+        constraints=NonlinearConstraint(
+            lambda x: (x * x).reshape(-1, 10).sum(axis=0), 0, n / 10, jac=lambda x: 2 * x * blocks
+        ),
+        max_evals=1000,
+    )
+    assert result.success
+    stationary = weights * centre / (weights - result.multipliers @ blocks)
+    np.testing.assert_allclose(result.x, stationary, atol=1e-5)
+    np.testing.assert_allclose(blocks @ result.x**2, n / 10)
+
+
+@pytest.mark.parametrize("n", [400, 1000])
+def test_as_many_constraints_as_variables(n):
+    data = np.linspace(1, 3, n) + np.random.default_rng(0).normal(0, 0.3, n)
+    rises = scipy.sparse.eye_array(n - 1, n, k=1) - scipy.sparse.eye_array(n - 1, n)
+    result = minimize_local(
+        lambda x: (squares(x - data), 2 * (x - data)),
+        np.zeros(n),
+        jac=True,
+        constraints=LinearConstraint(rises, 0, np.inf),
+        max_evals=5000,
+    )
+    assert result.success
+    np.testing.assert_allclose(result.x, optimize.isotonic_regression(data).x, atol=1e-5)
+
+
 @both_autos
 @pytest.mark.parametrize("batching", [{"workers": 2}, {"workers": map}, {"vectorized": True}])
 def test_batches_give_the_serial_run(solve, batching):

@@ -22,7 +22,7 @@ from hybridcg._core.descent.stepper cimport (
     UNDECIDED, Model, Outcome, Stepper, knowledge_of, margin, resolution, restart_progress,
     whole_fall,
 )
-from hybridcg._core.evaluation.evaluator cimport reconsider
+from hybridcg._core.evaluation.evaluator cimport evaluate, reconsider
 from hybridcg._core.evaluation.merit cimport Merit
 from hybridcg._core.evaluation.sample cimport Sample
 
@@ -66,13 +66,13 @@ cdef void linearize_here(Stepper* stepper) noexcept nogil:
     reconsider(stepper.evaluator, stepper.x, here)
 
 
-cdef double RUNAWAY = 1e3  # in the gap at the last update, and in that of a miss by one scale
+cdef double RUNAWAY = 1e3  # in the gap at the last update, and in that of a miss by all scales
 
 
 cdef void revise(Stepper* stepper, const double* multipliers, double penalty) noexcept nogil:
     cdef const Merit* merit = stepper.evaluator.merit
     revise_merit(stepper.linearization, multipliers, penalty)
-    state_of(stepper).greatest_gap = RUNAWAY * larger(merit.gap, merit.penalty)
+    state_of(stepper).greatest_gap = RUNAWAY * larger(merit.gap, merit.n * merit.penalty)
     stepper.value = stepper.linearization.value
 
 
@@ -177,11 +177,19 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     cdef Merit* merit = stepper.evaluator.merit
     if failed or not is_due_for_update(stepper):
         return INNER.diagnose(stepper, failed)
+    if merit.gap > state_of(stepper).greatest_gap:  # but it may be that of a rejected trial
+        evaluate(stepper.evaluator, stepper.x, NULL)
+        if not is_due_for_update(stepper):
+            return UNDECIDED
     if merit.gap <= state_of(stepper).greatest_gap:
         return update(stepper, approaches_slowly(stepper))
     copy(stepper.evaluator.n, stepper.x, stepper.linearization.x)
     merit.lowest = INFINITY
     return update(stepper, True)
+
+
+# In settled gaps. A descent leaves several, and more with many constraints; no penalty cures that.
+cdef double INNER_ERROR = 1e3
 
 
 cdef Outcome conclude(Stepper* stepper, Outcome outcome) noexcept nogil:
@@ -191,7 +199,8 @@ cdef Outcome conclude(Stepper* stepper, Outcome outcome) noexcept nogil:
     cdef bint is_slow = approaches_slowly(stepper)
     # Where a descent jams, it takes the sampler to find the minimum that an update needs.
     cdef bint is_last = stepper.evaluator.merit.growth_due == 1 and (
-        state.last_gap <= settled_gap(stepper) or (is_slow and outcome == AT_IRREGULARITY)
+        state.last_gap <= settled_gap(stepper) * (INNER_ERROR if is_slow else 1)
+        or (is_slow and outcome == AT_IRREGULARITY)
     )
     if outcome == AT_IRREGULARITY and not is_last:  # the next descent may jam further away
         linearize_here(stepper)
