@@ -25,6 +25,7 @@ cdef struct Merit:
     double penalty  # for constraints whose gradients have the length 1 in scales; 0 until chosen
     double growth  # over the first choice of a penalty, that checks have asked for
     double growth_due  # the part of it that waits for the next update of the multipliers
+    bint is_overgrown  # the penalty is so great that a descent may have jammed along a constraint
     double* penalties  # for each as it is
     # Of the last sample: the multiplier estimates that it gives, and twice the merit that the
     # change to them stands for, which bounds the duality gap there.

@@ -30,6 +30,7 @@ cdef Merit* open_merit(
 
 cdef void restart_merit(Merit* merit, bint is_on, double highest) noexcept nogil:
     merit.is_on, merit.is_blocked, merit.penalty, merit.slack = is_on, False, 0, 0
+    merit.is_overgrown = False
     merit.lowest, merit.highest, merit.growth, merit.growth_due = INFINITY, highest, 1, 1
     fill(merit.constraints.count, merit.multipliers, 0)
     fill(merit.constraints.count, merit.penalties, 0)

@@ -128,6 +128,12 @@ cdef Outcome judge_end(const Local* local, Outcome outcome) noexcept nogil:
     return outcome
 
 
+cdef inline bint needs_second_opinion(const Descent* descent) noexcept nogil:
+    return is_penalized(&descent.gate) and descent.stepper.gtol < 0 and (
+        descent.has_handed_over or descent.gate.merit.is_overgrown
+    )
+
+
 # A second opinion counts if it differs by this many times what the first allowed for. That may be
 # far too much, so it need not exceed the second's allowance, or else this part of the fall.
 cdef double CLEAR_DIFFERENCE = 10
@@ -170,7 +176,9 @@ cdef Status judge_descent(const Local* local, Outcome outcome) noexcept nogil:
     if outcome != CUT_SHORT:
         outcome = judge_end(local, outcome)
     if outcome == AT_MINIMUM:
-        return RUNNING if is_in_doubt(descent) and fresh_descent_differs(local) else CONVERGED
+        if needs_second_opinion(descent) and fresh_descent_differs(local):
+            return RUNNING
+        return CONVERGED
     if outcome == AT_POLE:
         return UNBOUNDED
     if outcome == GRADIENT_REFUTED:

@@ -190,6 +190,7 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
 
 # In settled gaps. A descent leaves several, and more with many constraints; no penalty cures that.
 cdef double INNER_ERROR = 1e3
+cdef double OVERGROWTH = 1e5  # over the penalty that a start here would get; sound runs need 1e4
 
 
 cdef Outcome conclude(Stepper* stepper, Outcome outcome) noexcept nogil:
@@ -212,6 +213,9 @@ cdef Outcome conclude(Stepper* stepper, Outcome outcome) noexcept nogil:
         ):
             return outcome
         return update(stepper, is_slow)
+    stepper.evaluator.merit.is_overgrown = stepper.evaluator.merit.penalty > (
+        OVERGROWTH * first_penalty(mean_slope(stepper.linearization))
+    )
     if outcome == AT_MINIMUM and not stepper.is_kinked:
         refit_multipliers(&state.projection)
     return outcome
