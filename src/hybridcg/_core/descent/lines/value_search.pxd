@@ -5,7 +5,7 @@ from hybridcg._core.base.numeric cimport square
 from hybridcg._core.descent.lines.wolfe cimport Line, LinePoint
 
 # Returns the lowest point, which is the origin if none was lower. It stops when a parabola
-# promises less than `precision` times the decrease so far, or less than `noise`.
+# predicts less than `precision` times the decrease so far, or less than `noise`.
 cdef LinePoint value_search(
     const Line* line, LinePoint origin, double first_step, double precision, double noise,
     bint slope_is_sure,
