@@ -54,6 +54,12 @@ def test_a_search_does_not_end_where_its_descent_jammed(concurrency):
     assert result.fun < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_the_last_digits_of_a_verdict_do_not_prolong_a_search(seed):
+    result = minimize(lambda x: abs(x - 0.3).sum(), [2, -1, 4, 0], rng=seed)
+    assert result.status == Status.NO_IMPROVEMENT
+
+
 @pytest.mark.parametrize(
     ("fun", "start", "given"),
     [

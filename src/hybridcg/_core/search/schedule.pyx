@@ -21,7 +21,7 @@ from hybridcg._core.escapes.restarts cimport restarts_escape
 from hybridcg._core.escapes.sampler cimport MOST_DENSE_SAMPLER_VARIABLES
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_leading, running, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, has_whole_numbers, is_concurrent
-from hybridcg._core.evaluation.history cimport last_improvement
+from hybridcg._core.evaluation.history cimport fall_to, last_improvement
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport draw_from_region, widen_region
 from hybridcg._core.evaluation.task cimport OUTLINE
@@ -199,6 +199,9 @@ cdef void check_best(
     )
 
 
+cdef double NEWS = 1e-9  # of the whole fall; a verdict that gains less has only added digits
+
+
 cdef void give_verdict(Search* search, Explorer* explorer) noexcept nogil:
     """A descent jams on rough ground, so a search ends there only as a local run would."""
     cdef Evaluator* evaluator = explorer.evaluator
@@ -206,10 +209,14 @@ cdef void give_verdict(Search* search, Explorer* explorer) noexcept nogil:
         evaluator, &explorer.descent, search.sampler, explorer.point, explorer.derivatives
     )
     draw_from_region(explorer.region, explorer.random, explorer.point)
+    cdef Ledger* overall = evaluator.overall
+    cdef double before = overall.best_value
     search.checks += 1
     cdef Status status = settle(&local)
     search.checks -= 1
-    search.run.ledger.awaits_verdict = False
+    overall.awaits_verdict = False
+    if before - overall.best_value <= NEWS * fall_to(&overall.history, overall.best_value):
+        overall.stall_limit = overall.evaluations
     if status in (UNBOUNDED, WRONG_GRADIENT):
         stop(evaluator, status)
     elif status != RUNNING:
