@@ -17,19 +17,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 IDLE = {"type": "ineq", "fun": lambda x: 1e6 - x @ x}
 
 
-CASES = {"plain": 400, "optimizer": 12}  # a search takes thousands of calls
+CASES = {"plain": 400, "optimizer": 12, "kinked": 12}  # the last two take thousands of calls
 
 
-@pytest.mark.parametrize("form", [form for form in FORMS if form != "kinked"])
+@pytest.mark.parametrize("form", FORMS)
 def test_generated_cases_end_at_a_minimum_and_say_so(form):
     judgements = [judge(seed, form, 4) for seed in range(CASES.get(form, 40))]
     assert [each for each in judgements if not (each.claims_success and each.is_at_minimum)] == []
-
-
-def test_generated_cases_on_a_kinked_constraint_end_within_a_hundred_tolerances():
-    # One in a hundred misses the tolerance itself; docs/benchmarks.md has the rate.
-    judgements = [judge(seed, "kinked", 4) for seed in range(12)]
-    assert [each for each in judgements if not each.claims_success or each.is_far_off] == []
 
 
 @pytest.mark.parametrize("form", ["idle", "fixed", "permuted", "units", "origin", "workers"])
@@ -40,18 +34,29 @@ def test_a_restated_case_costs_about_as_much(form):
     assert geometric_mean(ratios) < 1.5
 
 
-@pytest.mark.parametrize("concurrency", [1, 8])
-def test_a_search_does_not_end_where_its_descent_jammed(concurrency):
+@pytest.mark.parametrize(("concurrency", "seed"), [(1, 0), (1, 3), (1, 24), (8, 0)])
+def test_a_search_does_not_end_where_its_descent_jammed(concurrency, seed):
     weights, centre = np.geomspace(1, 300, 13), np.linspace(-3000, 4000, 13)
     rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(13, 13)))[0]
     result = minimize(
         lambda x: np.float32(weights @ abs(rotation @ (x - centre))),
         centre + 1,
-        rng=0,
+        rng=seed,
         concurrency=concurrency,
     )
     assert result.minima[0].converged
     assert result.fun < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_neither_a_search_nor_a_descent_finds_a_minimum_of_noise_alone(seed):
+    rng = np.random.default_rng(seed)
+
+    def noise(x):
+        return 1 + 1e-3 * rng.normal()
+
+    assert minimize_local(noise, [1, 2]).status == Status.STUCK
+    assert not minimize(noise, [1, 2], rng=seed).minima[0].converged
 
 
 @pytest.mark.parametrize("seed", range(8))

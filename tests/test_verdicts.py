@@ -156,3 +156,12 @@ def test_an_oblique_kink_does_not_pass_for_a_bowl(seed):
     judgement = judge(seed)
     assert judgement.claims_success
     assert judgement.is_at_minimum
+
+
+@pytest.mark.parametrize(
+    ("seed", "form"), [(150652, "plain"), (5001600, "units"), (108101, "one-more")]
+)
+def test_a_sampler_that_started_far_too_wide_vouches_for_nothing(seed, form):
+    judgement = judge(seed, form)
+    assert judgement.claims_success
+    assert judgement.is_at_minimum

@@ -27,7 +27,7 @@ _MOST_PRINTED_PARAMETERS = 30
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Minimum:
-    """A local minimum. Only the best point, in a run cut short, can have `converged` false."""
+    """A local minimum. Only the best point of a search can have `converged` false."""
 
     x: Vector
     fun: float

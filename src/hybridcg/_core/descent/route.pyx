@@ -181,7 +181,7 @@ cdef Outcome descend_further(Descent* descent, double first_length) noexcept nog
     return follow_models(descent, descent.row, True, NULL)
 
 
-cdef double WIDTH_IN_WAYS = 10
+cdef double WIDTH_IN_WAYS = 10  # of the way come, which shows the units where x has an offset
 cdef double LEAST_WIDTH = 1e-10  # in sizes; the digits of x allow no less
 
 

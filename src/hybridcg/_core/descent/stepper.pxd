@@ -168,12 +168,17 @@ cdef inline double slack_of(const Stepper* stepper) noexcept nogil:
     return stepper.evaluator.merit.slack if is_penalized(stepper.evaluator) else 0
 
 
+cdef inline double agreement(double value) noexcept nogil:
+    """By how much two descents to one minimum may differ."""
+    cdef double RELATIVE = 1e-9
+    return RELATIVE * fabs(value)
+
+
 cdef inline double same_value(const Stepper* stepper) noexcept nogil:
     """A point no further below the end of a descent belongs to the same minimum."""
-    cdef double ROUNDINGS = 1e4, RELATIVE = 1e-9  # what a probe may gain on a finished descent
+    cdef double ROUNDINGS = 1e4  # what a probe may gain on a finished descent
     return slack_of(stepper) + larger(
-        margin(stepper),
-        larger(ROUNDINGS * stepper.differences.rounding, RELATIVE * fabs(stepper.value)),
+        margin(stepper), larger(ROUNDINGS * stepper.differences.rounding, agreement(stepper.value))
     )
 
 

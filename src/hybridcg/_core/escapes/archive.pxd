@@ -29,6 +29,7 @@ cdef struct Archive:
     int64_t count
     int64_t capacity
     double checked_value  # the lowest from which a full check found no way down
+    double refuted_value  # of a best point that the last verdict could not call a minimum
     int64_t used_points  # entries past `count` and below this own a point that is free again
 
 

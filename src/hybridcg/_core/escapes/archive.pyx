@@ -9,7 +9,7 @@ from hybridcg._core.evaluation.region cimport Region, squared_distance
 
 cdef void open_archive(Archive* archive, Workspace* workspace, Region* region) noexcept nogil:
     cdef int64_t n = region.evaluator.n
-    archive.region, archive.checked_value = region, INFINITY
+    archive.region, archive.checked_value, archive.refuted_value = region, INFINITY, INFINITY
     archive.count = archive.used_points = 0
     archive.capacity = max(2, min(MOST_MINIMA, MOST_ARCHIVE_NUMBERS // max(n, 1)))
     archive.entries = <Entry*> reserve(workspace, archive.capacity, sizeof(Entry))

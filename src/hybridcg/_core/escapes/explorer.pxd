@@ -7,7 +7,7 @@ from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.state cimport Descent
-from hybridcg._core.descent.stepper cimport Outcome
+from hybridcg._core.descent.stepper cimport Outcome, agreement
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.escapes.prospects cimport Prospects
 from hybridcg._core.evaluation.gate cimport Evaluator, constraints_bind, has_gradient, is_concurrent
@@ -63,9 +63,7 @@ cdef void polish(Explorer* explorer, const double* start, double value, bint is_
 
 
 cdef inline bint is_clearly_lower(double value, double other) noexcept nogil:
-    """By more than two descents to one minimum may differ."""
-    cdef double AGREEMENT = 1e-9  # relative
-    return other - value > AGREEMENT * fabs(value)
+    return other - value > agreement(value)
 
 
 cdef inline bint is_worth_checking(double value, double checked) noexcept nogil:

@@ -68,7 +68,8 @@ cdef void open_sampler(
 cdef void start_sampler(
     Sampler* sampler, const double* mean, const double* scale, double spread, int64_t population
 ) noexcept nogil
-# Keeps what it has learnt.
+# These two keep the shape that it has learnt.
+cdef void restart_with_shape(Sampler* sampler, const double* mean, double widening) noexcept nogil
 cdef void resize_population(Sampler* sampler, int64_t population) noexcept nogil
 
 # Returns False once the sampler has converged or stagnated.

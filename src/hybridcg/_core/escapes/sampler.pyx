@@ -103,16 +103,23 @@ cdef void start_sampler(
     resize_population(sampler, population)
     if CHECKED:
         require(sampler.population >= 2 and spread > 0, "a sampler has something to rank")
-    copy(n, sampler.mean, mean)
-    copy(n, sampler.best_x, mean)
     copy(n, sampler.scale, scale)
-    fill(n, sampler.spread_path, 0)
-    fill(n, sampler.shape_path, 0)
     fill(matrix_size(sampler), sampler.covariance, 0)
     for i in range(n):
         variance_of(sampler, i)[0] = 1
     copy(matrix_size(sampler), sampler.factor, sampler.covariance)
     sampler.spread = sampler.extent = spread
+    restart_with_shape(sampler, mean, 1)
+
+
+cdef void restart_with_shape(Sampler* sampler, const double* mean, double widening) noexcept nogil:
+    cdef int64_t n = sampler.evaluator.n
+    copy(n, sampler.mean, mean)
+    copy(n, sampler.best_x, mean)
+    fill(n, sampler.spread_path, 0)
+    fill(n, sampler.shape_path, 0)
+    sampler.spread *= widening
+    sampler.extent *= widening
     sampler.generation = sampler.last_gain = sampler.flat_generations = 0
     sampler.best_value = sampler.best_median = sampler.value_range = INFINITY
 

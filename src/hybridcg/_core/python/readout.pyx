@@ -50,6 +50,7 @@ cdef object minima_table(Run* run):
         converged |= not is_worth_checking(
             ledger.best_value + ledger.least_gain, archive.checked_value
         )
+        converged &= ledger.best_value + ledger.least_gain < archive.refuted_value
     for k in range(archive.count):
         count += k != own and archive.entries[k].standing == MINIMUM
     table = new_array(2, count, n + 2, cnp.NPY_DOUBLE)

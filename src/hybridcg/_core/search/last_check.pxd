@@ -1,7 +1,5 @@
 # The sampler as the last check of an end where f is not smooth.
 
-from libc.math cimport fabs
-
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.escapes.sampler cimport Sampler
@@ -13,11 +11,6 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil
 # Under constraints the least merit is a bound, which the best feasible point must reach. At 1 or
 # less it does.
 cdef double height_over_bound(const Descent* descent) noexcept nogil
-
-
-cdef inline double closed_gap(double value) noexcept nogil:
-    cdef double RELATIVE = 1e-9  # as for two descents to one minimum
-    return RELATIVE * fabs(value)
 
 
 cdef inline bint can_vouch(const Sampler* sampler) noexcept nogil:

@@ -4,11 +4,14 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport larger, smaller
 from hybridcg._core.base.vectors cimport add_scaled
 from hybridcg._core.base.workspace cimport Workspace, reserve
-from hybridcg._core.descent.differences.engine cimport FORWARD, Differences, is_noisy, size_of
+from hybridcg._core.descent.differences.engine cimport (
+    FORWARD, Differences, is_noisy, least_step, size_of,
+)
 from hybridcg._core.descent.state cimport Descent
-from hybridcg._core.descent.stepper cimport DEVIATIONS, Stepper, resolution, slack_of
+from hybridcg._core.descent.stepper cimport DEVIATIONS, Stepper, agreement, resolution, slack_of
 from hybridcg._core.escapes.sampler cimport (
-    Sampler, default_population, find_longest_axis, open_sampler, sample_generation, start_sampler,
+    Sampler, default_population, find_longest_axis, open_sampler, restart_with_shape,
+    sample_generation, start_sampler,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint, running
 from hybridcg._core.evaluation.gate cimport Evaluator, Incumbent, incumbent_of, is_penalized
@@ -19,7 +22,7 @@ from hybridcg._core.evaluation.trace cimport trace
 cdef double height_over_bound(const Descent* descent) noexcept nogil:
     cdef const Stepper* stepper = &descent.stepper
     cdef Incumbent least = incumbent_of(&descent.gate)
-    cdef double allowed = larger(resolution(stepper), closed_gap(least.value))
+    cdef double allowed = larger(resolution(stepper), agreement(least.value))
     cdef double height = descent.gate.ledger.best_value - least.value
     return height / (allowed + slack_of(stepper)) if height > 0 else 0
 
@@ -69,6 +72,74 @@ cdef void look_along_longest_axis(Sampler* sampler, Stepper* stepper, double mos
                 break
 
 
+# What the runs of one check share.
+cdef struct Check:
+    double value  # the lowest, before it
+    double worth  # the least gain that is real
+    double returned  # a run that stays above it has not seen the end
+    double height  # further out than f takes to rise this much, the size of a variable is an offset
+
+
+cdef void choose_spreads(
+    double* spreads, const Differences* differences, const double* x, const Check* check,
+    double narrowing, bint is_wide,
+) noexcept nogil:
+    cdef double size
+    cdef int64_t i
+    for i in range(differences.evaluator.n):
+        size = size_of(differences, x, i)
+        spreads[i] = LEAST_SPREAD * size
+        if differences.scheme != FORWARD:  # which has no steps of its own
+            spreads[i] = smaller(spreads[i], sqrt(check.height / differences.curvature[i]))
+            spreads[i] = larger(spreads[i], SPREAD_IN_STEPS * differences.step[i])
+        if is_wide:
+            spreads[i] = larger(spreads[i], smaller(WIDER * spreads[i], WIDEST_SPREAD * size))
+        else:
+            spreads[i] = larger(narrowing * spreads[i], smaller(spreads[i], least_step(x[i])))
+
+
+cdef void run_until_settled(Sampler* sampler, const Check* check) noexcept nogil:
+    cdef const Evaluator* evaluator = sampler.evaluator
+    cdef double gap, pace, mark = INFINITY, level = check.value - check.worth
+    while running(evaluator) and sample_generation(sampler):
+        # While the multipliers are off, the last digits of the merit are of no use.
+        gap = evaluator.merit.gap if is_penalized(evaluator) else 0
+        if sampler.extent < SHRUNK and sampler.value_range < SETTLED * larger(check.worth, gap):
+            return
+        if sampler.generation % (IDLE_GENERATIONS + evaluator.n * evaluator.n) == 0:
+            pace, mark = mark - sampler.best_median, sampler.best_median
+            if pace < larger(IDLE_GAIN * check.worth, IDLE_APPROACH * (mark - level)):
+                return
+
+
+cdef inline bint has_missed_end(const Sampler* sampler, const Check* check) noexcept nogil:
+    """Then it vouches for nothing. A diagonal one never does."""
+    return can_vouch(sampler) and sampler.best_value > check.returned
+
+
+cdef double REWIDENING = 1e4  # lifts the values well above their rounding, at a small cost
+
+
+cdef void run_until_back(Sampler* sampler, const Check* check) noexcept nogil:
+    """On a sharp ridge it shrinks faster than it learns the way along, until rounding hides the
+    slope. At a greater spread the same shape shows it."""
+    cdef double before = INFINITY
+    run_until_settled(sampler, check)
+    while running(sampler.evaluator) and has_missed_end(sampler, check) and (
+        sampler.extent < SHRUNK and sampler.best_value < before - check.worth
+    ):
+        before = sampler.best_value
+        restart_with_shape(sampler, sampler.best_x, smaller(REWIDENING, 1 / sampler.extent))
+        run_until_settled(sampler, check)
+
+
+# A first run that does not get back, as when the sizes are far above the units of f, is made again:
+# narrower by this factor, or as far as it had shrunk.
+cdef double NARROWER = 1e-3
+cdef int MOST_NARROWINGS = 3
+cdef double RETURNED = 30  # in real gains, or in roundings; the end is the luckiest of many draws
+
+
 cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Evaluator* evaluator = &descent.gate
@@ -77,35 +148,24 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
     cdef double noise = resolution(stepper) / DEVIATIONS
     # In the wrong units the whole shape of f passes for noise.
     cdef double real = smaller(REAL_IN_NOISE * noise, lowest.fall) + slack_of(stepper)
-    cdef double worth = larger(real, REAL_GAIN * fabs(lowest.value)), level = lowest.value - worth
+    cdef double worth = larger(real, REAL_GAIN * fabs(lowest.value))
+    cdef Check check = Check(
+        value=lowest.value,
+        worth=worth,
+        returned=lowest.value + RETURNED * larger(worth, differences.rounding),
+        height=lowest.fall + fabs(lowest.value),
+    )
+    cdef double level = lowest.value - worth, narrowing = 1
     cdef double* spreads = stepper.direction
-    cdef int64_t i, began = evaluator.ledger.evaluations
-    # Further out than f takes to rise this much, the size of a variable is only an offset.
-    cdef double height = lowest.fall + fabs(lowest.value), size, gap, mark, pace
-    cdef int attempt
+    cdef int64_t began = evaluator.ledger.evaluations
+    cdef int runs = 0, narrowings = 0
     sampler.evaluator = evaluator  # each lane of a search has its own
-    for attempt in range(SAMPLER_RUNS + (descent.has_jammed and is_noisy(differences))):
-        for i in range(evaluator.n):
-            size = size_of(differences, lowest.x, i)
-            spreads[i] = LEAST_SPREAD * size
-            if differences.scheme != FORWARD:  # which has no steps of its own
-                spreads[i] = smaller(spreads[i], sqrt(height / differences.curvature[i]))
-                spreads[i] = larger(spreads[i], SPREAD_IN_STEPS * differences.step[i])
-            if attempt > 0:
-                spreads[i] = larger(spreads[i], smaller(WIDER * spreads[i], WIDEST_SPREAD * size))
-        start_sampler(sampler, lowest.x, spreads, 1, default_population(evaluator.n) << attempt)
-        mark = INFINITY
-        while running(evaluator) and sample_generation(sampler):
-            # While the multipliers are off, the last digits of the merit are of no use.
-            gap = evaluator.merit.gap if is_penalized(evaluator) else 0
-            if sampler.extent < SHRUNK and sampler.value_range < SETTLED * larger(worth, gap):
-                break
-            if sampler.generation % (IDLE_GENERATIONS + evaluator.n * evaluator.n) == 0:
-                pace, mark = mark - sampler.best_median, sampler.best_median
-                if pace < larger(IDLE_GAIN * worth, IDLE_APPROACH * (mark - level)):
-                    break
+    while runs < SAMPLER_RUNS + (descent.has_jammed and is_noisy(differences)):
+        choose_spreads(spreads, differences, lowest.x, &check, narrowing, runs > 0)
+        start_sampler(sampler, lowest.x, spreads, 1, default_population(evaluator.n) << runs)
+        run_until_back(sampler, &check)
         if not sampler.is_diagonal and incumbent_of(evaluator).value >= level:
-            look_along_longest_axis(sampler, stepper, lowest.value + height)
+            look_along_longest_axis(sampler, stepper, check.value + check.height)
         lowest = incumbent_of(evaluator)
         if lowest.value < level or is_blocked_by_constraint(evaluator):
             descent.has_jammed |= lowest.value < level - GREAT_GAIN * worth
@@ -113,5 +173,10 @@ cdef bint sampler_improves(Sampler* sampler, Descent* descent) noexcept nogil:
             return True
         if height_over_bound(descent) > 1:  # there is nothing to vouch for yet
             break
+        if runs == 0 and narrowings < MOST_NARROWINGS and has_missed_end(sampler, &check):
+            narrowing *= smaller(NARROWER, sampler.extent)
+            narrowings += 1
+        else:
+            runs += 1
     trace(evaluator, OUTLINE, "sampler", "found nothing lower", began, lowest.value)
     return False

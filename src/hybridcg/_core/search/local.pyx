@@ -18,7 +18,7 @@ from hybridcg._core.descent.route cimport (
 from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT, GRADIENT_REFUTED,
-    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, resolution, same_value, slack_of,
+    ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper, agreement, resolution, same_value, slack_of,
 )
 from hybridcg._core.descent.verdicts.confirmation cimport (
     FOR_EVERYTHING, FOR_POLES, FOR_SYMMETRY, confirm,
@@ -31,7 +31,7 @@ from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.merit cimport ask_for_growth
 from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
 from hybridcg._core.search.last_check cimport (
-    can_vouch, closed_gap, height_over_bound, open_last_check, sampler_improves,
+    can_vouch, height_over_bound, open_last_check, sampler_improves,
 )
 from hybridcg._core.search.run cimport Run
 
@@ -88,11 +88,6 @@ cdef bint finds_feasible_point(const Local* local) noexcept nogil:
     return False
 
 
-cdef inline bint is_in_doubt(const Descent* descent) noexcept nogil:
-    """Penalties round off what made SQP hand over, so that differences no longer show it."""
-    return descent.has_handed_over and is_penalized(&descent.gate) and descent.stepper.gtol < 0
-
-
 cdef double SLACK_GROWTH = 3  # with each round that has failed to reach the bound
 cdef double MOST_GROWTH = 1e3  # of the penalty, in one round
 
@@ -112,8 +107,10 @@ cdef Outcome judge_end(const Local* local, Outcome outcome) noexcept nogil:
     ):
         return UNDECIDED
     outcome = confirm(descent, outcome, local.start, FOR_EVERYTHING if is_precise else FOR_SYMMETRY)
-    if outcome == AT_MINIMUM and is_in_doubt(descent) and can_vouch(sampler) and not stepper.exact:
-        outcome = AT_IRREGULARITY
+    # Penalties round off what made SQP hand over, so that differences no longer show it.
+    if outcome == AT_MINIMUM and is_precise and is_penalized(gate) and descent.has_handed_over:
+        if can_vouch(sampler) and not stepper.exact:
+            outcome = AT_IRREGULARITY
     if outcome in (AT_IRREGULARITY, ON_ENDLESS_PLATEAU):
         if sampler != NULL and sampler_improves(sampler, descent):
             return UNDECIDED
@@ -150,7 +147,7 @@ cdef bint fresh_descent_differs(const Local* local) noexcept nogil:
     cdef double allowed = resolution(stepper) + slack_of(stepper)
     descend_afresh(descent, local.start, FIRST_LENGTH)
     allowed = smaller(allowed, larger(resolution(stepper) + slack_of(stepper), PART_OF_FALL * fall))
-    allowed = larger(allowed, larger(LEAST_PART_OF_FALL * fall, closed_gap(before)))
+    allowed = larger(allowed, larger(LEAST_PART_OF_FALL * fall, agreement(before)))
     local.derivatives.tolerance += CLEAR_DIFFERENCE * allowed
     return fabs(local.evaluator.ledger.best_value - before) > CLEAR_DIFFERENCE * allowed
 

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from hybridcg._core.base.numeric cimport larger, smaller
-from hybridcg._core.base.status cimport RUNNING, UNBOUNDED, WRONG_GRADIENT, Status
+from hybridcg._core.base.status cimport CONVERGED, RUNNING, UNBOUNDED, WRONG_GRADIENT, Status
 from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.descent.stepper cimport AT_IRREGULARITY
 from hybridcg._core.escapes.coordinates cimport coordinates_escape
@@ -86,7 +86,7 @@ cdef void join_search(Search* search, Explorer* explorer, Evaluator* evaluator) 
         if add_instance(search, k, explorer) != NULL:
             search.accounts[k].clock = TABLE[k].entry(explorer)
     search.has_accounts = True
-    # With a budget, the escapes spend what is left.
+    # With a budget, the escapes spend what is left. The memory is taken now, while nothing is lost.
     if run.ledger.patience > 0 and evaluator.n <= MOST_DENSE_SAMPLER_VARIABLES:
         if not has_whole_numbers(evaluator):
             search.sampler = open_last_check(search.workspace, &explorer.descent)
@@ -205,22 +205,23 @@ cdef double NEWS = 1e-9  # of the whole fall; a verdict that gains less has only
 cdef void give_verdict(Search* search, Explorer* explorer) noexcept nogil:
     """A descent jams on rough ground, so a search ends there only as a local run would."""
     cdef Evaluator* evaluator = explorer.evaluator
+    cdef Ledger* overall = evaluator.overall
     cdef Local local = Local(
         evaluator, &explorer.descent, search.sampler, explorer.point, explorer.derivatives
     )
     draw_from_region(explorer.region, explorer.random, explorer.point)
-    cdef Ledger* overall = evaluator.overall
-    cdef double before = overall.best_value
+    overall.least_gain = larger(
+        overall.least_gain, NEWS * fall_to(&overall.history, overall.best_value)
+    )
     search.checks += 1
     cdef Status status = settle(&local)
     search.checks -= 1
     overall.awaits_verdict = False
-    if before - overall.best_value <= NEWS * fall_to(&overall.history, overall.best_value):
-        overall.stall_limit = overall.evaluations
     if status in (UNBOUNDED, WRONG_GRADIENT):
         stop(evaluator, status)
     elif status != RUNNING:
         explorer.archive.checked_value = evaluator.ledger.best_value
+        explorer.archive.refuted_value = INFINITY if status == CONVERGED else overall.best_value
 
 
 cdef void begin_search(Search* search, Explorer* explorer) noexcept nogil:

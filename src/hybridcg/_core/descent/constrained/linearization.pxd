@@ -6,6 +6,7 @@ from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.engine cimport Differences
 from hybridcg._core.descent.samples cimport Samples
+from hybridcg._core.evaluation.constraints cimport greatest_excess
 from hybridcg._core.evaluation.gate cimport constraint_values
 from hybridcg._core.evaluation.sample cimport Sample
 
@@ -80,6 +81,14 @@ cdef inline double* values_of(
     const Linearization* linearization, const Sample* sample
 ) noexcept nogil:
     return constraint_values(linearization.samples.evaluator, sample.outputs)
+
+
+cdef inline double excess_at(
+    const Linearization* linearization, const Sample* sample
+) noexcept nogil:
+    return greatest_excess(
+        linearization.samples.evaluator.constraints, values_of(linearization, sample)
+    )
 
 
 cdef inline double first_penalty(double curvature) noexcept nogil:

@@ -102,9 +102,9 @@ cdef void linearize(
 
 cdef double LEAST_SIZE = 1e-5  # of a variable's typical size, where it is nearer to zero than that
 # A variable that is larger than so many ways come has an offset. Only this part of that counts,
-# which leaves a tolerance of a few roundings.
+# which leaves a tolerance of two roundings.
 cdef double REACH = 10
-cdef double OFFSET_PART = 2e-6
+cdef double OFFSET_PART = 4e-7
 cdef double MOST_LOOSENESS = 10  # over the tolerance that the whole of each variable would give
 
 

@@ -5,14 +5,14 @@ from hybridcg._core.base.numeric cimport clamp, square
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.constrained.linearization cimport (
-    Linearization, move_to_trial, values_of,
+    Linearization, excess_at, move_to_trial, values_of,
 )
 from hybridcg._core.descent.samples cimport Samples, try_point
 from hybridcg._core.evaluation.constraints cimport (
-    Constraints, Row, add_rows, column_of, greatest_excess, is_equality, row_of,
+    Constraints, Row, add_rows, column_of, is_equality, row_of,
 )
 from hybridcg._core.evaluation.gate cimport Evaluator
-from hybridcg._core.evaluation.sample cimport Sample, rank_of
+from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 cdef double ACCURACY = 1e-6  # relative; rows that agree more closely may differ by errors alone
@@ -115,12 +115,6 @@ cdef void pose_projection(Projection* projection) noexcept nogil:
 
 
 cdef double NEARER = 0.25  # of the excess; a lesser gain is rounding
-
-
-cdef double excess_at(const Linearization* linearization, const Sample* sample) noexcept nogil:
-    return greatest_excess(
-        linearization.samples.evaluator.constraints, values_of(linearization, sample)
-    )
 
 
 cdef bint is_nearer(const Linearization* linearization) noexcept nogil:

@@ -41,7 +41,7 @@ cdef struct Sqp:
     double restoring_radius
     double edge_inset  # in sizes of the constraints; 0 until f is found undefined beyond one
     double steepest  # the greatest slope of f of late, in scales
-    double steepest_ever
+    double steepest_ever  # of this descent, to tell a slope that has vanished
     bint has_fresh_scales  # no descent has tried them
     int short_steps  # that the search has cut deeply, less the others
     int slow_restorations

@@ -7,7 +7,8 @@ from hybridcg._core.base.qp cimport Qp
 from hybridcg._core.base.vectors cimport copy, fill, greatest, swap
 from hybridcg._core.descent.constrained.damped_bfgs cimport mean_curvature
 from hybridcg._core.descent.constrained.linearization cimport (
-    Linearization, first_penalty, loosen_tolerances, move_to_trial, revise_merit, values_of,
+    Linearization, excess_at, first_penalty, loosen_tolerances, move_to_trial, revise_merit,
+    values_of,
 )
 from hybridcg._core.descent.constrained.penalty_search cimport size_of_merit
 from hybridcg._core.descent.constrained.sqp_state cimport (
@@ -21,7 +22,6 @@ from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, STALLED, TO_EXPLORE, TO_PRECISION, UNDECIDED,
     Outcome, Stepper, direction_length, gradient_is_within, margin, same_value, slack_of, way_come,
 )
-from hybridcg._core.evaluation.constraints cimport Constraints, greatest_excess
 from hybridcg._core.evaluation.merit cimport Merit, restart_merit
 from hybridcg._core.evaluation.sample cimport Sample
 
@@ -218,20 +218,18 @@ cdef void take_last_step(Stepper* stepper) noexcept nogil:
     """One of restoration, to meet the constraints to their last digits."""
     cdef Sqp* sqp = sqp_of(stepper)
     cdef Linearization* linearization = stepper.linearization
-    cdef const Constraints* constraints = stepper.evaluator.constraints
     cdef const Sample* trial = &linearization.samples.trial
-    cdef const double* values = values_of(linearization, here_of(stepper))
-    cdef double excess = greatest_excess(constraints, values)
+    cdef double excess = excess_at(linearization, here_of(stepper))
     cdef int64_t i
     if excess == 0:
         return
-    restore(&sqp.subproblem, values)
+    restore(&sqp.subproblem, values_of(linearization, here_of(stepper)))
     for i in range(stepper.evaluator.n):
         stepper.ray.x[i] = stepper.x[i] + sqp.subproblem.step[i] * stepper.scale[i]
     cdef double value = try_point(&linearization.samples, stepper.ray.x)
     if (
         trial.violation == 0 and trial.value <= here_of(stepper).value + same_value(stepper)
-        and greatest_excess(constraints, values_of(linearization, trial)) < excess
+        and excess_at(linearization, trial) < excess
     ):
         swap(&stepper.x, &stepper.ray.x)
         move_to_trial(linearization, stepper.x, value)

@@ -190,7 +190,8 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
 
 # In settled gaps. A descent leaves several, and more with many constraints; no penalty cures that.
 cdef double INNER_ERROR = 1e3
-cdef double OVERGROWTH = 1e5  # over the penalty that a start here would get; sound runs need 1e4
+# Over the penalty that a start here would get. Beyond it a descent may jam along a constraint.
+cdef double OVERGROWTH = 1e5
 
 
 cdef Outcome conclude(Stepper* stepper, Outcome outcome) noexcept nogil:
