@@ -83,6 +83,14 @@ def test_the_last_digits_of_a_verdict_do_not_prolong_a_search(seed):
             [-1.2, 1],
             {"constraints": {"type": "eq", "fun": lambda x: 10 * (x[1] - x[0] ** 2)}},
         ),
+        (  # beyond a saddle; Hock and Schittkowski's problem 33
+            lambda x: (x[0] - 1) * (x[0] - 2) * (x[0] - 3) + x[2],
+            [0, 0, 3],
+            {
+                "bounds": [(0, None), (0, None), (0, 5)],
+                "constraints": {"type": "ineq", "fun": lambda x: [x**2 @ [-1, -1, 1], x @ x - 4]},
+            },
+        ),
     ],
 )
 def test_a_smooth_constrained_minimum_needs_no_sampler(fun, start, given):

@@ -125,6 +125,8 @@ cdef void run_until_back(Sampler* sampler, const Check* check) noexcept nogil:
     slope. At a greater spread the same shape shows it."""
     cdef double before = INFINITY
     run_until_settled(sampler, check)
+    if is_penalized(sampler.evaluator):  # a fresh descent follows, which is cheaper
+        return
     while running(sampler.evaluator) and has_missed_end(sampler, check) and (
         sampler.extent < SHRUNK and sampler.best_value < before - check.worth
     ):

@@ -139,11 +139,19 @@ cdef double STATIONARY = 1e-5  # see `stationarity`; forward differences leave a
 cdef double SMALL_DECREASE = 1e-9  # of the size of the merit; errors of differences explain it
 
 
+cdef bint resets_hessian(Stepper* stepper, Outcome outcome) noexcept nogil:
+    """Unless f has not fallen since the last time. `outcome` stands if nothing comes of it."""
+    if not stepper.value < stepper.value_at_reset - SMALL_DECREASE * size_of_merit(stepper):
+        return False
+    stepper.value_at_reset, sqp_of(stepper).outcome_at_reset = stepper.value, outcome
+    stepper.model.forget(stepper)
+    return True
+
+
 cdef Outcome judge_stationarity(Stepper* stepper, bint failed) noexcept nogil:
     cdef Sqp* sqp = sqp_of(stepper)
     cdef const Differences* differences = &stepper.differences
-    cdef double small = SMALL_DECREASE * size_of_merit(stepper)
-    cdef bint has_ended = not failed or -stepper.slope <= small
+    cdef bint has_ended = not failed or -stepper.slope <= SMALL_DECREASE * size_of_merit(stepper)
     if may_sharpen(stepper):
         return STALLED
     if differences.scheme == CENTRAL and (differences.met_a_step or is_noisy(differences)):
@@ -159,10 +167,7 @@ cdef Outcome judge_stationarity(Stepper* stepper, bint failed) noexcept nogil:
         or gradient_has_vanished(stepper)
     )
     # A Hessian that has grown too great also predicts little.
-    if stepper.value < stepper.value_at_reset - small:
-        stepper.value_at_reset = stepper.value
-        sqp.outcome_at_reset = AT_MINIMUM if is_flat else AT_IRREGULARITY
-        stepper.model.forget(stepper)
+    if resets_hessian(stepper, AT_MINIMUM if is_flat else AT_IRREGULARITY):
         return UNDECIDED
     return AT_MINIMUM if is_flat else sqp.outcome_at_reset
 
@@ -244,6 +249,10 @@ cdef Outcome diagnose_sqp(Stepper* stepper, bint failed) noexcept nogil:
         outcome = judge_violation(stepper, has_crept)
     elif sqp_of(stepper).phase == OPTIMALITY:
         outcome = judge_stationarity(stepper, failed or has_crept)
+    elif not stepper.evaluator.constraints.has_equality:
+        # The subproblem has failed at a feasible point. Dependent equalities would explain that;
+        # without any, the fault is the Hessian's.
+        outcome = UNDECIDED if resets_hessian(stepper, AT_IRREGULARITY) else AT_IRREGULARITY
     if outcome == UNDECIDED or stepper.aim != TO_PRECISION:
         return outcome
     sqp_of(stepper).has_fresh_scales &= outcome == STALLED

@@ -176,8 +176,8 @@ cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
     for _ in range(MOST_PUSHES):
         if stepper.value == INFINITY or incumbent_of(gate).value < push.level:
             break
-        push.returned = (
-            push.value + larger(RETURNED * (stepper.value - push.value), margin(stepper))
+        push.returned = push.value + slack_of(stepper) + larger(
+            RETURNED * (stepper.value - push.value), margin(stepper)
         )
         descend_again(descent, &goal)
         left = distance_from(&push, stepper)
