@@ -1,6 +1,7 @@
 """Reads what an objective returned, when it is not already a float or a float vector."""
 
 import reprlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,34 @@ def _describe(value: object) -> str:
     return f"{type(value).__name__} {reprlib.repr(value)}"
 
 
+def _without_graph(answer: Any) -> Any:
+    """NumPy cannot read a PyTorch tensor that carries its graph, or lies on another device."""
+    if not (hasattr(answer, "detach") and hasattr(answer, "cpu")):
+        return answer
+    tensor = answer.detach().cpu()
+    return (tensor.double() if tensor.is_floating_point() else tensor).numpy()
+
+
+def detached(answer: Any) -> Any:
+    """The numbers alone, in memory that the next call cannot fill anew and that pickles anywhere.
+    What holds none is left for the readers below to explain."""
+    if answer is None or isinstance(answer, float | int | complex | str | np.generic):
+        return answer
+    if isinstance(answer, tuple | list):
+        return (tuple if isinstance(answer, tuple) else list)(map(detached, answer))
+    answer = _without_graph(answer)
+    if isinstance(answer, np.ndarray) or hasattr(answer, "toarray"):
+        return answer.copy()
+    with suppress(TypeError, ValueError, OverflowError):
+        if hasattr(answer, "__array__") or hasattr(answer, "__len__"):
+            array = np.asarray(answer)
+            return answer if array.dtype.kind == "O" and array.ndim == 0 else array.copy()
+        return float(answer)
+    return answer
+
+
 def as_value(value: Any) -> float:
+    value = _without_graph(value)
     if value is None:
         raise TypeError("the objective returned None; it must return a number (missing `return`?)")
     if isinstance(value, tuple) and len(value) == 2 and np.ndim(value[1]) > 0:
@@ -54,7 +82,7 @@ def as_pair(answer: Any) -> tuple[Any, Any]:
 
 
 def as_gradient(gradient: Any, n: int) -> Vector:
-    array = np.asarray(gradient)
+    array = np.asarray(_without_graph(gradient))
     if array.dtype.kind not in "fiub":
         raise TypeError(f"jac gave {_describe(gradient)}; the gradient must be {n} real numbers")
     if array.size != n or array.squeeze().ndim > 1:
@@ -74,7 +102,7 @@ def as_vector(answer: Any, which: int, count: int | None) -> Vector:
     if isinstance(answer, np.ma.MaskedArray):
         answer = answer.compressed() if which < 0 else np.ma.filled(answer.astype(float), np.nan)
     try:
-        array = np.asarray(answer)
+        array = np.asarray(_without_graph(answer))
         if array.dtype.kind == "O" and all(hasattr(each, "__float__") for each in array.flat):
             array = array.astype(np.float64)
     except (TypeError, ValueError):
@@ -102,7 +130,7 @@ def as_vector(answer: Any, which: int, count: int | None) -> Vector:
 
 
 def as_jacobian(answer: Any, which: int, count: int, n: int) -> Vector:
-    array = np.asarray(answer.toarray() if hasattr(answer, "toarray") else answer)
+    array = np.asarray(answer.toarray() if hasattr(answer, "toarray") else _without_graph(answer))
     if array.dtype.kind == "c" and which < 0:
         array = np.concatenate([array.real, array.imag])
     if array.dtype.kind not in "fiub":

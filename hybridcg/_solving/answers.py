@@ -1,14 +1,14 @@
 """Answers that were found elsewhere: by a worker, or by the user of an `Optimizer`."""
 
-from copy import deepcopy
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hybridcg._inputs.returns import as_pair
+from hybridcg._inputs.returns import as_pair, detached
 from hybridcg._results.result import Vector
 
-Function = tuple[Any, Any, tuple[Any, ...]]  # with its jac and args
+Function = Sequence[Any]  # itself, its jac and its args
 
 
 class Answer(NamedTuple):
@@ -30,14 +30,14 @@ def call_function(function: Function, x: Vector, wants_jac: bool) -> tuple[Any, 
     value, derivative = fun(x.copy(), *args), None
     if jac is True:
         value, derivative = as_pair(value)
-    value = value if isinstance(value, float) else deepcopy(value)  # it may be filled anew
+    value = detached(value)
     if callable(jac) and wants_jac and is_defined(value):
         derivative = jac(x.copy(), *args)
-    return value, deepcopy(derivative) if wants_jac else None
+    return value, detached(derivative) if wants_jac else None
 
 
 def is_defined(value: Any) -> bool:
     try:
-        return bool(np.isfinite(np.asarray(value, complex)).all())
+        return bool(np.isfinite(np.asarray(detached(value), complex)).all())
     except (TypeError, ValueError, RuntimeError):  # the core's reader will say what is wrong
         return True

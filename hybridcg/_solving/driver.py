@@ -1,5 +1,6 @@
 """Takes a request through the core to a result."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 
@@ -17,6 +18,12 @@ Execute = Callable[[], BaseException | None]
 
 # A run that ended so would end there again.
 _FINAL = (Status.CONVERGED, Status.NO_IMPROVEMENT, Status.STUCK, Status.INFEASIBLE)
+
+_SAME_DRAWS = (
+    "with noisy=True, every draw at x gave the same value, so fun_stderr is 0. If the function is "
+    "noisy, its workers repeat their draws: it has a fixed seed or key, or a random state that is "
+    "copied to each call, or the executor keeps answers. Seed it anew within each call"
+)
 
 
 def run(request: Request) -> Result:
@@ -55,6 +62,8 @@ def _carry_out(solve: Solve, request: Request) -> Result:
             stack.close()  # Ctrl-C may come while the workers leave
         if error is not None:
             raise error
+        if request.workers is not None and result.fun_stderr == 0:
+            warnings.warn(_SAME_DRAWS, RuntimeWarning, stacklevel=4)
         return result
     except BaseException as raised:
         if result is not None:
@@ -79,8 +88,12 @@ def _open_in_parallel(solve: Solve, request: Request, stack: ExitStack) -> Execu
         raise ValueError("workers cannot share out a compiled gradient; drop workers or jac")
     if solve.can_be_driven and not (read_flag(vectorized, "vectorized") or is_serial(workers)):
         return Stream(solve, stack, workers).execute
-    others = [(each.fun, each.args) for each in solve.nonlinear] if solve.has_outputs else None
-    solve.open(*open_batches(stack, fun, solve.args, others, jac is True, vectorized, workers))
+    others = [[each.fun, [*each.args]] for each in solve.nonlinear] if solve.has_outputs else None
+    solve.open(
+        *open_batches(
+            stack, fun, solve.args, others, jac is True, vectorized, workers, bool(request.noisy)
+        )
+    )
     return solve.execute
 
 

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack, closing
-from copy import deepcopy
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from hybridcg._inputs.options import read_flag
-from hybridcg._inputs.returns import FAILED, SKIPPED, as_pair
+from hybridcg._inputs.returns import FAILED, SKIPPED, as_pair, detached
 from hybridcg._results.result import Vector
+from hybridcg._workers.calls import Call
 from hybridcg._workers.processes import is_count, read_worker_count
 from hybridcg._workers.runners import is_serial, open_runner
-from hybridcg._workers.shares import Call, Outcome, Runner
+from hybridcg._workers.shares import Outcome, Runner
 
 # Takes one point per row, and puts what the objective returned for each into the list, even if it
 # then raises.
@@ -24,10 +24,11 @@ def open_batches(
     stack: ExitStack,
     fun: Any,
     args: tuple[Any, ...],
-    others: list[tuple[Any, tuple[Any, ...]]] | None,
+    others: list[list[Any]] | None,
     has_pairs: bool,
     vectorized: Any,
     workers: Any,
+    is_noisy: bool,
 ) -> tuple[Callable[..., Any], Batch | None]:
     """Give a stand-in for `fun` that takes one point, and a function for many.
 
@@ -49,12 +50,13 @@ def open_batches(
         return alone, None
     # Each share costs a process a round trip; two for each still even out the load.
     most_shares = 2 * read_worker_count(workers) if is_count(workers) else None
-    batch = partial(_evaluate_in_shares, open_runner(stack, workers, fun, args), most_shares)
+    run = open_runner(stack, workers, fun, args, is_noisy)
+    batch = partial(_evaluate_in_shares, run, most_shares)
     return partial(_evaluate_one, batch), batch
 
 
 def _call_all(x: Vector, fun: Any, others: list[Any], *args: Any) -> list[Any]:
-    return [deepcopy(each(x.copy(), *its_args)) for each, its_args in [(fun, args), *others]]
+    return [detached(each(x.copy(), *its_args)) for each, its_args in [(fun, args), *others]]
 
 
 def _call_all_vectorized(call: Call, has_pairs: bool, points: Vector, answers: list[Any]) -> None:

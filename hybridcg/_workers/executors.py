@@ -1,5 +1,6 @@
 """Runs shares on the user's executor, and leaves it fit for use whatever happens."""
 
+import os
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor, CancelledError, Future
 from functools import partial
@@ -8,7 +9,8 @@ from queue import SimpleQueue
 from typing import Any
 
 from hybridcg._workers import interrupts
-from hybridcg._workers.shares import Call, Outcome, Runner, call_on_each
+from hybridcg._workers.calls import Call
+from hybridcg._workers.shares import Outcome, Runner, call_on_each
 
 
 class _PoolExecutor:
@@ -38,16 +40,16 @@ def as_executor(workers: Any) -> Any:
     """Return something with the `submit` of an executor, or None."""
     workers = owner_of(workers)
     if is_dask(workers):
-        return workers.get_executor(pure=False)  # or it would merge equal calls
+        return workers.get_executor(pure=False)  # or it would hash each call
     if isinstance(workers, Pool):
         return _PoolExecutor(workers)
     return workers if hasattr(workers, "submit") else None
 
 
-def run_on_dask(workers: Any, fun: Any, args: tuple[Any, ...]) -> Runner:
+def run_on_dask(workers: Any, kind: type[Call], fun: Any, args: tuple[Any, ...]) -> Runner:
     client = owner_of(workers)
     # As a task, not scattered: it travels once, and Dask can make it again if its worker dies.
-    call = client.submit(Call, fun, *args, pure=False)
+    call = client.submit(kind.from_copies, fun, *args, pure=False)
     window = 2 * dask_threads(client) + 16  # keeps the cluster busy, and makes an adaptive one grow
     return partial(run_on_executor, as_executor(client), call, window=window)
 
@@ -71,7 +73,9 @@ def run_on_executor(
         while True:
             while unanswered != window and (task := next(waiting, None)):
                 with interrupts.held_back():
-                    wanted[task[0]] = executor.submit(call_on_each, function, task[1])
+                    wanted[task[0]] = executor.submit(
+                        call_on_each, function, task[1], os.urandom(8)
+                    )
                     wanted[task[0]].add_done_callback(partial(_report, ended, task[0]))
                 unanswered += 1
             if not unanswered:

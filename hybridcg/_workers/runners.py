@@ -5,21 +5,26 @@ from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
 
+from hybridcg._workers.calls import Call, NoisyCall
 from hybridcg._workers.executors import as_executor, is_dask, run_on_dask, run_on_executor
 from hybridcg._workers.processes import ProcessPool, is_count, read_worker_count
-from hybridcg._workers.shares import Call, Outcome, Runner
+from hybridcg._workers.shares import Outcome, Runner
 
 
 def is_serial(workers: Any) -> bool:
     return workers is None or (is_count(workers) and workers == 1)
 
 
-def open_runner(stack: ExitStack, workers: Any, fun: Any, args: tuple[Any, ...]) -> Runner:
-    call = Call(fun, *args)
+def open_runner(
+    stack: ExitStack, workers: Any, fun: Any, args: tuple[Any, ...], is_noisy: bool
+) -> Runner:
+    """Dask before 2025 takes any tuple in `args` that begins with a function for a call of it."""
+    kind = NoisyCall if is_noisy else Call
+    call = kind(fun, *args)
     if is_count(workers):
         return stack.enter_context(closing(ProcessPool(read_worker_count(workers), call))).run
     if is_dask(workers):
-        return run_on_dask(workers, fun, args)
+        return run_on_dask(workers, kind, fun, args)
     if (executor := as_executor(workers)) is not None:
         return partial(run_on_executor, executor, call)
     if callable(mapper := getattr(workers, "map", workers)):

@@ -1,6 +1,5 @@
 """The unit of work that goes to a worker: a share of the arguments of one function."""
 
-import pickle
 import traceback
 from collections.abc import Callable, Generator, Iterable
 from typing import Any, NamedTuple
@@ -31,27 +30,8 @@ class Outcome(NamedTuple):
 Runner = Callable[[Iterable[Any]], Generator[tuple[int, Outcome], None, None]]
 
 
-class Call:
-    """The objective with its arguments, in a form that reaches other processes."""
-
-    def __init__(self, fun: Any, *args: Any) -> None:
-        self._parts = (fun, *args)
-        self._pickled: bytes | None = None
-
-    def __call__(self, x: Any) -> Any:
-        return self._parts[0](x, *self._parts[1:])
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        if self._pickled is None:
-            self._pickled = pickle_with_closures(self._parts)
-        return _unpickle_call, (self._pickled,)
-
-
-def _unpickle_call(pickled: bytes) -> Call:
-    return Call(*pickle.loads(pickled))
-
-
-def call_on_each(function: Callable[[Any], Any], share: Iterable[Any]) -> Outcome:
+def call_on_each(function: Callable[[Any], Any], share: Iterable[Any], _: object = None) -> Outcome:
+    """The last argument sets a call apart, for an executor that would merge equal ones."""
     answers = []
     try:
         for argument in share:
@@ -59,17 +39,3 @@ def call_on_each(function: Callable[[Any], Any], share: Iterable[Any]) -> Outcom
     except BaseException as error:
         return Outcome(answers, error, traceback.format_exc())
     return Outcome(answers)
-
-
-def pickle_with_closures(value: Any) -> bytes:
-    try:
-        import cloudpickle
-    except ImportError:
-        try:
-            return pickle.dumps(value)
-        except (pickle.PicklingError, AttributeError) as error:
-            raise TypeError(
-                "sending a lambda or closure to these workers needs cloudpickle: "
-                "pip install cloudpickle"
-            ) from error
-    return bytes(cloudpickle.dumps(value))

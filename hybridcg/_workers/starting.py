@@ -7,17 +7,21 @@ import os
 import pickle
 import re
 import sys
+import threading
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
-from threading import Thread
 from types import ModuleType
 from typing import Any
 
-from hybridcg._workers.shares import pickle_with_closures
+from hybridcg._workers.calls import pickle_with_closures
+from hybridcg._workers.settings import apply_settings, read_settings
 
 _SOFT_PAUSE = 1  # omp_pause_soft
+# Threads that no objective hands work to: an allocator's, and those of a notebook's sockets.
+_BYSTANDERS = ("jemalloc", "ZMQbg")
 
 
 def start_worker(serve: Callable[[Any, Any], None], function: Any, pipe: Any) -> Any:
@@ -25,13 +29,21 @@ def start_worker(serve: Callable[[Any, Any], None], function: Any, pipe: Any) ->
     # A forked worker inherits what cannot be pickled, so that is the default where it exists.
     default = "fork" if sys.platform == "linux" else "spawn"
     method = multiprocessing.get_start_method(allow_none=True) or default
-    if method == "fork" and _numba_forbids_fork():
+    at_risk = _threads_at_risk() if method == "fork" else []
+    if at_risk or (method == "fork" and _numba_forbids_fork()):
         method = "spawn"
     try:
         pickled = b"" if method == "fork" else pickle_with_closures(function)
-    except Exception:
+    except Exception as error:
         if default != "fork":
             raise
+        if at_risk:
+            warnings.warn(
+                f"the objective cannot be pickled ({error}), so its workers are forked. They will "
+                f"hang if it needs the thread {at_risk[0]!r}; in that case use threads as workers",
+                RuntimeWarning,
+                stacklevel=1,
+            )
         method = "fork"
     context: Any = multiprocessing.get_context(method)
     # Python ends a daemon at exit, and would wait for any other.
@@ -40,13 +52,17 @@ def start_worker(serve: Callable[[Any, Any], None], function: Any, pipe: Any) ->
             process = context.Process(target=serve, args=(function, pipe), daemon=True)
             _fork(process)
         else:
-            process = context.Process(target=_unpickle, args=(serve, pickled, pipe), daemon=True)
+            arguments = (serve, pickled, read_settings(), pipe)
+            process = context.Process(target=_unpickle, args=arguments, daemon=True)
             with _main_hidden():
                 process.start()
     return process
 
 
-def _unpickle(serve: Callable[[Any, Any], None], pickled: bytes, pipe: Any) -> None:
+def _unpickle(
+    serve: Callable[[Any, Any], None], pickled: bytes, settings: dict[str, Any], pipe: Any
+) -> None:
+    apply_settings(settings)
     serve(pickle.loads(pickled), pipe)
 
 
@@ -80,6 +96,22 @@ def _numba_forbids_fork() -> bool:
     return getattr(parallel, "_threading_layer", None) == "omp"
 
 
+def _threads_at_risk() -> list[str]:
+    """The names of those that a library has started and named, as JAX and Polars do. A forked child
+    has none of them, and waits for ever on what it hands them. BLAS and OpenMP leave theirs
+    nameless."""
+    names = []
+    with suppress(OSError):
+        own = {str(thread.native_id) for thread in threading.enumerate()}
+        nameless = Path("/proc/self/comm").read_bytes()
+        for task in Path("/proc/self/task").iterdir():
+            with suppress(OSError):  # it has just ended
+                name = (task / "comm").read_bytes()
+                if task.name not in own and name != nameless:
+                    names.append(name.decode(errors="replace").strip())
+    return [name for name in names if not name.startswith(_BYSTANDERS)]
+
+
 def _fork(process: Any) -> None:
     """GNU OpenMP keeps a team for each thread that has used it. A child has that thread's record of
     the team but not the team, and waits for it for ever."""
@@ -94,7 +126,7 @@ def _fork(process: Any) -> None:
         except BaseException as error:
             errors.append(error)
 
-    fresh_thread = Thread(target=contextvars.copy_context().run, args=(start,))
+    fresh_thread = threading.Thread(target=contextvars.copy_context().run, args=(start,))
     fresh_thread.start()
     fresh_thread.join()
     if errors:

@@ -13,9 +13,9 @@ class Stream:
     """Also the iterator of its own shares, which runs dry and fills again."""
 
     def __init__(self, solve: Solve, stack: ExitStack, workers: Any) -> None:
-        others = [(each.fun, each.jac, each.args) for each in solve.nonlinear]
+        others = [[each.fun, each.jac, [*each.args]] for each in solve.nonlinear]
         arguments = (solve.fun, solve.jac, others, *solve.args)
-        self._run = open_runner(stack, workers, find_answer, arguments)
+        self._run = open_runner(stack, workers, find_answer, arguments, bool(solve.request.noisy))
         self._driver = Driver(solve, False)
         self._ids: dict[int, int] = {}  # of the trials, by the numbers of their shares
         self._shares = 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hybridcg import minimize
-from hybridcg._workers.shares import pickle_with_closures
+from hybridcg._workers.calls import pickle_with_closures
 from hybridcg.study._problems import Problem
 from hybridcg.study._runs_file import Run
 from hybridcg.study._settings import EVALS_PER_VARIABLE, TOLERANCE

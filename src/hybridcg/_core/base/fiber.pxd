@@ -8,6 +8,7 @@ ctypedef void (*Body)(void* data) noexcept nogil
 
 # NULL if memory ran out.
 cdef void* open_fiber(Workspace* workspace, Body body, void* data) noexcept nogil
+# Before its workspace is released.
 cdef void close_fiber(void* fiber) noexcept nogil
 cdef void resume_fiber(void* fiber) noexcept nogil
 # From within it.

@@ -22,10 +22,14 @@ cdef extern from *:
     #define switch_out(fiber) SwitchToFiber((fiber)->outside)
     #define dispose(fiber) DeleteFiber((fiber)->inside)
     #else
+    #include <signal.h>
     #include <stdint.h>
+    #include <sys/mman.h>
     #include <ucontext.h>
-    #define OWN_STACK_BYTES STACK_BYTES
-    typedef struct { ucontext_t inside, outside; void* data; void (*body)(void*); } Fiber;
+    #include <unistd.h>
+    #define PAGE_BYTES ((size_t) sysconf(_SC_PAGESIZE))
+    #define OWN_STACK_BYTES (STACK_BYTES + 2 * PAGE_BYTES) /* a guard page, and room to align it */
+    typedef struct { ucontext_t inside, outside; void *guard, *data; void (*body)(void*); } Fiber;
     /* makecontext passes only ints. */
     static void enter_body(unsigned high, unsigned low) {
         Fiber* fiber = (Fiber*) (uintptr_t) ((uint64_t) high << 32 | low);
@@ -34,7 +38,10 @@ cdef extern from *:
     static int prepare(Fiber* fiber, char* stack) {
         uint64_t address = (uintptr_t) fiber;
         if (getcontext(&fiber->inside) != 0) return 0;
-        fiber->inside.uc_stack.ss_sp = stack;
+        /* An overflow then faults, where it would have overwritten another lane's arrays. */
+        fiber->guard = stack + PAGE_BYTES - (uintptr_t) stack % PAGE_BYTES;
+        if (mprotect(fiber->guard, PAGE_BYTES, PROT_NONE) != 0) return 0;
+        fiber->inside.uc_stack.ss_sp = (char*) fiber->guard + PAGE_BYTES;
         fiber->inside.uc_stack.ss_size = STACK_BYTES;
         fiber->inside.uc_link = NULL;
         makecontext(&fiber->inside, (void (*)(void)) enter_body, 2, (unsigned) (address >> 32),
@@ -44,9 +51,13 @@ cdef extern from *:
         fiber->outside.uc_stack.ss_size = 0;
         return 1;
     }
-    #define switch_in(fiber) swapcontext(&(fiber)->outside, &(fiber)->inside)
+    static void switch_in(Fiber* fiber) {
+        /* Or the switch would bring back the signal mask of the fiber's last turn. */
+        pthread_sigmask(SIG_BLOCK, NULL, &fiber->inside.uc_sigmask);
+        swapcontext(&fiber->outside, &fiber->inside);
+    }
     #define switch_out(fiber) swapcontext(&(fiber)->inside, &(fiber)->outside)
-    #define dispose(fiber) ((void) (fiber))
+    #define dispose(fiber) mprotect((fiber)->guard, PAGE_BYTES, PROT_READ | PROT_WRITE)
     #endif
     """
     const size_t OWN_STACK_BYTES

@@ -252,7 +252,10 @@ cdef class Solve(Plan):
         cdef const Ledger* ledger = &self.run.ledger
         x = new_array(1, self.task.n, 0, cnp.NPY_DOUBLE)
         cdef double value = best_point(&self.run, data_of(x))
-        cdef bint always_both = self.native is None and self.python.jac is True
+        # A worker finds the gradient with every value, though the driver asks it for few.
+        cdef bint always_both = self.native is None and (
+            self.python.jac is True or (self.jac is True and self.request.workers is not None)
+        )
         cdef int64_t gradients = ledger.evaluations if always_both else ledger.gradients
         return x, value, ledger.evaluations, gradients, ledger.iterations
 
