@@ -10,6 +10,7 @@ from hybridcg._fitting.curve_fit import OptimizeWarning, curve_fit
 from hybridcg._fitting.least_squares import least_squares, least_squares_local
 from hybridcg._include import get_include
 from hybridcg._optimizer.optimizer import Optimizer, Trial
+from hybridcg._results.evaluations import Evaluations
 from hybridcg._results.result import Minimum, Progress, Result, load
 from hybridcg._results.status import Status
 from hybridcg._solving.minimize import minimize, minimize_local
@@ -20,6 +21,7 @@ _old_names.register()
 __version__ = "0.1.0"
 
 __all__ = [
+    "Evaluations",
     "Minimum",
     "OptimizeWarning",
     "Optimizer",

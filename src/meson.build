@@ -51,6 +51,8 @@ modules = [
   {'path': '_core/python/objective', 'c_args': numpy_args},
   {'path': '_core/python/outputs', 'c_args': numpy_args},
   {'path': '_core/python/readout', 'c_args': numpy_args},
+  {'path': '_core/python/entries', 'c_args': numpy_args},
+  {'path': '_core/python/keeper', 'c_args': numpy_args},
   {'path': '_core/python/plan', 'c_args': numpy_args},
   {'path': '_core/python/bridge', 'c_args': numpy_args},
   {'path': '_core/python/driving', 'c_args': numpy_args},
@@ -59,7 +61,7 @@ foreach folder, names : {
   'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles'],
   'evaluation': [
     'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region', 'journal',
-    'window', 'lane',
+    'known', 'window', 'lane',
   ],
   'descent': ['stepper', 'scaling', 'loop', 'uncertainty', 'route'],
   'descent/differences': ['engine', 'axes', 'residuals', 'noise', 'gradient_check'],

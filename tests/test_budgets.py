@@ -57,6 +57,11 @@ def test_a_checkpoint_is_replayed_under_a_larger_budget(tmp_path, budgets):
     assert (facts["budgets"], "base" in facts, result.nfev) == (list(budgets), False, budgets[-1])
 
 
+def test_an_infinite_target_is_met_by_the_first_value():
+    result = minimize(lambda x: 3.0, [1], target=float("inf"))
+    assert (result.success, result.fun, result.nfev) == (True, 3, 1)
+
+
 def test_a_target_does_not_steer_the_search():
     options = {"bounds": [(-5, 5)] * 3, "max_evals": 9000, "rng": 0}
     assert (

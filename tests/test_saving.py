@@ -114,7 +114,7 @@ def test_a_killed_run_continues_from_its_checkpoint(path):
     with start_python(code, path) as process:
         try:
             # Every read, whenever it falls, must see a whole file.
-            while not path.exists() or hybridcg.load(path).nfev < 5000:
+            while not path.exists() or len(hybridcg.load(path).minima) < 2:
                 assert process.poll() is None
                 time.sleep(0.005)
         finally:
@@ -123,7 +123,7 @@ def test_a_killed_run_continues_from_its_checkpoint(path):
     assert (saved.status, saved.success, saved.fun) == (Status.RUNNING, False, problem(saved.x))
     result = hybridcg.minimize(problem, resume=path, checkpoint=path, max_evals=saved.nfev + 100)
     assert result.nfev == saved.nfev + 100
-    assert len(result.minima) >= len(saved.minima) > 1
+    assert len(result.minima) >= len(saved.minima)
     assert_same_result(hybridcg.load(path), result)
 
 
@@ -184,7 +184,7 @@ def with_array(name, array):
         (lambda content: b"my thesis", "not a hybridcg result"),
         (lambda content: content.replace(b"'shape'", b"'shapE'", 1), "damaged"),
         (with_header(format="other"), "another format"),
-        (with_header(version=3), "version 3, newer.*upgrade"),
+        (with_header(version=4), "version 4, newer.*upgrade"),
         (with_header(nfev=-1), "out of range"),
         (with_header(status=99), "damaged"),
         (with_array("x", np.array([print], object)), "damaged"),

@@ -87,7 +87,7 @@ def test_inside_basinhopping(method):
         [0.9, -0.9],
         niter=60 if method is hybridcg.scipy_local_method else 2,
         minimizer_kwargs={"method": method, "bounds": problem.region, "options": {"rng": 0}},
-        rng=0,
+        seed=0,
     )
     assert result.minimization_failures == 0
     assert result.fun == pytest.approx(-2, abs=1e-9)

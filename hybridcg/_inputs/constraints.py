@@ -47,10 +47,14 @@ class Constraints:
         linear = self.linear is not None and bool((self.linear.lower == self.linear.upper).any())
         return linear or any(each.has_equality for each in self.nonlinear)
 
+    def parts(self, nonlinear_sizes: list[int]) -> tuple[tuple[int, int], ...]:
+        """Each one's place in the user's list and its length, in the core's order."""
+        numbers = (each.number for each in self.nonlinear)
+        return (*zip(numbers, nonlinear_sizes, strict=True), *self.linear_sizes.items())
+
     def owners(self, nonlinear_sizes: list[int]) -> NDArray[np.intp]:
         """For each of the core's rows, the place of its constraint in the user's list."""
-        numbers = [*(each.number for each in self.nonlinear), *self.linear_sizes]
-        return np.repeat(numbers, [*nonlinear_sizes, *self.linear_sizes.values()])
+        return np.repeat(*np.array(self.parts(nonlinear_sizes), np.intp).reshape(-1, 2).T)
 
 
 def read_constraints(given: Any, n: int) -> Constraints | None:

@@ -8,9 +8,7 @@ import numpy as np
 
 from hybridcg._results.result import Vector
 
-# In a batch's answers, stands for a point that a failure kept from being evaluated.
-SKIPPED = object()
-# And for one whose call raised.
+# In a batch's answers, stands for a point whose call raised.
 FAILED = float("nan")
 
 

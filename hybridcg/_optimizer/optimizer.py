@@ -2,8 +2,10 @@
 
 import numbers
 import os
+import warnings
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from threading import RLock
 from typing import Any, Self
 
@@ -16,10 +18,10 @@ from hybridcg._core.python.plan import UnfitJournalError
 from hybridcg._inputs.options import read_count, read_flag, refuse_keywords
 from hybridcg._optimizer import saving
 from hybridcg._optimizer.telling import compose_answer, mark_told, told
+from hybridcg._results.checkpoint import Checkpoint
 from hybridcg._results.journal import journal_of
 from hybridcg._results.result import Result, Vector, load, read_resume
 from hybridcg._solving.request import Path, Request, Seed
-from hybridcg._solving.watchers import CheckpointFile
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -50,7 +52,7 @@ class Optimizer:
         One without a function, such as ``{"type": "ineq"}``, has its values told; with
         ``"jac": True`` its Jacobian too. Others are called as usual.
     checkpoint : path, optional
-        Save to this file after each `ask` and `tell`.
+        Add each `ask` and `tell` to this file.
     resume : Result or path, optional
         Continue that run, or that saved optimizer with its pending trials.
 
@@ -84,6 +86,7 @@ class Optimizer:
         max_iter: float | None = None,
         target: float | None = None,
         rng: Seed = None,
+        known: Any = None,
         checkpoint: Path | None = None,
         resume: Result | Path | None = None,
         **unknown: Any,
@@ -107,7 +110,7 @@ class Optimizer:
         self._arguments = saving.arguments_of(self._driver.solve, constraints)
         self._checkpoint = None
         if checkpoint is not None:
-            self._checkpoint = CheckpointFile(checkpoint, self._driver.solve.n, resumed)
+            self._checkpoint = Checkpoint(checkpoint, self._driver.solve.n, resumed)
 
     def _open_driver(self, request: Request, resumed: Result | None) -> Driver:
         books, sizes = saving.Books(0, 0, 0, {}, {}), None
@@ -119,6 +122,8 @@ class Optimizer:
                 driver.begin()
                 if driver.matches_books():
                     return driver
+                if journal.lacks_points:  # some have come to light
+                    resumed = replace(resumed, _evaluations=driver.result().evaluations)
         solve = Solve(request, resumed, None)
         next_id = max(books.next_id, resumed.nfev if resumed else 0)
         # Without the sizes of its outputs, nothing has come of the run but its one first trial.
@@ -163,8 +168,8 @@ class Optimizer:
             trials: list[Trial] = []
             while len(trials) != most and (trial := self._driver.ask()) is not None:
                 trials.append(Trial(*trial, self._token))
-            if trials and self._checkpoint is not None:
-                self._checkpoint.write(self.result)
+            if trials:
+                self._save_state()
             return trials
 
     def tell(
@@ -188,9 +193,34 @@ class Optimizer:
             answer = compose_answer(
                 self._driver.solve, x, wants_jac, value, jac, constraints, constraint_jac
             )
-            self._driver.tell(id, answer)
-            if self._checkpoint is not None:
-                self._checkpoint.write(self.result)
+            keeper = self._driver.solve.keeper
+            try:
+                if self._checkpoint is not None:
+                    keeper.listener = partial(self._checkpoint.add_entries, state=self._state)
+                self._driver.tell(id, answer)
+            finally:
+                keeper.listener = None  # or it and the core would keep each other alive
+                if self._checkpoint is not None:
+                    self._checkpoint.release()
+            self._save_state()
+
+    def _state(self) -> Result:
+        return self.result
+
+    def _save_state(self) -> None:
+        """The call has had its effect by now, and an answer is in the file."""
+        if self._checkpoint is None:
+            return
+        try:
+            self._checkpoint.add_state(self.result)
+        except OSError as error:
+            warnings.warn(
+                f"the checkpoint lacks the optimizer's latest state: {error}",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        finally:
+            self._checkpoint.release()
 
     def _find(self, trial: Any) -> tuple[int, Vector, bool]:
         if isinstance(trial, Trial):

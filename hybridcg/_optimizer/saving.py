@@ -60,7 +60,7 @@ def arguments_of(solve: Solve, constraints: Any) -> dict[str, Any]:
 
 
 def attach(result: Result, saved: Saved) -> None:
-    facts, arrays = result._attached or ({}, {})
+    facts, arrays = map(dict, result._attached or ({}, {}))
     facts["optimizer"] = {
         "arguments": {key: value for key, value in saved.arguments.items() if key not in _ARRAYS},
         "needs_constraints": saved.needs_constraints,
@@ -78,6 +78,15 @@ def attach(result: Result, saved: Saved) -> None:
     result._attached = facts, arrays
 
 
+def _strike_off_told(books: Books, numbers: Any) -> None:
+    """An answer reaches a checkpoint before the books do."""
+    strays, told = list(books.strays), set(numbers.tolist())
+    for id in list(books.pending):
+        own = id - books.first_id - books.failed_starts + len(strays)
+        if (strays.index(id) if id in books.strays else own) in told:
+            del books.pending[id]
+
+
 def detach(result: Result) -> Saved | None:
     attached: files.Attached = result._attached or ({}, {})
     if (facts := attached[0].get("optimizer")) is None:
@@ -91,6 +100,8 @@ def detach(result: Result) -> Saved | None:
             if not np.isfinite(points).all():
                 raise ValueError("a point is not finite")
             getattr(books, name).update(zip(map(int, facts[name]), points, strict=True))
+        if result.evaluations is not None and "words" not in attached[1]:
+            _strike_off_told(books, result.evaluations._numbers.astype(np.int64))
         arguments = {**facts["arguments"], **{name: attached[1].get(name) for name in _ARRAYS}}
         if arguments["integrality"] is not None:
             arguments["integrality"] = arguments["integrality"] != 0

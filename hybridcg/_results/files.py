@@ -1,19 +1,31 @@
-"""Saved results: a ZIP of one JSON header and NumPy arrays. Nothing in it is executed."""
+"""Saved results: a ZIP of one JSON header and NumPy arrays. Nothing in it is executed.
 
+While a run goes on, its checkpoint has a tail of entries after the ZIP: those of the journal, and
+now and then a later state, which is such a ZIP without the record's arrays. Each has a checksum, so
+a tail that was cut anywhere still gives all before the cut.
+"""
+
+import io
 import json
 import os
+import warnings
 import zipfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridcg._core.python.entries import find_entries, make_entry
+from hybridcg._results.evaluations import HEADER_WORDS
+from hybridcg._results.replacing import replacing
 from hybridcg._results.status import Status
 
 FORMAT = "hybridcg-result"
-VERSION = 2
+VERSION = 3
 
 PathLike = str | os.PathLike[str]
 Arrays = dict[str, NDArray[Any]]
@@ -22,6 +34,10 @@ Arrays = dict[str, NDArray[Any]]
 Attached = tuple[dict[str, Any], Arrays]
 ATTACHED = "attached/"  # begins the names of those arrays
 
+RECORD = "record/"  # since version 3
+
+_END = b"hybridcg: the ZIP ends with this comment, and entries may follow"
+_STATE = 2**64 - 1  # in place of the number of a call
 _HEADER = "header.json"
 ARRAY_TYPES = {
     "x": "<f8",
@@ -53,6 +69,11 @@ HEADER_TYPES = {
     "message": str,
     "method": str,
 }
+
+_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, EOFError, LookupError, OSError, RuntimeError, TypeError,
+    ValueError,
+)  # fmt: skip
 
 
 class _NewerFormatError(ValueError):
@@ -96,39 +117,60 @@ def check(header: dict[str, Any], arrays: Arrays) -> None:
             raise ValueError(f"{name} has the wrong shape or type")
     if not (np.isfinite(arrays["x"]).all() and np.isfinite(arrays["minima"]).all()):
         raise ValueError("a point is not finite")
-    if not arrays["random_state"].any() or (arrays["history_nfev"] < 1).any():
+    if not arrays["random_state"].any() or (arrays["history_nfev"] < 0).any():
         raise ValueError("its random state or history is impossible")
 
 
-def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
+@contextmanager
+def refusing_damage(path: PathLike) -> Iterator[None]:
     name = os.fspath(path)
-    with open(name, "rb") as file:
-        try:
-            with zipfile.ZipFile(file) as archive:
-                header = json.loads(archive.read(_HEADER))
-                _check_version(header)
-                if damaged := archive.testzip():
-                    raise ValueError(f"the checksum of {damaged} is wrong")
-                keys = [*ARRAY_TYPES, *header.get("extras", ()), *header.get("attached_arrays", ())]
-                arrays = {key: _read_array(archive, key) for key in keys}
-            check(header, arrays)
-            return header, arrays
-        except _NewerFormatError as error:
-            raise ValueError(f"{name!r} {error}") from None
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            KeyError,
-            OSError,
-            RuntimeError,
-            TypeError,
-            ValueError,
-        ) as error:
-            raise ValueError(
-                f"{name!r} is truncated, damaged or not a hybridcg result ({error}); "
-                "it was left as it is"
-            ) from None
+    try:
+        yield
+    except _NewerFormatError as error:
+        raise ValueError(f"{name!r} {error}") from None
+    except _DAMAGE as error:
+        if isinstance(error, OSError) and error.filename is not None:  # it cannot be opened
+            raise
+        raise ValueError(
+            f"{name!r} is truncated, damaged or not a hybridcg result ({error}); "
+            "it was left as it is"
+        ) from None
+
+
+def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
+    content = Path(path).read_bytes()
+    end = content.find(_END) + len(_END) if _END in content else len(content)
+    header, arrays = _unzip(content[:end], True)
+    tail = np.frombuffer(content, "<u8", (len(content) - end) // 8, end).copy()
+    if len(tail) == 0:
+        return header, arrays
+    places = find_entries(tail)
+    rest = tail[places[-1] :]
+    if len(rest) > HEADER_WORDS and int(rest[2]) <= len(rest) - HEADER_WORDS:
+        warnings.warn(
+            f"the last {rest.nbytes:,} bytes of {os.fspath(path)!r} are damaged and were left out",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    is_state = tail[places[:-1]] == _STATE
+    record = {name: arrays[name] for name in header["record_arrays"]}
+    later = tail[: places[-1]][np.repeat(~is_state, np.diff(places))]
+    record[RECORD + "words"] = np.concatenate([record[RECORD + "words"], later])
+    if is_state.any():
+        entry = tail[places[:-1][is_state][-1] :]
+        header, arrays = _unzip(entry[HEADER_WORDS:].view(np.uint8)[: entry[1]].tobytes(), False)
+    return header, arrays | record
+
+
+def _unzip(content: bytes, has_record: bool) -> tuple[dict[str, Any], Arrays]:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        header = json.loads(archive.read(_HEADER))
+        _check_version(header)
+        if damaged := archive.testzip():
+            raise ValueError(f"the checksum of {damaged} is wrong")
+        keys = [*ARRAY_TYPES, *header.get("extras", ()), *header.get("attached_arrays", ())]
+        keys += header.get("record_arrays", ()) if has_record else ()
+        return header, {key: _read_array(archive, key) for key in keys}
 
 
 def _read_array(archive: zipfile.ZipFile, key: str) -> NDArray[Any]:
@@ -136,21 +178,20 @@ def _read_array(archive: zipfile.ZipFile, key: str) -> NDArray[Any]:
         return np.lib.format.read_array(member, allow_pickle=False)
 
 
+def _zip(file: BinaryIO, header: dict[str, Any], arrays: Arrays, comment: bytes) -> None:
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.comment = comment
+        archive.writestr(_HEADER, json.dumps(header, indent=1))
+        for key, array in arrays.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+def state_entry(header: dict[str, Any], arrays: Arrays) -> NDArray[np.uint64]:
+    _zip(file := io.BytesIO(), header, arrays, b"")
+    return make_entry(_STATE, file.getvalue())
+
+
 def write(path: PathLike, header: dict[str, Any], arrays: Arrays) -> None:
-    """Whenever the process dies, `path` holds either the old file or the new one, whole."""
-    target = Path(os.path.realpath(path))
-    partial = target.with_name(f".{target.name}.{os.urandom(4).hex()}.tmp")
-    try:
-        with open(partial, "xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(_HEADER, json.dumps(header, indent=1))
-                for key, array in arrays.items():
-                    with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                        np.lib.format.write_array(member, array, allow_pickle=False)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            partial.chmod(target.stat().st_mode)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path) as file:
+        _zip(file, header, arrays, _END)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridcg._results import files
+from hybridcg._results import evaluations, files
+from hybridcg._results.evaluations import Evaluations
 from hybridcg._results.status import Status
 
 Vector = NDArray[np.float64]
@@ -20,7 +21,7 @@ _FIELDS = (
 )  # fmt: skip
 _OPTIONAL_FIELDS = (
     "jac", "hess_inv", "maxcv", "feasible", "violations", "multipliers", "residuals", "covariance",
-    "stderr", "on_bound", "fun_stderr",
+    "stderr", "on_bound", "fun_stderr", "evaluations",
 )  # fmt: skip
 _MOST_PRINTED_PARAMETERS = 30
 
@@ -64,6 +65,8 @@ class Result:
         The improvements: a structured array with the fields ``"nfev"`` and ``"fun"``.
     minima
         The distinct local minima found, best first.
+    evaluations
+        Every point and its answer, with ``record=True``, a checkpoint or an `Optimizer`; or None.
     jac, hess_inv
         The gradient and a dense estimate of the inverse Hessian at `x`, or None.
 
@@ -94,6 +97,7 @@ class Result:
     _random_state: tuple[int, ...]
     _extras: dict[str, Vector] = field(default_factory=dict)  # see files.EXTRA_SHAPES
     _attached: files.Attached | None = None
+    _evaluations: Evaluations | None = None
     _minima: list[Minimum] | None = field(default=None, init=False)
 
     @property
@@ -104,6 +108,10 @@ class Result:
                 for row in self._minima_table
             ]
         return self._minima
+
+    @property
+    def evaluations(self) -> Evaluations | None:
+        return self._evaluations
 
     @property
     def jac(self) -> Vector | None:
@@ -161,9 +169,16 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, for `hybridcg.load` or ``resume=``.
 
-        An existing file is replaced only if it is a saved result with as many variables.
+        An existing file is replaced only if it is a saved result with as many variables, and not
+        a later state of this same run.
         """
-        load_if_present(path, self.x.size)
+        saved, own = load_if_present(path, self.x.size), self._evaluations
+        later = None if saved is None else saved._evaluations
+        if own and later and len(own) < len(later) and evaluations.starts_with(later, own):
+            raise FileExistsError(
+                f"{os.fspath(path)!r} holds a later state of this run, with {len(later)} "
+                f"evaluations against {len(own)}; delete it or choose another file"
+            )
         files.write(path, *to_fields(self))
 
     # Not a Mapping: with a length, NumPy would take a result for a sequence.
@@ -232,7 +247,9 @@ def standing(result: Result) -> tuple[bool, float]:
     return not result.feasible, key if key == key else np.inf
 
 
-def to_fields(result: Result, with_attached: bool = True) -> tuple[dict[str, Any], files.Arrays]:
+def to_fields(
+    result: Result, with_attached: bool = True, with_record: bool = True
+) -> tuple[dict[str, Any], files.Arrays]:
     header = {name: kind(getattr(result, name)) for name, kind in files.HEADER_TYPES.items()}
     values = {
         "x": result.x,
@@ -249,6 +266,11 @@ def to_fields(result: Result, with_attached: bool = True) -> tuple[dict[str, Any
         attached = {files.ATTACHED + name: array for name, array in result._attached[1].items()}
         header["attached"], header["attached_arrays"] = result._attached[0], list(attached)
         arrays |= attached
+    if with_attached and result._evaluations is not None:
+        header["record"], record = evaluations.to_fields(result._evaluations)
+        header["record_arrays"] = [files.RECORD + name for name in record]
+        if with_record:
+            arrays |= {files.RECORD + name: array for name, array in record.items()}
     return {"format": files.FORMAT, "version": files.VERSION, **header}, arrays
 
 
@@ -262,8 +284,13 @@ def from_fields(header: dict[str, Any], arrays: files.Arrays) -> Result:
     if isinstance(header.get("attached"), dict):
         names = header.get("attached_arrays", ())
         attached = header["attached"], {k.removeprefix(files.ATTACHED): arrays[k] for k in names}
+    record = None
+    if "record" in header:
+        own = {name.removeprefix(files.RECORD): arrays[name] for name in header["record_arrays"]}
+        record = evaluations.from_fields(arrays["x"].size, header["record"], own)
     return Result(
         _attached=attached,
+        _evaluations=record,
         x=np.array(arrays["x"], np.float64),
         fun=float(arrays["fun"]),
         history=history,
@@ -291,7 +318,35 @@ def load(path: files.PathLike) -> Result:
     ...     hybridcg.load(f"{folder}/fit.hcg").nfev == result.nfev
     True
     """
-    return from_fields(*files.read(path))
+    with files.refusing_damage(path):
+        result = from_fields(*files.read(path))
+        catch_up(result)
+    return result
+
+
+def catch_up(result: Result) -> None:
+    """With the evaluations that ended after its state was taken. Only a replay can tell which is
+    the best in noise, or feasible."""
+    facts = (result._attached or ({}, {}))[0].get("journal", {})
+    if (record := result._evaluations) is None or "earlier_count" not in facts:
+        return
+    first, count = int(facts["earlier_count"]), len(record._numbers)
+    if first + count <= result.nfev and result.status != Status.RUNNING:
+        return
+    result.nfev = max(result.nfev, first + count)
+    if count == 0 or record._layout.constraints or result.fun_stderr is not None:
+        return
+    table = record._latest
+    k = int(np.fmin(table.fun, np.inf).argmin())
+    if not table.fun[k] < np.fmin(result.fun, np.inf):
+        return
+    result.x, result.fun = table.x[k].copy(), float(table.fun[k])
+    result._extras = {"residuals": table.outputs[k].copy()} if table.layout.residuals else {}
+    when = max([first + k + 1, *result.history["nfev"][-1:]])
+    result.history = np.append(result.history, np.array((when, result.fun), HISTORY_TYPE))
+    minima = result._minima_table
+    result._minima_table = np.vstack([[*result.x, result.fun, 0], minima[minima[:, -1] == 1]])
+    result._minima = None
 
 
 def read_resume(resume: Any) -> Result:

@@ -32,9 +32,9 @@ def run(request: Request) -> Result:
     resumed = read_resume(request.resume)
     if resumed.status not in _FINAL and (journal := journal_of(resumed)) is not None:
         with suppress(UnfitJournalError):
-            result = _carry_out(solve := Solve(request, resumed, journal), request)
+            resumed = _carry_out(solve := Solve(request, resumed, journal), request)
             if solve.went_beyond_journal:
-                return result
+                return resumed
     solve = Solve(request, resumed, None)
     return solve.spent_result() or _carry_out(solve, request)
 
@@ -91,7 +91,15 @@ def _open_in_parallel(solve: Solve, request: Request, stack: ExitStack) -> Execu
     others = [[each.fun, [*each.args]] for each in solve.nonlinear] if solve.has_outputs else None
     solve.open(
         *open_batches(
-            stack, fun, solve.args, others, jac is True, vectorized, workers, bool(request.noisy)
+            stack,
+            fun,
+            solve.args,
+            others,
+            jac is True,
+            vectorized,
+            workers,
+            bool(request.noisy),
+            request.checkpoint is not None,
         )
     )
     return solve.execute

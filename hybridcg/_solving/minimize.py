@@ -35,6 +35,8 @@ def minimize(
     workers: Any = None,
     concurrency: int | str = 1,
     progress: bool = False,
+    record: bool = False,
+    known: Any = None,
     checkpoint: Path | None = None,
     resume: Result | Path | None = None,
     **unknown: Any,
@@ -92,8 +94,13 @@ def minimize(
         run depends on this and the seed, not on `workers` or `vectorized`. 1 is the serial run.
     progress : bool
         Show evaluations, best value and time. Needs tqdm.
+    record : bool
+        Keep every point and its answer, as the result's `evaluations`.
+    known : optional
+        Points that are already paid for: ``(X, values)``, an earlier result, its evaluations or
+        its file. They are not evaluated again, nor counted, and the result may be one of them.
     checkpoint : path, optional
-        Keep the result so far in this file.
+        Keep the result so far in this file, and add each evaluation to it as it ends.
     resume : Result or path, optional
         Continue that run: exactly, from a checkpoint of the same call, and otherwise from its
         best points. `max_evals` and `max_iter` include what it has used.
@@ -139,6 +146,8 @@ def minimize_local(
     vectorized: bool = False,
     workers: Any = None,
     progress: bool = False,
+    record: bool = False,
+    known: Any = None,
     checkpoint: Path | None = None,
     resume: Result | Path | None = None,
     **unknown: Any,

@@ -45,6 +45,8 @@ class Request:
     workers: object = None
     concurrency: int | str = 1
     progress: bool = False
+    record: bool = False
+    known: object = None
     checkpoint: Path | None = None
     resume: Result | Path | None = None
 

@@ -1,6 +1,6 @@
 """One way to run shares on any of the things that `workers=` may be."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial
 from typing import Any
@@ -40,34 +40,39 @@ def _run_by_map(
     """For shares of one, in rounds of all that are waiting."""
     waiting, first = iter(shares), 0
     while points := [share[0] for share in waiting]:
-        answers: list[Any] = []
-        failure = None
-        try:
-            _fill_by_map(mapper, call, points, answers)
-        except BaseException as error:
-            failure = Outcome([], error)
-        outcomes = [Outcome([answer]) for answer in answers]
-        if failure is not None and len(answers) == len(points):
-            yield from enumerate(outcomes, first)
-            failure.raise_any_error()
-        yield from enumerate([*outcomes, failure] if failure else outcomes, first)
-        if failure is not None:
-            return
-        first += len(points)
+        answers, end = _answers_by_map(mapper, call, points), first + len(points)
+        while True:
+            try:
+                outcome = next(answers, None)
+            except BaseException as error:
+                if first == end:
+                    raise
+                outcome = Outcome([], error)
+            if outcome is None:
+                break
+            yield first, outcome
+            if outcome.error is not None:
+                return
+            first += 1
 
 
-def _fill_by_map(mapper: Any, call: Call, points: list[Any], answers: list[Any]) -> None:
+def _answers_by_map(mapper: Any, call: Call, points: list[Any]) -> Iterator[Outcome]:
     stops: list[StopIteration] = []
     # The built-in map would take a StopIteration from the objective for its own end.
     function = partial(_note_stop, call, stops) if mapper is map else call
-    for answer in mapper(function, points):
-        if len(answers) == len(points):
+    count = 0
+    try:
+        answers = mapper(function, points)
+    except StopIteration as stop:  # which a generator cannot raise
+        answers, stops = (), [stop]
+    for count, answer in enumerate(answers, 1):
+        if count > len(points):
             raise ValueError(f"{len(points)} points were sent out, but more values came back")
-        answers.append(answer)
+        yield Outcome([answer])
     if stops:
-        raise stops.pop()
-    if len(answers) < len(points):
-        raise ValueError(f"{len(points)} points were sent out, but {len(answers)} values came back")
+        yield Outcome([], stops.pop())
+    elif count < len(points):
+        raise ValueError(f"{len(points)} points were sent out, but {count} values came back")
 
 
 def _note_stop(call: Call, stops: list[StopIteration], x: Any) -> Any:

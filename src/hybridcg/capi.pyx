@@ -11,7 +11,7 @@ from hybridcg._core.evaluation.evaluator cimport stop
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.task cimport (
-    MOST_COUNT, Loss, Objective, Observer, Outputs, Rule, Settings, Task,
+    MOST_COUNT, Known, Loss, Objective, Observer, Outputs, Rule, Settings, Task,
 )
 from hybridcg._core.problems.table cimport (
     Family, allows_size, fill_region, find_family, lowest_value,
@@ -300,6 +300,7 @@ cdef Task task_of(Call* call) noexcept nogil:
         is_whole=options.integrality,
         outputs=outputs_of(call),
         start_is_steady=False,  # the best point so far may be written over it
+        known=Known(0, NULL, NULL, NULL),
     )
 
 

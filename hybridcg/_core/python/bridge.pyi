@@ -1,14 +1,17 @@
 from collections.abc import Callable
 from typing import Any
 
+from hybridcg._core.python.keeper import Keeper
 from hybridcg._core.python.plan import Plan
 from hybridcg._results.journal import Sizes
-from hybridcg._results.result import Result, Vector
+from hybridcg._results.result import Result
+from hybridcg._workers.batches import Batch
 
 class Solve(Plan):
     watchers: list[Callable[[Solve], None]] | None
+    keeper: Keeper
     went_beyond_journal: bool
-    def open(self, fun: Any, batch: Callable[[Vector, list[Any]], None] | None) -> None: ...
+    def open(self, fun: Any, batch: Batch | None) -> None: ...
     def execute(self) -> BaseException | None: ...
     def close(self) -> None: ...
     def result(self) -> Result: ...

@@ -11,6 +11,7 @@ from hybridcg._core.descent.stepper cimport Outcome, agreement
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.escapes.prospects cimport Prospects
 from hybridcg._core.evaluation.gate cimport Evaluator, constraints_bind, has_gradient, is_concurrent
+from hybridcg._core.evaluation.known cimport Leads
 from hybridcg._core.evaluation.ledger cimport planned_end
 from hybridcg._core.evaluation.region cimport Region
 
@@ -19,6 +20,7 @@ from hybridcg._core.evaluation.region cimport Region
 cdef struct Findings:
     int64_t last_gain  # the count at which the best value last fell
     double novelty  # the recent share of descents that ended somewhere new
+    const Leads* leads  # until the restarts have taken them
 
 
 cdef struct Explorer:
@@ -40,7 +42,7 @@ cdef struct Explorer:
     Findings* findings
 
 
-cdef void start_findings(Findings* findings) noexcept nogil
+cdef void start_findings(Findings* findings, const Leads* leads) noexcept nogil
 cdef void open_explorer(
     Explorer* explorer, Workspace* workspace, Evaluator* evaluator, Random* random,
     Archive* archive, Derivatives* derivatives, Findings* findings,

@@ -27,6 +27,7 @@ from hybridcg._core.evaluation.evaluator cimport evaluate, running, stop
 from hybridcg._core.evaluation.gate cimport (
     Evaluator, constraints_bind, has_gradient, has_whole_numbers, is_constrained,
 )
+from hybridcg._core.evaluation.known cimport Leads
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport Region, draw_from_region
 from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
@@ -35,8 +36,8 @@ from hybridcg._core.evaluation.space cimport has_same_whole_numbers
 cdef double FIRST_NOVELTY = 0.5  # neither smooth nor rugged
 
 
-cdef void start_findings(Findings* findings) noexcept nogil:
-    findings[0] = Findings(last_gain=0, novelty=FIRST_NOVELTY)
+cdef void start_findings(Findings* findings, const Leads* leads) noexcept nogil:
+    findings[0] = Findings(last_gain=0, novelty=FIRST_NOVELTY, leads=leads)
 
 
 cdef void open_explorer(

@@ -3,13 +3,14 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.random cimport uniform, uniform_between
-from hybridcg._core.base.vectors cimport fill
+from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.escapes.archive cimport Entry
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport Explorer, explore, is_thrifty
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration, running
 from hybridcg._core.evaluation.gate cimport Evaluator, is_concurrent
+from hybridcg._core.evaluation.known cimport Leads
 from hybridcg._core.evaluation.region cimport Region, squared_distance
 
 cdef enum:
@@ -121,6 +122,23 @@ cdef void measure_isolation(Restarts* restarts, Explorer* explorer, int64_t k) n
     restarts.isolation[k] = isolation if value < INFINITY else -1
 
 
+cdef void take_leads(Restarts* restarts, Explorer* explorer) noexcept nogil:
+    """They are samples that cost nothing."""
+    cdef const Leads* leads = explorer.findings.leads
+    cdef const Region* region = explorer.region
+    cdef int64_t i, k, n = explorer.evaluator.n
+    explorer.findings.leads, restarts.count = NULL, min(leads.count, restarts.capacity)
+    copy(restarts.count * n, restarts.points, leads.points)
+    copy(restarts.count, restarts.values, leads.ranks)
+    for k in range(restarts.count):
+        for i in range(n):
+            restarts.columns[i * restarts.capacity + k] = (
+                (leads.points[k * n + i] - region.lower[i]) * region.inverse_width[i]
+            )
+        measure_isolation(restarts, explorer, k)
+    restarts.isolation[0] = -1  # the run's first descent starts there
+
+
 cdef double ISOLATION_BIAS = 0.6  # an exponent below 1, to prefer isolated samples to low ones
 
 
@@ -178,6 +196,9 @@ cdef void run_restart(void* state, Explorer* explorer) noexcept nogil:
         return
     if restarts.count + count > restarts.capacity or explorer.region.is_open:
         restarts.count = 0
+    if explorer.findings.leads != NULL and explorer.findings.leads.count > 0:
+        take_leads(restarts, explorer)
+        count = max(0, count - restarts.count)
     draw_samples(restarts, explorer, count)
     if not running(explorer.evaluator):
         return

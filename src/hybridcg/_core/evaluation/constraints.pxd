@@ -52,6 +52,7 @@ cdef void tighten(Constraints* constraints, int64_t j, double value, double size
 cdef double linear_value(const Linear* linear, int64_t row, const double* x) noexcept nogil
 # The same, but a limit that it misses by the rounding of its terms alone is met.
 cdef double settled_value(const Linear* linear, int64_t row, const double* x) noexcept nogil
+cdef bint meets_kept(const Linear* linear, const double* x) noexcept nogil
 # How much of the way from `inside` to x the kept constraints allow: 1 if x meets them.
 cdef double allowed_part(const Linear* linear, const double* inside, const double* x) noexcept nogil
 

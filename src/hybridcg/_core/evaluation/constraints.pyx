@@ -151,6 +151,15 @@ cdef double settled_value(const Linear* linear, int64_t row, const double* x) no
     return limit if limit != value and fabs(value - limit) <= rounding_of(linear, row, x) else value
 
 
+cdef bint meets_kept(const Linear* linear, const double* x) noexcept nogil:
+    cdef int64_t j
+    for j in range(linear.count):
+        if linear.is_kept[j]:
+            if not linear.lower[j] <= linear_value(linear, j, x) <= linear.upper[j]:
+                return False
+    return True
+
+
 cdef double allowed_part(
     const Linear* linear, const double* inside, const double* x
 ) noexcept nogil:

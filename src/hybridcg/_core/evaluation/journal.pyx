@@ -1,19 +1,17 @@
 from libc.math cimport NAN
 from libc.stdint cimport int64_t, uint64_t
-from libc.stdlib cimport free, malloc, realloc
-from libc.string cimport memcpy, memset
+from libc.stdlib cimport free, malloc
+from libc.string cimport memset
 
 from hybridcg._core.base.status cimport ERROR_RAISED, INTERRUPTED, RUNNING
 from hybridcg._core.base.vectors cimport all_finite, copy, fill
-from hybridcg._core.evaluation.broker cimport Broker, call_objective, row_sample
-from hybridcg._core.evaluation.ledger cimport Ledger, end_run
+from hybridcg._core.evaluation.broker cimport (
+    Broker, batch_row, call_objective, complete_sample, row_sample,
+)
+from hybridcg._core.evaluation.ledger cimport end_run
 from hybridcg._core.evaluation.memo cimport key_of
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.task cimport MOST_CONCURRENCY, Objective, Outputs
-
-cdef enum:
-    HEADER = 3  # words
-    MOST_WORDS = 4194304  # 32 MiB, since a checkpoint writes them all each time
 
 
 cdef enum Transfer:
@@ -48,23 +46,33 @@ cdef int64_t transfer(
     return size
 
 
-cdef bint make_room(Journal* journal, int64_t length) noexcept nogil:
-    cdef void* words = journal.words
-    if length > journal.capacity:
-        words = realloc(words, 2 * length * sizeof(uint64_t)) if length <= MOST_WORDS else NULL
-        if words != NULL:
-            journal.words, journal.capacity = <uint64_t*> words, min(2 * length, MOST_WORDS)
-    return words != NULL
+cdef inline int64_t size_of_trailer(const Broker* broker) noexcept nogil:
+    return broker.outputs.linear.count + 1 + broker.space.full_n + 1
 
 
-cdef bint index_records(Journal* journal) noexcept nogil:
-    cdef const uint64_t* words = journal.words
+cdef uint64_t checksum_of(const uint64_t* entry) noexcept nogil:
+    return key_of(HEADER + entry[2] - 1, <const double*> entry)
+
+
+cdef inline const uint64_t* old_words(const Journal* journal) noexcept nogil:
+    return journal.pointless if journal.pointless != NULL else journal.words
+
+
+cdef bint index_entries(Journal* journal, int64_t length) noexcept nogil:
+    cdef const uint64_t* words = old_words(journal)
     cdef int64_t place = 0
+    if length == 0:
+        return True
+    journal.place_count = length // HEADER + 2 * MOST_CONCURRENCY  # calls that were pending
+    journal.places = <int64_t*> malloc(journal.place_count * sizeof(int64_t))
+    if journal.places == NULL:
+        journal.place_count = 0
+        return False
     memset(journal.places, 0xFF, journal.place_count * sizeof(int64_t))
-    while place < journal.length:
+    while place < length:
         if (
-            journal.length - place < HEADER or words[place] >= <uint64_t> journal.place_count
-            or words[place + 2] > <uint64_t> (journal.length - place - HEADER)
+            length - place < HEADER or words[place] >= <uint64_t> journal.place_count
+            or words[place + 2] > <uint64_t> (length - place - HEADER)
         ):
             return False
         journal.places[words[place]] = place
@@ -73,30 +81,40 @@ cdef bint index_records(Journal* journal) noexcept nogil:
     return True
 
 
-cdef bint open_journal(
-    Journal* journal, Broker* broker, Ledger* ledger, const uint64_t* words, int64_t length
-) noexcept nogil:
-    """`journal` must be zeroed."""
-    journal.broker, journal.ledger = broker, ledger
-    if not make_room(journal, max(length, HEADER)):
-        return False
-    journal.length, journal.is_kept = length, True
-    if length == 0:
-        return True
-    memcpy(journal.words, words, length * sizeof(uint64_t))
-    journal.place_count = length // HEADER + 2 * MOST_CONCURRENCY  # calls that were pending
-    journal.places = <int64_t*> malloc(journal.place_count * sizeof(int64_t))
-    return journal.places != NULL and index_records(journal)
-
-
 cdef void close_journal(Journal* journal) noexcept nogil:
-    free(journal.words)
     free(journal.places)
     memset(journal, 0, sizeof(Journal))
 
 
-cdef inline bint has_record(const Journal* journal, int64_t number) noexcept nogil:
+cdef inline bint has_entry(const Journal* journal, int64_t number) noexcept nogil:
     return number < journal.place_count and journal.places[number] >= 0
+
+
+cdef void add_entry(
+    Journal* journal, int64_t number, const double* x, Sample* sample
+) noexcept nogil:
+    cdef const Broker* broker = journal.broker
+    cdef int64_t n = broker.space.full_n, linear = broker.outputs.linear.count
+    cdef int64_t given = transfer(broker, sample, <double*> journal.words, COUNT)
+    cdef int64_t size = given + size_of_trailer(broker), end = journal.length + HEADER + size
+    if journal.is_kept and end > journal.capacity:
+        journal.is_kept = journal.grow(journal.keeper, end)
+    if not journal.is_kept:
+        return
+    cdef uint64_t* entry = journal.words + journal.length
+    cdef double* numbers = <double*> (entry + HEADER)
+    entry[0], entry[1], entry[2] = number, key_of(n, x), size
+    transfer(broker, sample, numbers, WRITE)
+    # A call that an exception cut short is to be made again.
+    if journal.ledger.status in (INTERRUPTED, ERROR_RAISED) and not all_finite(given, numbers):
+        return
+    if broker.width > 0:
+        complete_sample(broker, x, sample)
+        copy(linear, numbers + given, sample.outputs + broker.width - linear)
+    numbers[given + linear] = sample.value
+    copy(n, numbers + given + linear + 1, x)
+    entry[HEADER + size - 1] = checksum_of(entry)
+    journal.length = end
 
 
 cdef bint replay(Journal* journal, int64_t number, const double* x, Sample* sample) noexcept nogil:
@@ -104,14 +122,18 @@ cdef bint replay(Journal* journal, int64_t number, const double* x, Sample* samp
         return False
     # What the objective leaves unwritten must not reach a file.
     cdef uint64_t size = transfer(journal.broker, sample, <double*> journal.words, ERASE)
-    if not has_record(journal, number):
+    if not has_entry(journal, number):
         return False
-    cdef uint64_t* record = journal.words + journal.places[number]
-    if record[1] == key_of(journal.broker.space.full_n, x) and record[2] == size:
-        transfer(journal.broker, sample, <double*> (record + HEADER), READ)
-        journal.unreplayed -= 1
-    else:
+    if journal.pointless == NULL:
+        size += size_of_trailer(journal.broker)
+    cdef const uint64_t* entry = old_words(journal) + journal.places[number]
+    if entry[1] != key_of(journal.broker.space.full_n, x) or entry[2] != size:
         end_run(journal.ledger, INTERRUPTED)
+        return True
+    transfer(journal.broker, sample, <double*> (entry + HEADER), READ)
+    journal.unreplayed -= 1
+    if journal.pointless != NULL:
+        add_entry(journal, number, x, sample)
     return True
 
 
@@ -119,21 +141,8 @@ cdef void write_down(
     Journal* journal, int64_t number, const double* x, Sample* sample
 ) noexcept nogil:
     journal.has_news = True
-    if not journal.is_kept:
-        return
-    cdef int64_t size = transfer(journal.broker, sample, <double*> journal.words, COUNT)
-    journal.is_kept = make_room(journal, journal.length + HEADER + size)
-    if not journal.is_kept:
-        return
-    cdef uint64_t* record = journal.words + journal.length
-    record[0], record[1], record[2] = number, key_of(journal.broker.space.full_n, x), size
-    transfer(journal.broker, sample, <double*> (record + HEADER), WRITE)
-    # A call that an exception cut short is to be made again.
-    if (
-        journal.ledger.status not in (INTERRUPTED, ERROR_RAISED)
-        or all_finite(size, <double*> (record + HEADER))
-    ):
-        journal.length += HEADER + size
+    if journal.is_kept:
+        add_entry(journal, number, x, sample)
 
 
 cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) noexcept nogil:
@@ -141,7 +150,17 @@ cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) no
     if not replay(journal, journal.calls, x, sample):
         call_objective(&journal.objective, n, x, sample)
         write_down(journal, journal.calls, x, sample)
+        announce_entries(journal)
     journal.calls += 1
+
+
+cdef void write_row(Journal* journal, const double* value) noexcept nogil:
+    cdef const Broker* broker = journal.broker
+    cdef Sample sample
+    cdef int64_t k = value - broker.values
+    if journal.objective.batch != NULL:  # or else the window writes it down
+        sample = row_sample(broker, k)
+        write_down(journal, journal.calls + k, batch_row(broker, k), &sample)
 
 
 cdef void fill_batch(
@@ -150,7 +169,7 @@ cdef void fill_batch(
 ) noexcept nogil:
     """The arrays are the broker's."""
     cdef Journal* journal = <Journal*> data
-    cdef int64_t k, end, first = 0
+    cdef int64_t end, first = 0
     cdef Sample sample
     while first < count and journal.ledger.status == RUNNING:
         sample = row_sample(journal.broker, first)
@@ -159,16 +178,12 @@ cdef void fill_batch(
             first += 1
             continue
         end = first + 1
-        while end < count and not has_record(journal, journal.calls + end):
+        while end < count and not has_entry(journal, journal.calls + end):
             end += 1
         journal.objective.batch(
             n, end - first, points + first * n, values + first, sample.outputs,
             was_called + first, journal.objective.data,
         )
-        for k in range(first, end):
-            if was_called[k]:
-                sample = row_sample(journal.broker, k)
-                write_down(journal, journal.calls + k, points + k * n, &sample)
         first = end
     journal.calls += count
 

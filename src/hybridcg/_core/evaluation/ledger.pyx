@@ -53,7 +53,9 @@ cdef void start_budgets(Ledger* ledger, const Settings* settings) noexcept nogil
     ledger.last_reading = ledger.next_tick = now()
     ledger.deadline = ledger.last_reading + settings.max_time
     ledger.clock_stride = ledger.until_clock = 1
-    if ledger.best_value <= ledger.target and ledger.best.violation == 0 and not ledger.is_noisy:
+    if ledger.best_value <= ledger.target and ledger.best_value < INFINITY and (
+        ledger.best.violation == 0 and not ledger.is_noisy
+    ):
         end_run(ledger, TARGET_REACHED if ledger.best_value > -INFINITY else UNBOUNDED)
     if ledger.iterations >= ledger.max_iter:
         end_run(ledger, MAX_ITER)

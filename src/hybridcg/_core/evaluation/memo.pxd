@@ -16,9 +16,14 @@ cdef struct Memo:
     uint64_t mask
     bint is_blind  # in noise a point is repeated on purpose, so each request counts as new
     double serial  # of those requests
+    const Memo* known  # points that never give way; may be NULL
 
 
-cdef void open_memo(Memo* memo, Workspace* workspace, int64_t width, int64_t wanted) noexcept nogil
+# How many of the wanted records are worth their memory.
+cdef int64_t affordable_records(int64_t width, int64_t wanted) noexcept nogil
+cdef void open_memo(
+    Memo* memo, Workspace* workspace, int64_t width, int64_t capacity
+) noexcept nogil
 cdef uint64_t key_of(int64_t n, const double* x) noexcept nogil
 cdef uint64_t key_for(Memo* memo, int64_t n, const double* x) noexcept nogil
 

@@ -12,9 +12,15 @@ cdef enum:
     MOST_TRIES = 32
 
 
-cdef void open_memo(Memo* memo, Workspace* workspace, int64_t width, int64_t wanted) noexcept nogil:
+cdef int64_t affordable_records(int64_t width, int64_t wanted) noexcept nogil:
+    return max(1, min(wanted, MOST_RECORDS, MOST_NUMBERS // (1 + width)))
+
+
+cdef void open_memo(
+    Memo* memo, Workspace* workspace, int64_t width, int64_t capacity
+) noexcept nogil:
     memo.width, memo.count, memo.is_blind, memo.serial = 1 + width, 0, False, 0
-    memo.capacity = max(1, min(wanted, MOST_RECORDS, MOST_NUMBERS // memo.width))
+    memo.capacity, memo.known = capacity, NULL
     cdef int64_t slot_count = 1
     while slot_count < SLOTS_PER_RECORD * memo.capacity:
         slot_count *= 2
@@ -61,7 +67,7 @@ cdef bint recall(const Memo* memo, uint64_t key, Sample* sample) noexcept nogil:
         sample.value = memo.records[index * memo.width]
         if memo.width > 1:
             copy(memo.width - 1, sample.outputs, memo.records + index * memo.width + 1)
-    return index >= 0
+    return index >= 0 or (memo.known != NULL and recall(memo.known, key, sample))
 
 
 cdef void remember(Memo* memo, uint64_t key, const Sample* sample) noexcept nogil:

@@ -92,6 +92,14 @@ cdef struct Observer:
     void* data
 
 
+# Points that are already paid for, a row for each.
+cdef struct Known:
+    int64_t count
+    const double* points
+    const double* values
+    const double* outputs  # the residuals and the nonlinear constraints
+
+
 # Arrays have n entries and are only read. Any of them may be NULL.
 cdef struct Task:
     Objective objective
@@ -105,6 +113,7 @@ cdef struct Task:
     const unsigned char* is_whole  # for each variable
     Outputs outputs
     bint start_is_steady  # nothing writes to it during the run, so it needs no copy
+    Known known
 
 
 # The numbers are public through the C API.

@@ -8,7 +8,7 @@ from hybridcg._core.evaluation.broker cimport (
 )
 from hybridcg._core.evaluation.evaluator cimport enter_answer
 from hybridcg._core.evaluation.gate cimport Evaluator
-from hybridcg._core.evaluation.journal cimport Journal, replay, write_down
+from hybridcg._core.evaluation.journal cimport Journal, announce_entries, replay, write_down
 from hybridcg._core.evaluation.ledger cimport Ledger, count_down_clock
 from hybridcg._core.evaluation.memo cimport remember
 from hybridcg._core.evaluation.sample cimport Sample, wants_derivatives
@@ -84,6 +84,7 @@ cdef void answer_oldest(Window* window) noexcept nogil:
     else:
         call_trial(window, window.first)
         accept_answer(window, window.first)
+    announce_entries(window.journal)
 
 
 cdef Sample enter_trial(Window* window, const Trial* trial) noexcept nogil:

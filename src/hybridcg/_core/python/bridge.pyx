@@ -3,7 +3,7 @@
 cimport numpy as cnp
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.ref cimport Py_DECREF, Py_INCREF
-from libc.math cimport INFINITY, isnan
+from libc.math cimport INFINITY, NAN, isnan
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memcpy
 
@@ -15,12 +15,12 @@ from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, add_entry
 from hybridcg._core.evaluation.evaluator cimport stop
 from hybridcg._core.evaluation.gate cimport is_constrained
 from hybridcg._core.evaluation.history cimport Improvement, note_improvement
-from hybridcg._core.evaluation.journal cimport open_journal
 from hybridcg._core.evaluation.ledger cimport Ledger, end_run
 from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport gather
 from hybridcg._core.evaluation.task cimport STEPS, Event, Objective, Observer
 from hybridcg._core.evaluation.window cimport enter_early_answers
+from hybridcg._core.python.keeper cimport Keeper
 from hybridcg._core.python.objective cimport PythonObjective
 from hybridcg._core.python.outputs cimport PythonOutputs
 from hybridcg._core.python.plan cimport Plan
@@ -38,9 +38,10 @@ import numpy as np
 
 from hybridcg._inputs.options import read_random_state
 from hybridcg._results import status as statuses
+from hybridcg._results.evaluations import Evaluations, Layout, Table
 from hybridcg._results.journal import Journal
 from hybridcg._results.outputs import finish_result
-from hybridcg._results.result import HISTORY_TYPE, Progress, Result
+from hybridcg._results.result import HISTORY_TYPE, Progress, Result, catch_up
 from hybridcg._solving.tracing import find_listener
 
 cdef extern from *:
@@ -69,7 +70,7 @@ cdef class Solve(Plan):
         self.went_beyond_journal |= self.run.journal.has_news and self.run.journal.unreplayed == 0
         self.dismiss_dispatcher()
         close_run(&self.run)
-        self.python = self.watchers = None
+        self.python = self.watchers = self.keeper = None
 
     cdef void dismiss_dispatcher(self) noexcept:
         if self.dispatcher != NULL:
@@ -80,10 +81,10 @@ cdef class Solve(Plan):
         return MemoryError(f"not enough memory for a solve in {self.task.n} variables")
 
     def open(self, fun, batch):
-        """`batch` takes one point per row, and a list to put their answers in. Unless it is None,
+        """`batch` takes one point per row, and their `Arrivals`. Unless it is None,
         `fun` gives such an answer for one point."""
         self.open_core(fun, self.jac, self.args, batch, self.nonlinear)
-        self.set_out(self.request.checkpoint is not None, None)
+        self.set_out(None)
 
     cdef int open_core(self, fun, jac, tuple args, batch, list nonlinear) except -1:
         if self.has_outputs:
@@ -113,23 +114,25 @@ cdef class Solve(Plan):
             raise self.memory_error()
         return 0
 
-    cdef int set_out(self, bint keeps_journal, sizes) except -1:
+    cdef int set_out(self, sizes) except -1:
         """`sizes` are those of the outputs, if a new journal may take them as known."""
         self.base = self.resumed if self.journal is None else self.journal.base
         if self.base is not None:
             self.restore()
         elif self.journal is None:
             self.seed(self.request.rng)
+        if self.known is not None and self.has_outputs:
+            sizes = self.known.layout.residuals, [*self.known.layout.nonlinear]
         if self.journal is not None:
             self.run.random.state = self.journal.random_state
-            return self.keep_journal(self.journal.sizes)
-        if keeps_journal:
+            return self.keep_journal(self.journal.sizes or sizes)
+        if self.keeps_record or self.is_told:
             self.journal = Journal(
                 np.empty(0, np.uint64), self.random_state(), self.start, self.base,
-                self.settings.concurrency,
+                self.settings.concurrency, self.earlier_tables,
             )
-            self.keep_journal(sizes)
-        return 0
+            return self.keep_journal(sizes)
+        return sizes is None or self.assume_sizes(sizes)
 
     cdef int seed(self, rng) except -1:
         if rng is None:
@@ -169,17 +172,19 @@ cdef class Solve(Plan):
     cdef int keep_journal(self, sizes) except -1:
         """After replaying what it holds, which a run with these output sizes wrote."""
         cdef Run* run = &self.run
-        words, self.earlier_budgets = self.journal.words, np.array(self.journal.budgets, np.int64)
+        self.earlier_budgets = np.array(self.journal.budgets, np.int64)
         run.settings.earlier_budgets = <int64_t*> data_of(self.earlier_budgets)
         run.settings.earlier_budget_count = len(self.earlier_budgets)
-        if not open_journal(
-            &run.journal, &run.broker, &run.ledger, <uint64_t*> data_of(words), len(words)
-        ) or (sizes is not None and not (
-            self.has_outputs and (<PythonOutputs> self.python).assume_sizes(sizes)
-        )):
+        self.keeper, self.failed_points, self.python.journal = Keeper(), [], &run.journal
+        if not self.keeper.open(&run.journal, self.python, self.journal, self.earlier_tables) or (
+            sizes is not None and not self.assume_sizes(sizes)
+        ):
             run.journal.unreplayed = 1
             end_run(&run.ledger, INTERRUPTED)
         return 0
+
+    cdef bint assume_sizes(self, sizes) except -1:
+        return self.has_outputs and (<PythonOutputs> self.python).assume_sizes(sizes)
 
     def execute(self):
         """Run to the end. Returns the exception that ended the run, if one did."""
@@ -216,15 +221,39 @@ cdef class Solve(Plan):
         if self.resumed is not None and self.run.journal.unreplayed > 0:
             result = copy_object(self.resumed)
             self.set_status(result, self.run.ledger.status, False)
+            if self.run.journal.has_news or self.journal.lacks_points:
+                result._evaluations = self.evaluations()
+                catch_up(result)
             return result
         result = self.read_result() if self.run.window == NULL else self.read_with_early_answers()
-        if self.run.journal.is_kept:
-            words = new_array(1, self.run.journal.length, 0, cnp.NPY_UINT64)
-            memcpy(data_of(words), self.run.journal.words, len(words) * sizeof(uint64_t))
-            result._attached = self.journal.updated(
-                words, self.output_sizes(), self.run.ledger.max_evals
-            )
+        if self.keeper is None:
+            return result
+        result._evaluations = self.evaluations()
+        result._attached = self.journal.updated(
+            self.output_sizes(), self.run.ledger.max_evals, len(self.failed_points)
+        )
+        # A run that has added nothing leaves the earlier journal fit to be replayed.
+        if not (self.is_told or self.run.journal.length or self.run.journal.has_news):
+            if self.resumed is not None and self.resumed.evaluations is not None:
+                result._evaluations = self.resumed.evaluations
+                result._attached = self.resumed._attached
         return result
+
+    cdef object evaluations(self):
+        tables, layout, sizes = [*self.earlier_tables], Layout(), self.output_sizes()
+        if self.failed_points:
+            x = np.array(self.failed_points)
+            tables.append(Table(x, np.full(len(x), NAN), x[:, :0]))
+        if sizes is not None:
+            parts = () if self.constraints is None else self.constraints.parts(sizes[1])
+            layout = Layout(sizes[0], tuple(sizes[1]), parts)
+        was_complete = self.resumed is None or self.resumed.evaluations is None or (
+            self.resumed.evaluations.is_complete
+        )
+        return Evaluations(
+            self.task.n, tables, self.keeper.words(), layout, self.known_tables,
+            was_complete and self.keeper.is_complete,
+        )
 
     def spent_result(self):
         """The resumed one, if the budget would not even pay for its outputs again; or else None."""
@@ -271,7 +300,7 @@ cdef class Solve(Plan):
         result.success, result.message = is_success(&self.run), message_of(self, status)
         result.method, result.history, result._extras = self.method, history, extras_of(&self.run)
         result._minima_table, result._random_state = minima_table(&self.run), self.random_state()
-        result._attached = result._minima = None
+        result._attached = result._evaluations = result._minima = None
         if self.has_outputs:
             finish_result(result, self.constraints, self.output_sizes())
         return result

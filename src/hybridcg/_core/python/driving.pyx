@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.status cimport INTERRUPTED, MAX_EVALS, NO_FINITE_VALUE, RUNNING, Status
 from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.evaluation.journal cimport announce_entries
 from hybridcg._core.evaluation.ledger cimport end_run, evaluations_left, read_clock
 from hybridcg._core.evaluation.sample cimport wants_derivatives
 from hybridcg._core.evaluation.window cimport (
@@ -65,7 +66,8 @@ cdef class Driver:
             self.pending = dict(pending)
         self.stray_ids = list(self.strays)
         self.open_solve()
-        solve.set_out(forgives or solve.request.checkpoint is not None, sizes)
+        solve.is_told = forgives
+        solve.set_out(sizes)
         if forgives:  # Python then sees Ctrl-C between two calls, where it cannot end the run
             solve.run.ledger.observer.on_tick = NULL
 
@@ -98,6 +100,8 @@ cdef class Driver:
     cdef bint count_failure(self) noexcept:
         """Of the first point. Returns whether the run goes on, with another."""
         cdef Run* run = &self.solve.run
+        if self.solve.keeper is not None:
+            self.solve.failed_points.append(self.copy_of(run.first_point))
         run.ledger.evaluations += 1
         run.start = NULL
         if evaluations_left(&run.ledger) <= 0:
@@ -144,9 +148,12 @@ cdef class Driver:
             if trial.is_answered:
                 return None
             point, wants_jac = trial.x, wants_derivatives(&trial.sample)
+        return self.id_of(number), self.copy_of(point), wants_jac
+
+    cdef object copy_of(self, const double* point):
         x = new_array(1, self.solve.task.n, 0, cnp.NPY_DOUBLE)
         copy(self.solve.task.n, data_of(x), point)
-        return self.id_of(number), x, wants_jac
+        return x
 
     def find(self, id):
         """A trial that waits for its answer, or None."""
@@ -170,7 +177,7 @@ cdef class Driver:
         """Of a pending trial. An answer of None says that its call failed."""
         cdef Run* run = &self.solve.run
         cdef Status status = run.ledger.status
-        cdef int64_t count = 1 + len(self.solve.nonlinear)
+        cdef int64_t length, count = 1 + len(self.solve.nonlinear)
         self.mailbox[0] = ([NAN] * count, [None] * count) if answer is None else answer
         if self.is_measuring and (answer is None or (self.forgives and self.is_blank(answer))):
             self.failed_starts += 1
@@ -182,7 +189,13 @@ cdef class Driver:
             call_trial(run.window, self.number_of(id))
             if self.forgives and self.solve.python.error is not None:
                 self.raise_and_forget(status)
+            length = run.journal.length
             accept_answer(run.window, self.number_of(id))
+            announce_entries(&run.journal)
+            if self.forgives and self.solve.python.error is not None:  # it could not be saved
+                run.journal.length = length
+                trial_at(run.window, self.number_of(id)).is_answered = False
+                self.raise_and_forget(status)
             advance_dispatcher(self.solve.dispatcher)
         del self.pending[id]
         if not self.forgives:  # the caller has no other turn to look at the clock

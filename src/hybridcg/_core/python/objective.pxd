@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.journal cimport Journal
 from hybridcg._core.evaluation.task cimport Objective
 
 
@@ -13,6 +14,7 @@ cdef class PythonObjective:
     cdef object batch
     cdef object point  # the last array given to `fun`
     cdef Evaluator* evaluator
+    cdef Journal* journal  # NULL unless one is kept
     cdef int64_t width  # of a row of outputs
     cdef object error  # what ended the run, to be raised again
 

@@ -10,11 +10,12 @@ from hybridcg._core.base.native cimport Function
 from hybridcg._core.base.status cimport ERROR_RAISED, INTERRUPTED
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.journal cimport announce_entries, write_row
 from hybridcg._core.evaluation.task cimport BatchFunction, Objective
 
 from numpy import float64
 
-from hybridcg._inputs.returns import FAILED, SKIPPED, as_gradient, as_pair, as_value
+from hybridcg._inputs.returns import FAILED, as_gradient, as_pair, as_value
 
 cdef extern from "Python.h":
     Py_ssize_t reference_count "Py_REFCNT"(PyObject*)
@@ -62,7 +63,7 @@ cdef int read_gradient(object array, int64_t n, double* gradient) except -1:
 
 
 cdef class PythonObjective:
-    """`batch`, if given, takes an array with one point per row and a list for their answers."""
+    """`batch`, if given, takes an array with one point per row, and their `Arrivals`."""
 
     def __cinit__(self, fun, jac, tuple args, batch):
         self.fun, self.jac, self.args, self.batch = fun, jac, args, batch
@@ -165,28 +166,49 @@ cdef double evaluate_plainly(int64_t n, const double* x, double* gradient, void*
     return value
 
 
+cdef class Arrivals:
+    """The answers to a batch, which are read and written down as they come."""
+
+    cdef PythonObjective python
+    cdef double* values
+    cdef double* outputs
+    cdef bint* was_called
+    cdef int64_t count  # 0 once the batch is over
+
+    def __call__(self, int64_t first, answers):
+        cdef PythonObjective python = self.python
+        cdef int64_t k
+        cdef double* row
+        for k, answer in zip(range(first, self.count), answers):
+            self.values[k], self.was_called[k] = NAN, True
+            row = self.outputs + k * python.width if self.outputs != NULL else NULL
+            fill(python.width, row, NAN)
+            try:
+                if answer is not FAILED:
+                    python.read_row(answer, self.values + k, row)
+                    if python.journal != NULL:
+                        write_row(python.journal, self.values + k)
+            except BaseException as error:
+                python.fail(error)
+        if python.journal != NULL:
+            announce_entries(python.journal)
+
+
 cdef void evaluate_many(
     int64_t n, int64_t count, const double* points, double* values, double* outputs,
     bint* was_called, void* data,
 ) noexcept:
     cdef PythonObjective self = <PythonObjective> data
     cdef cnp.npy_intp[2] shape = [count, n]
-    cdef list answers = [SKIPPED] * count
-    cdef int64_t k
-    cdef double* row
+    cdef Arrivals arrivals = None
     try:
+        arrivals = Arrivals()
+        arrivals.python, arrivals.values, arrivals.outputs = self, values, outputs
+        arrivals.was_called, arrivals.count = was_called, count
         rows = cnp.PyArray_EMPTY(2, shape, cnp.NPY_DOUBLE, False)
         memcpy(cnp.PyArray_DATA(<cnp.ndarray> rows), points, count * n * sizeof(double))
-        self.batch(rows, answers)
+        self.batch(rows, arrivals)
     except BaseException as error:  # what has come in may hold the best point
         self.fail(error)
-    for k in range(count):
-        if answers[k] is not SKIPPED:
-            values[k], was_called[k] = NAN, True
-            row = outputs + k * self.width if outputs != NULL else NULL
-            fill(self.width, row, NAN)
-            try:
-                if answers[k] is not FAILED:
-                    self.read_row(answers[k], values + k, row)
-            except BaseException as error:
-                self.fail(error)
+    if arrivals is not None:  # a traceback may keep it
+        arrivals.python, arrivals.count = None, 0

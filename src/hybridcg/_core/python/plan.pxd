@@ -19,10 +19,15 @@ cdef class Plan:
     cdef readonly object region
     cdef readonly object is_whole
     cdef object constraints
+    cdef object known  # the next two in one table; None if none of theirs can be used
+    cdef tuple known_tables
+    cdef tuple earlier_tables  # of the runs that this one resumes
+    cdef bint keeps_record
 
     cdef int read_functions(self) except -1
     cdef int read_domain(self) except -1
     cdef int read_outputs(self) except -1
+    cdef int read_record(self) except -1
     cdef int read_settings(self) except -1
     cdef int read_concurrency(self) except -1
     cdef void set_start(self, start) noexcept

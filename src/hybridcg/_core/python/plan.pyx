@@ -6,7 +6,7 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.native cimport NativeFunction
-from hybridcg._core.evaluation.task cimport MOST_COUNT, Linear, Loss, Outputs, Rule, Settings
+from hybridcg._core.evaluation.task cimport MOST_COUNT, Known, Linear, Loss, Outputs, Rule, Settings
 from hybridcg._core.python.limits cimport refuse
 from hybridcg._core.python.readout cimport data_of, new_array
 from hybridcg._core.search.solver cimport default_settings
@@ -16,7 +16,7 @@ import types
 
 from hybridcg._core.problems.problem import Problem
 from hybridcg._designs import Design
-from hybridcg._inputs import domain, options
+from hybridcg._inputs import domain, known, options
 from hybridcg._inputs.compiled import as_native
 from hybridcg._inputs.constraints import read_constraints
 
@@ -94,6 +94,7 @@ cdef class Plan:
         self.read_functions()
         self.read_domain()
         self.read_outputs()
+        self.read_record()
         self.read_settings()
         refuse(
             check_task(&self.task, &self.settings), &self.task,
@@ -190,6 +191,32 @@ cdef class Plan:
                 len(linear.lower), <int64_t*> data_of(linear.starts),
                 <int64_t*> data_of(linear.columns), data_of(linear.entries), data_of(linear.lower),
                 data_of(linear.upper), <unsigned char*> data_of(linear.is_kept),
+            )
+        return 0
+
+    cdef int read_record(self) except -1:
+        request, self.known_tables, self.earlier_tables = self.request, (), ()
+        record = None if self.resumed is None else self.resumed.evaluations
+        self.keeps_record = (
+            (request.record is not False and options.read_flag(request.record, "record"))
+            or request.checkpoint is not None or record is not None or self.journal is not None
+        )
+        if record is None and request.known is None:
+            return 0
+        is_fit, tables = self.task.outputs.is_fit, []
+        if record is not None:
+            tables = [*record._known]
+            self.earlier_tables = record._tables if self.journal is None else self.journal.earlier
+        if request.known is not None:
+            for table in known.read_known(request.known, self.task.n, is_fit, self.nonlinear):
+                if not any([table.equals(each) for each in tables]):  # the script is run again
+                    tables.append(table)
+        self.known_tables = tuple(tables)
+        self.known = known.stack([*self.earlier_tables, *tables], is_fit, len(self.nonlinear))
+        if self.known is not None:
+            self.task.known = Known(
+                len(self.known.fun), data_of(self.known.x), data_of(self.known.fun),
+                data_of(self.known.outputs),
             )
         return 0
 

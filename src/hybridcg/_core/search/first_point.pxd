@@ -8,3 +8,5 @@ cdef bint choose_first_point(Run* run) noexcept nogil
 # Evaluates that point, if the problem has outputs and no descent is about to; or the only point, if
 # the bounds fix every variable.
 cdef void sample_first_point(Run* run, Evaluator* evaluator) noexcept nogil
+# Enters the task's known points, once the gate is open.
+cdef void start_from_known(Run* run) noexcept nogil

@@ -1,17 +1,21 @@
 from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int64_t
+from libc.string cimport memcmp
 
 from hybridcg._core.base.numeric cimport larger, size_or_one
 from hybridcg._core.base.qp cimport QP_SOLVED, Qp, open_qp, solve_qp, start_qp
 from hybridcg._core.base.status cimport CONVERGED
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport reserve_vector
+from hybridcg._core.escapes.archive cimport UNFINISHED, add_entry, matching_entry
 from hybridcg._core.evaluation.constraints cimport (
-    Constraints, excess_of, greatest_excess, linear_value,
+    Constraints, excess_of, greatest_excess, linear_value, meets_kept,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_sample, reconsider, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values
-from hybridcg._core.evaluation.region cimport draw_from_region
+from hybridcg._core.evaluation.known cimport Leads, enter_known
+from hybridcg._core.evaluation.ledger cimport Ledger
+from hybridcg._core.evaluation.region cimport Region, draw_from_region
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport full_index, lower_bound, project, scatter, upper_bound
 from hybridcg._core.evaluation.task cimport Linear
@@ -19,17 +23,6 @@ from hybridcg._core.search.run cimport Run
 
 cdef double INSET = 1e-11  # of the terms of a constraint, so that rounding leaves the point inside
 cdef int MOST_PROJECTIONS = 4  # from far away, one leaves more rounding than that
-
-
-cdef bint meets_kept(const Linear* linear, const double* full) noexcept nogil:
-    cdef int64_t j
-    for j in range(linear.count):
-        if (
-            linear.is_kept[j]
-            and not linear.lower[j] <= linear_value(linear, j, full) <= linear.upper[j]
-        ):
-            return False
-    return True
 
 
 cdef bint project_onto_kept(Run* run, Qp* qp, double* rows, double* full) noexcept nogil:
@@ -101,13 +94,47 @@ cdef void trust_saved_feasibility(Run* run, Evaluator* evaluator, Sample* sample
         reconsider(evaluator, run.start, sample)
 
 
+cdef void start_from_known(Run* run) noexcept nogil:
+    cdef const Region* region = &run.region if run.settings.is_global else NULL
+    cdef Leads* leads = &run.leads
+    cdef const double* best = enter_known(
+        &run.task.known, &run.evaluator, region, &run.workspace, leads
+    )
+    cdef int64_t k, n = run.space.n
+    if best == NULL:
+        return
+    run.has_known_start = True
+    if run.start == NULL:
+        run.start = <double*> best
+    for k in range(leads.count):
+        if leads.is_searched[k] and not run.settings.is_noisy:
+            if matching_entry(&run.archive, leads.points + k * n) < 0:
+                add_entry(&run.archive, leads.points + k * n, leads.ranks[k], UNFINISHED)
+
+
+cdef void choose_between_starts(Run* run, Evaluator* evaluator) noexcept nogil:
+    """The given one and the best known one. A search comes back to the first if it loses."""
+    cdef const Ledger* ledger = evaluator.ledger
+    cdef Sample sample = Sample(NAN, NULL, evaluator.outputs, NULL, 0)
+    cdef double rank
+    if run.resumed_excess > 0 or memcmp(run.start, ledger.best_x, evaluator.n * sizeof(double)):
+        rank = evaluate_sample(evaluator, run.start, &sample)
+        if run.resumed_excess > 0:
+            trust_saved_feasibility(run, evaluator, &sample)
+        elif run.settings.is_global and ledger.best_value < rank < INFINITY:
+            add_entry(&run.archive, run.start, rank, UNFINISHED)
+    copy(evaluator.n, run.start, ledger.best_x)
+
+
 cdef void sample_first_point(Run* run, Evaluator* evaluator) noexcept nogil:
     # A descent with derivatives would have to ask for this point again.
     cdef bint is_deferred = (
         run.start != NULL and run.resumed_excess == 0 and run.space.continuous > 0
     )
     cdef Sample sample
-    if run.task.objective.vector != NULL and not is_deferred:
+    if run.has_known_start:
+        choose_between_starts(run, evaluator)
+    elif run.task.objective.vector != NULL and not is_deferred:
         sample = Sample(NAN, NULL, evaluator.outputs, NULL, 0)
         copy(run.space.n, run.first_point, evaluator.ledger.best_x)
         evaluate_sample(evaluator, run.first_point, &sample)

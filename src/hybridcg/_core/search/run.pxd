@@ -8,6 +8,7 @@ from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.constraints cimport Constraints
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.journal cimport Journal
+from hybridcg._core.evaluation.known cimport Leads
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.memo cimport Memo
 from hybridcg._core.evaluation.region cimport Region
@@ -30,6 +31,8 @@ cdef struct Run:
     Window* window  # NULL unless a dispatcher is at work
     Random random
     double* start  # the free variables; NULL lets a global search choose
+    bint has_known_start  # a known point is defined, so the ledger's best need not be the start
+    Leads leads
     double* first_point  # scratch for all variables, if there are outputs
     double resumed_excess  # the greatest at the start, if a saved run found that feasible; else 0
     Derivatives derivatives

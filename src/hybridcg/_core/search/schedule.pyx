@@ -53,7 +53,7 @@ cdef Search* open_search(Run* run, Workspace* workspace) noexcept nogil:
     if search != NULL:
         memset(search, 0, sizeof(Search))
         search.run, search.workspace = run, workspace
-        start_findings(&search.findings)
+        start_findings(&search.findings, &run.leads)
     return search
 
 

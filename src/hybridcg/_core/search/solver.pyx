@@ -22,7 +22,7 @@ from hybridcg._core.evaluation.journal cimport close_journal, wrap_objective
 from hybridcg._core.evaluation.ledger cimport (
     DEFAULT_EVALS_PER_VARIABLE, Ledger, end_run, may_evaluate, open_ledger, start_budgets,
 )
-from hybridcg._core.evaluation.memo cimport open_memo
+from hybridcg._core.evaluation.memo cimport affordable_records, open_memo
 from hybridcg._core.evaluation.region cimport open_region
 from hybridcg._core.evaluation.space cimport gather, open_space, scatter
 from hybridcg._core.evaluation.task cimport AUTO, Objective, PublishedSettings, Settings, Task
@@ -30,7 +30,9 @@ from hybridcg._core.evaluation.window cimport answer_oldest, enter_early_answers
 from hybridcg._core.search.dispatcher cimport (
     Dispatcher, advance_dispatcher, close_dispatcher, open_dispatcher, wants_answers,
 )
-from hybridcg._core.search.first_point cimport choose_first_point, sample_first_point
+from hybridcg._core.search.first_point cimport (
+    choose_first_point, sample_first_point, start_from_known,
+)
 from hybridcg._core.search.local cimport run_auto_local
 from hybridcg._core.search.noisy cimport search_in_noise
 from hybridcg._core.search.published.hybrid cimport run_hybrid
@@ -85,7 +87,8 @@ cdef void open_gate(Run* run) noexcept nogil:
             else DEFAULT_EVALS_PER_VARIABLE * run.task.n
         )
     open_constraints(&run.constraints, &run.workspace, &run.task.outputs, &run.space)
-    if run.broker.width > 0 or has_whole_numbers(evaluator):
+    if run.broker.width > 0 or has_whole_numbers(evaluator) or run.task.known.count > 0:
+        remembered = affordable_records(run.broker.width, remembered)
         open_memo(&run.memo, &run.workspace, run.broker.width, remembered)
         evaluator.memo, run.memo.is_blind = &run.memo, run.settings.is_noisy
     open_evaluator(evaluator, &run.workspace)
@@ -96,6 +99,7 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     cdef Evaluator* evaluator = &run.evaluator
     memset(run, 0, sizeof(Run))
     run.task, run.settings = task[0], settings[0]
+    run.journal.broker, run.journal.ledger = &run.broker, &run.ledger
     open_workspace(&run.workspace, task.n)
     open_space(&run.space, &run.workspace, task)
     open_ledger(&run.ledger, &run.workspace, &run.space, task.observer)
@@ -109,7 +113,7 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
         run.first_point = reserve_vector(&run.workspace, task.n)
     cdef bint owns_start = task.start != NULL and (
         not task.start_is_steady or run.space.free_index != NULL
-        or task.outputs.linear.is_kept != NULL  # which may move it
+        or task.outputs.linear.is_kept != NULL or task.known.count > 0  # which may move it
     )
     run.start = reserve_vector(&run.workspace, evaluator.n) if owns_start else <double*> task.start
     if run.workspace.failed:
@@ -158,6 +162,8 @@ cdef bint measure_run(Run* run) noexcept nogil:
         return False
     if objective.vector != NULL:
         open_gate(run)
+    if run.task.known.count > 0 and not run.workspace.failed:
+        start_from_known(run)
     return not run.workspace.failed
 
 

@@ -1,0 +1,132 @@
+"""Reads the points that are already paid for, and puts them in the form that the core takes."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hybridcg._inputs.constraints import Nonlinear
+from hybridcg._results.evaluations import Evaluations, Layout, Table, Vector
+from hybridcg._results.result import Result, load
+
+
+def read_known(known: Any, n: int, is_fit: bool, nonlinear: Sequence[Nonlinear]) -> list[Table]:
+    if isinstance(known, str | os.PathLike):
+        known = load(known)
+    if isinstance(known, Result):
+        tables = _tables_of_result(known)
+    elif isinstance(known, Evaluations):
+        tables = [*known._known, *known._tables]
+    elif isinstance(known, tuple | list) and len(known) in (2, 3):
+        tables = [_table_of_arrays(known, n, is_fit, nonlinear)]
+    else:
+        raise TypeError(
+            "known must be (X, values), a result, its evaluations or the path of a saved one, "
+            f"not {known!r:.80}"
+        )
+    for table in tables:
+        if table.x.shape[1] != n:
+            raise ValueError(f"known has {table.x.shape[1]} variables, but this problem has {n}")
+    tables = [table for table in tables if len(table.fun) > 0]
+    if tables and not any(suits(table.layout, is_fit, len(nonlinear)) for table in tables):
+        if is_fit and not any(table.layout.residuals for table in tables):
+            raise ValueError("known has no residuals, which a fit needs")
+        raise ValueError(
+            f"known lacks the values of this problem's {len(nonlinear)} nonlinear constraints; "
+            "give (X, values, constraints), or a run that had them and record=True"
+        )
+    return tables
+
+
+def _tables_of_result(result: Result) -> list[Table]:
+    """Without a record it has its best point and its minima. An old record may lack those too."""
+    record = result.evaluations
+    if record is not None and len(record) >= result.nfev:
+        return [*record._known, *record._tables]
+    if result.residuals is not None:
+        x, outputs = result.x[None], result.residuals[None]
+        table = Table(x, np.array([result.fun]), outputs, Layout(result.residuals.size))
+    else:
+        rows = np.vstack([np.append(result.x, result.fun), result._minima_table[1:, :-1]])
+        table = Table(rows[:, :-1], rows[:, -1], rows[:, :0])
+    own = [table] if result.nfev > 0 or np.isfinite(result.fun) else []
+    return own if record is None else [*record._known, *record._tables, *own]
+
+
+def _numbers(given: Any, name: str) -> Vector:
+    try:
+        if np.iscomplexobj(given) or np.asarray(given).dtype.kind in "US":
+            raise TypeError
+        return np.ma.filled(np.ma.array(given, np.float64, copy=True), np.nan)
+    except (TypeError, ValueError):
+        raise TypeError(f"known's {name} must be real numbers, not {given!r:.80}") from None
+
+
+def _rows(given: Any, name: str, count: int) -> Vector:
+    array = _numbers(given, name)
+    if array.ndim not in (1, 2) or len(array) != count:
+        raise ValueError(f"known has {count} points, but its {name} have shape {array.shape}")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _table_of_arrays(
+    given: Sequence[Any], n: int, is_fit: bool, nonlinear: Sequence[Nonlinear]
+) -> Table:
+    x = _numbers(given[0], "points")
+    if x.ndim == 1 and (n == 1 or x.size == 0):
+        x = x.reshape(-1, n)
+    if x.ndim != 2 or x.shape[1] != n:
+        raise ValueError(f"known's points must have shape (N, {n}), a row for each, not {x.shape}")
+    if not np.isfinite(x).all():
+        raise ValueError(f"known's point {np.isfinite(x).all(axis=1).argmin()} is not finite")
+    values = _rows(given[1], "residuals" if is_fit else "values", len(x))
+    if is_fit and np.ndim(given[1]) == 1 and len(x) > 0:
+        raise ValueError("for a fit, known must give a row of residuals for each point")
+    if not is_fit and values.shape[1] != 1:
+        raise ValueError(f"known must have one value for each point, not shape {values.shape}")
+    each: Sequence[Any] = given[2:]
+    if each and len(nonlinear) != 1:
+        each = given[2]
+        if not isinstance(each, tuple | list) or len(each) != len(nonlinear):
+            raise ValueError(
+                f"known's constraints must be a list with an array for each of the "
+                f"{len(nonlinear)} nonlinear constraints"
+            )
+    margins = [_rows(rows, "constraints", len(x)) for rows in each]
+    sizes = tuple(rows.shape[1] for rows in margins)
+    residuals = values if is_fit else values[:, :0]
+    return Table(
+        x,
+        np.square(values).sum(axis=1) if is_fit else values[:, 0],
+        np.hstack([residuals, *margins]),
+        Layout(residuals.shape[1], sizes, tuple(enumerate(sizes))),
+    )
+
+
+def suits(layout: Layout, is_fit: bool, constraint_count: int) -> bool:
+    return (layout.residuals > 0 or not is_fit) and constraint_count in (0, len(layout.nonlinear))
+
+
+def stack(tables: Sequence[Table], is_fit: bool, constraint_count: int) -> Table | None:
+    """Those that have what this problem needs, at the last one's lengths, and nothing else."""
+
+    def needed(layout: Layout) -> Layout:
+        return Layout(layout.residuals * is_fit, layout.nonlinear[:constraint_count])
+
+    usable = [table for table in tables if suits(table.layout, is_fit, constraint_count)]
+    if not usable:
+        return None
+    layout = needed(usable[-1].layout)
+    usable = [table for table in usable if needed(table.layout) == layout]
+    firsts = [table.layout.residuals - layout.residuals for table in usable]
+    return Table(
+        np.ascontiguousarray(np.concatenate([table.x for table in usable])),
+        np.concatenate([table.fun for table in usable]),
+        np.ascontiguousarray(
+            np.concatenate(
+                [t.outputs[:, k : k + layout.given] for t, k in zip(usable, firsts, strict=True)]
+            )
+        ),
+        layout,
+    )
