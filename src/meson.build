@@ -56,6 +56,7 @@ modules = [
   {'path': '_core/python/plan', 'c_args': numpy_args},
   {'path': '_core/python/bridge', 'c_args': numpy_args},
   {'path': '_core/python/driving', 'c_args': numpy_args},
+  {'path': '_core/python/unordered', 'c_args': numpy_args},
 ]
 foreach folder, names : {
   'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles'],

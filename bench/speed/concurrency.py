@@ -1,5 +1,6 @@
 """Many points in flight: on sleeping workers, in counted rounds, and in one NumPy call."""
 
+import heapq
 import os
 import signal
 import threading
@@ -19,6 +20,7 @@ from bench.task import Array
 SLEEP = 0.02
 THREADS = 32
 ROUNDS = 50
+UNEVEN = 0.8  # the σ of lognormal times
 N = 10
 BOX = [(-5.0, 5.0)] * N
 TURN = np.linalg.qr(np.random.default_rng(0).normal(size=(N, N)))[0]
@@ -43,7 +45,7 @@ def _rastrigin(x: Array) -> Array:
     return np.sum(z * z + 10 - 10 * np.cos(2 * np.pi * z), axis=0)
 
 
-def _on_threads(concurrency: int, sigma: float) -> list[str]:
+def _on_threads(concurrency: int, sigma: float, ordered: bool = True) -> list[str]:
     rng, busy = np.random.default_rng(0), []
 
     def slow(x: Array) -> float:
@@ -55,12 +57,17 @@ def _on_threads(concurrency: int, sigma: float) -> list[str]:
     with ThreadPoolExecutor(THREADS) as pool:
         began = time.perf_counter()
         hybridcg.minimize(
-            slow, bounds=BOX, workers=pool, concurrency=concurrency, rng=0,
+            slow, bounds=BOX, workers=pool, concurrency=concurrency, ordered=ordered, rng=0,
             max_evals=8000 if concurrency > 1 else 1000,
         )  # fmt: skip
         at_work = sum(busy) / (time.perf_counter() - began)
     times = f"lognormal, σ = {sigma}" if sigma else "equal"
-    return [times, f"{concurrency}", f"{at_work:.1f}", f"{at_work / THREADS:.0%}"]
+    return [
+        times,
+        f"{concurrency}{'' if ordered else ', unordered'}",
+        f"{at_work:.1f}",
+        f"{at_work / THREADS:.0%}",
+    ]
 
 
 def _with_data(x: Array, data: Array) -> float:
@@ -87,16 +94,76 @@ def _on_dask() -> str:
     )
 
 
+def _uneven(x: Array) -> float:
+    # From the point, so that the caller can add up the times without hearing from the workers.
+    time.sleep(_duration(x))
+    return float(_rosenbrock(x))
+
+
+def _duration(x: Array) -> float:
+    return 20 * SLEEP * np.random.default_rng(x.view(np.uint64)).lognormal(-(UNEVEN**2) / 2, UNEVEN)
+
+
+def _uneven_on_dask() -> str:
+    from distributed import Client
+
+    cluster, shares = {"n_workers": 4, "threads_per_worker": 8, "host": "127.0.0.1"}, []
+    with Client(**cluster, dashboard_address=None, silence_logs=50) as client:
+        client.run(_rosenbrock, np.zeros(N))  # so that the imports are done
+        for ordered, budget in ((True, 800), (False, 4000)):
+            began = time.perf_counter()
+            result = hybridcg.minimize(
+                _uneven, bounds=BOX, workers=client, concurrency=THREADS, ordered=ordered,
+                max_evals=budget, record=True, rng=0,
+            )  # fmt: skip
+            work = sum(map(_duration, result.evaluations.x))
+            shares.append(work / THREADS / (time.perf_counter() - began))
+    return (
+        f"Dask, 4 processes of 8 threads, lognormal times with σ = {UNEVEN}: {shares[0]:.0%} busy "
+        f"in order, and {shares[1]:.0%} without."
+    )
+
+
+def _share_without_order(task: Any, seed: int, budget: int) -> float:
+    """By a simulated clock."""
+    rng, clock, running = np.random.default_rng(seed), 0.0, []
+    with hybridcg.Optimizer(
+        bounds=task.statement.box, concurrency=THREADS, ordered=False, rng=seed, max_evals=budget,
+        target=task.targets[-1],
+    ) as optimizer:  # fmt: skip
+        while not optimizer.done:
+            for trial in optimizer.ask():
+                heapq.heappush(running, (clock + rng.lognormal(0, UNEVEN), trial.id, trial.x))
+            clock, id, x = heapq.heappop(running)
+            optimizer.tell(id, task.objective(x))
+    return np.mean(optimizer.result.fun <= np.array(task.targets))
+
+
+def _share_in_order(task: Any, seed: int, budget: int, concurrency: int = THREADS) -> float:
+    result = hybridcg.minimize(
+        task.objective, bounds=task.statement.box, concurrency=concurrency, rng=seed,
+        max_evals=budget, target=task.targets[-1],
+    )  # fmt: skip
+    return np.mean(result.fun <= np.array(task.targets))
+
+
+def _price_of_disorder(seeds: range = range(1000, 1004)) -> str:
+    makers = [make for name, make in bbob.problems().items() if name.endswith(f"n={N}")]
+    budgets, rows = (50 * THREADS, 300 * THREADS), []
+    for name, share in (("ordered", _share_in_order), ("unordered", _share_without_order)):
+        means = (
+            fmean(share(make(seed), seed, budget) for make in makers for seed in seeds)
+            for budget in budgets
+        )
+        rows.append([name, *(f"{mean:.1%}" for mean in means)])
+    return markdown_table(["targets", *(f"in {budget:,} evaluations" for budget in budgets)], rows)
+
+
 def _share_in_rounds(concurrency: int) -> str:
     shares = []
     for name, make in bbob.problems().items():
         if name.endswith(f"n={N}"):
-            task = make(1000)
-            result = hybridcg.minimize(
-                task.objective, bounds=task.statement.box, concurrency=concurrency, rng=1000,
-                max_evals=ROUNDS * concurrency, target=task.targets[-1],
-            )  # fmt: skip
-            shares.append(np.mean(result.fun <= np.array(task.targets)))
+            shares.append(_share_in_order(make(1000), 1000, ROUNDS * concurrency, concurrency))
     return f"{fmean(shares):.0%}"
 
 
@@ -148,12 +215,23 @@ def _vectorized() -> str:
 
 
 def report() -> list[str]:
-    cases = ((1, 0), (32, 0), (64, 0), (32, 0.5), (64, 0.5), (96, 0.5))
+    cases = (
+        (1, 0),
+        (32, 0),
+        (64, 0),
+        (32, 0.5),
+        (64, 0.5),
+        (96, 0.5),
+        (32, UNEVEN),
+        (32, UNEVEN, False),
+    )
     header = ["times", "concurrency", "times the serial rate", "workers busy"]
     sizes = (1, 8, 32, 128, 512, 1024, 4096)
     return [
         markdown_table(header, [_on_threads(*case) for case in cases]),
         _on_dask(),
+        _uneven_on_dask(),
+        _price_of_disorder(),
         markdown_table(
             ["concurrency", *(f"{size:,}" for size in sizes)],
             [[f"targets in {ROUNDS} rounds", *map(_share_in_rounds, sizes)]],

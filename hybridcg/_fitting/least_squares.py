@@ -35,6 +35,7 @@ def least_squares(
     vectorized: bool = False,
     workers: Any = None,
     concurrency: int | str = 1,
+    ordered: bool = True,
     progress: bool = False,
     record: bool = False,
     known: Any = None,

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from hybridcg._core.python.bridge import Solve
 from hybridcg._core.python.driving import Driver
 from hybridcg._core.python.plan import UnfitJournalError
+from hybridcg._core.python.unordered import UnorderedDriver
 from hybridcg._inputs.options import read_count, read_flag, refuse_keywords
 from hybridcg._optimizer import saving
 from hybridcg._optimizer.telling import compose_answer, mark_told, told
@@ -44,6 +45,9 @@ class Optimizer:
     concurrency : int
         The most trials that are out at once. With the seed, it fixes the run: the order of the
         answers has no say.
+    ordered : bool
+        If False, answers are used as they come: ``ask(k)`` gives k trials until the budget is
+        spent, and one that is never told holds up no other.
     jac : bool
         Derivatives will be told for each trial that `wants_jac`.
     residuals : bool
@@ -82,6 +86,7 @@ class Optimizer:
         loss: str = "linear",
         f_scale: float = 1.0,
         concurrency: int = 1,
+        ordered: bool = True,
         max_evals: float | None = None,
         max_iter: float | None = None,
         target: float | None = None,
@@ -97,7 +102,7 @@ class Optimizer:
         if isinstance(concurrency, str):
             raise ValueError("an Optimizer has no workers to count; give concurrency as a number")
         request = Request(arguments, is_global=True)
-        request.fun, request.constraints = told, mark_told(constraints)
+        request.is_told, request.fun, request.constraints = True, told, mark_told(constraints)
         request.is_fit, request.jac = read_flag(residuals, "residuals"), read_flag(jac, "jac")
         if not residuals and (loss, f_scale) != ("linear", 1):
             raise ValueError("loss and f_scale are for residuals=True")
@@ -113,12 +118,13 @@ class Optimizer:
             self._checkpoint = Checkpoint(checkpoint, self._driver.solve.n, resumed)
 
     def _open_driver(self, request: Request, resumed: Result | None) -> Driver:
+        kind = Driver if read_flag(request.ordered, "ordered") else UnorderedDriver
         books, sizes = saving.Books(0, 0, 0, {}, {}), None
         if resumed is not None and (saved := saving.detach(resumed)) is not None:
             books, sizes, self._token = saved.books, saved.sizes, saved.token
         if resumed is not None and (journal := journal_of(resumed)) is not None:
             with suppress(UnfitJournalError):
-                driver = Driver(Solve(request, resumed, journal), True, books)
+                driver = kind(Solve(request, resumed, journal), True, books)
                 driver.begin()
                 if driver.matches_books():
                     return driver
@@ -127,8 +133,9 @@ class Optimizer:
         solve = Solve(request, resumed, None)
         next_id = max(books.next_id, resumed.nfev if resumed else 0)
         # Without the sizes of its outputs, nothing has come of the run but its one first trial.
-        strays = books.pending if sizes is not None or not solve.has_outputs else {}
-        driver = Driver(solve, True, saving.Books(next_id, next_id, 0, strays, strays), sizes)
+        has_strays = sizes is not None or not solve.has_outputs or solve.is_unordered
+        strays = books.pending if has_strays else {}
+        driver = kind(solve, True, saving.Books(next_id, next_id, 0, strays, strays), sizes)
         driver.begin()
         return driver
 
@@ -160,13 +167,14 @@ class Optimizer:
     def ask(self, count: int | None = None) -> list[Trial]:
         """Return the trials not yet handed out, or at most `count` of them.
 
-        The list is empty while the search waits for pending trials, the oldest first.
+        The list is empty while the search waits for pending trials, the oldest first. With
+        ``ordered=False`` it has `count` trials, or as many as bring the pending to `concurrency`.
         """
         most = None if count is None else read_count(count, "count")
         with self._lock:
             self._check_open()
             trials: list[Trial] = []
-            while len(trials) != most and (trial := self._driver.ask()) is not None:
+            while len(trials) != most and (trial := self._driver.ask(most is not None)) is not None:
                 trials.append(Trial(*trial, self._token))
             if trials:
                 self._save_state()

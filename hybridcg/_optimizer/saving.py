@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridcg._core.python.bridge import Solve
+from hybridcg._core.python.unordered import LOOSE
 from hybridcg._results import files
 from hybridcg._results.journal import Sizes
 from hybridcg._results.result import Result, Vector
@@ -48,6 +49,7 @@ def arguments_of(solve: Solve, constraints: Any) -> dict[str, Any]:
         "integrality": solve.is_whole,
         "constraints": json.loads(plain),
         "noisy": bool(request.noisy),
+        "ordered": bool(request.ordered),
         "jac": solve.jac is True,
         "residuals": request.is_fit,
         "loss": request.loss,
@@ -78,12 +80,15 @@ def attach(result: Result, saved: Saved) -> None:
     result._attached = facts, arrays
 
 
-def _strike_off_told(books: Books, numbers: Any) -> None:
+def _strike_off_told(books: Books, numbers: Any, is_ordered: bool) -> None:
     """An answer reaches a checkpoint before the books do."""
-    strays, told = list(books.strays), set(numbers.tolist())
+    strays = list(books.strays) if is_ordered else []
+    told = set((numbers if is_ordered else numbers % (2 * LOOSE)).tolist())
     for id in list(books.pending):
-        own = id - books.first_id - books.failed_starts + len(strays)
-        if (strays.index(id) if id in books.strays else own) in told:
+        number = id - books.first_id - books.failed_starts + len(strays)
+        if id in strays:
+            number = strays.index(id)
+        if number in told or (not is_ordered and LOOSE + id % LOOSE in told):
             del books.pending[id]
 
 
@@ -101,7 +106,7 @@ def detach(result: Result) -> Saved | None:
                 raise ValueError("a point is not finite")
             getattr(books, name).update(zip(map(int, facts[name]), points, strict=True))
         if result.evaluations is not None and "words" not in attached[1]:
-            _strike_off_told(books, result.evaluations._numbers.astype(np.int64))
+            _strike_off_told(books, result.evaluations._numbers, facts["arguments"]["ordered"])
         arguments = {**facts["arguments"], **{name: attached[1].get(name) for name in _ARRAYS}}
         if arguments["integrality"] is not None:
             arguments["integrality"] = arguments["integrality"] != 0

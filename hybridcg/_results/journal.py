@@ -25,12 +25,13 @@ class Journal:
     sizes: Sizes | None = None
     budgets: list[int] = field(default_factory=list)  # ascending; the search planned for each
     lacks_points: bool = False  # it is of format 2
+    is_unordered: bool = False
 
     def updated(self, sizes: Sizes | None, budget: int, failed_starts: int) -> files.Attached:
         """What goes with the words, which are in the result's evaluations."""
         facts: dict[str, Any] = {"concurrency": self.concurrency, "sizes": sizes}
         facts["budgets"] = self.budgets + [budget] * (budget > max(self.budgets, default=0))
-        facts["earlier_tables"] = len(self.earlier)
+        facts["is_unordered"], facts["earlier_tables"] = self.is_unordered, len(self.earlier)
         facts["earlier_count"] = failed_starts + (0 if self.base is None else self.base.nfev)
         arrays: files.Arrays = {"random_state": np.array(self.random_state, "<u8")}
         if self.start is not None:
@@ -74,6 +75,7 @@ def journal_of(result: Result) -> Journal | None:
             sizes,
             budgets,
             lacks_points,
+            bool(facts.get("is_unordered")),
         )
     except (KeyError, IndexError, TypeError, ValueError, OverflowError):
         return None

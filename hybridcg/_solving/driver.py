@@ -8,7 +8,6 @@ from hybridcg._core.base.native import NativeFunction
 from hybridcg._core.python.bridge import Solve
 from hybridcg._core.python.plan import UnfitJournalError
 from hybridcg._inputs.compiled import catching_swallowed_errors
-from hybridcg._inputs.options import read_flag
 from hybridcg._results.journal import journal_of
 from hybridcg._results.result import Result, read_resume
 from hybridcg._results.status import Status
@@ -86,7 +85,7 @@ def _open_in_parallel(solve: Solve, request: Request, stack: ExitStack) -> Execu
         raise ValueError("a built-in or compiled objective takes one point; drop vectorized")
     if isinstance(fun, NativeFunction) and jac is True and not is_serial(workers):
         raise ValueError("workers cannot share out a compiled gradient; drop workers or jac")
-    if solve.can_be_driven and not (read_flag(vectorized, "vectorized") or is_serial(workers)):
+    if solve.is_streamed:
         return Stream(solve, stack, workers).execute
     others = [[each.fun, [*each.args]] for each in solve.nonlinear] if solve.has_outputs else None
     solve.open(

@@ -34,6 +34,7 @@ def minimize(
     vectorized: bool = False,
     workers: Any = None,
     concurrency: int | str = 1,
+    ordered: bool = True,
     progress: bool = False,
     record: bool = False,
     known: Any = None,
@@ -92,6 +93,9 @@ def minimize(
     concurrency : int or "auto"
         How many points to keep in flight, up to 4,096; "auto" takes the number of workers. The
         run depends on this and the seed, not on `workers` or `vectorized`. 1 is the serial run.
+    ordered : bool
+        If False, the workers' answers are used as they come. None then waits for a slow call, but
+        the run depends on their timing.
     progress : bool
         Show evaluations, best value and time. Needs tqdm.
     record : bool

@@ -20,6 +20,7 @@ class Request:
     is_global: bool
     fun: Any  # a callable, or a compiled function of one of several libraries
     is_fit: bool = False  # `fun` returns residuals
+    is_told: bool = False  # the answers come from the user of an `Optimizer`
     x0: ArrayLike | None = None
     bounds: object = None
     region: object = None
@@ -44,6 +45,7 @@ class Request:
     vectorized: bool = False
     workers: object = None
     concurrency: int | str = 1
+    ordered: bool = True
     progress: bool = False
     record: bool = False
     known: object = None

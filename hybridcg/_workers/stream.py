@@ -5,6 +5,7 @@ from typing import Any
 
 from hybridcg._core.python.bridge import Solve
 from hybridcg._core.python.driving import Driver
+from hybridcg._core.python.unordered import UnorderedDriver
 from hybridcg._solving.answers import find_answer
 from hybridcg._workers.runners import open_runner
 
@@ -16,7 +17,7 @@ class Stream:
         others = [[each.fun, each.jac, [*each.args]] for each in solve.nonlinear]
         arguments = (solve.fun, solve.jac, others, *solve.args)
         self._run = open_runner(stack, workers, find_answer, arguments, bool(solve.request.noisy))
-        self._driver = Driver(solve, False)
+        self._driver = (UnorderedDriver if solve.is_unordered else Driver)(solve, False)
         self._ids: dict[int, int] = {}  # of the trials, by the numbers of their shares
         self._shares = 0
 
@@ -52,5 +53,5 @@ class Stream:
                         continue
                     has_failed, answer = True, None
                 driver.tell(self._ids.pop(index), answer)
-                if driver.is_interrupted():
+                if driver.is_interrupted() or driver.has_only_overdue():
                     return

@@ -23,7 +23,8 @@ class Plan:
     is_whole: NDArray[np.bool_] | None
     nonlinear: list[Nonlinear]
     has_outputs: bool
-    can_be_driven: bool
+    is_streamed: bool
+    is_unordered: bool
     concurrency: int
     max_evals: int | None
     max_iter: int | None

@@ -6,6 +6,9 @@
 # follow. Those are what the objective gave (the value unless it is a fit, the outputs, and the
 # derivatives that were asked for), then the linear constraints, the value, the point, and a
 # checksum. Format 2 has only what the objective gave, so its points come to light only in a replay.
+#
+# Where answers are used as they come, the entries are replayed in their order, and the first word
+# is the driver's own.
 
 from libc.stdint cimport int64_t, uint64_t
 
@@ -46,6 +49,10 @@ cdef void close_journal(Journal* journal) noexcept nogil
 # Fills the sample from its entry, if there is one. An entry of another point ends the run, and
 # stays unreplayed. Here x and the derivatives have all variables.
 cdef bint replay(Journal* journal, int64_t number, const double* x, Sample* sample) noexcept nogil
+# The same from this entry. Returns whether it is of that point.
+cdef bint replay_entry(
+    Journal* journal, const uint64_t* entry, const double* x, Sample* sample
+) noexcept nogil
 cdef void write_down(
     Journal* journal, int64_t number, const double* x, Sample* sample
 ) noexcept nogil

@@ -117,23 +117,30 @@ cdef void add_entry(
     journal.length = end
 
 
+cdef bint replay_entry(
+    Journal* journal, const uint64_t* entry, const double* x, Sample* sample
+) noexcept nogil:
+    cdef uint64_t size = transfer(journal.broker, sample, <double*> journal.words, COUNT)
+    if journal.pointless == NULL:
+        size += size_of_trailer(journal.broker)
+    if entry[1] != key_of(journal.broker.space.full_n, x) or entry[2] != size:
+        end_run(journal.ledger, INTERRUPTED)
+        return False
+    transfer(journal.broker, sample, <double*> (entry + HEADER), READ)
+    journal.unreplayed -= 1
+    return True
+
+
 cdef bint replay(Journal* journal, int64_t number, const double* x, Sample* sample) noexcept nogil:
     if journal.words == NULL:
         return False
     # What the objective leaves unwritten must not reach a file.
-    cdef uint64_t size = transfer(journal.broker, sample, <double*> journal.words, ERASE)
+    transfer(journal.broker, sample, <double*> journal.words, ERASE)
     if not has_entry(journal, number):
         return False
-    if journal.pointless == NULL:
-        size += size_of_trailer(journal.broker)
-    cdef const uint64_t* entry = old_words(journal) + journal.places[number]
-    if entry[1] != key_of(journal.broker.space.full_n, x) or entry[2] != size:
-        end_run(journal.ledger, INTERRUPTED)
-        return True
-    transfer(journal.broker, sample, <double*> (entry + HEADER), READ)
-    journal.unreplayed -= 1
-    if journal.pointless != NULL:
-        add_entry(journal, number, x, sample)
+    if replay_entry(journal, old_words(journal) + journal.places[number], x, sample):
+        if journal.pointless != NULL:
+            add_entry(journal, number, x, sample)
     return True
 
 

@@ -29,5 +29,5 @@ cdef uint64_t key_for(Memo* memo, int64_t n, const double* x) noexcept nogil
 
 # Fills the sample's value and outputs, if the point is known.
 cdef bint recall(const Memo* memo, uint64_t key, Sample* sample) noexcept nogil
-# Unless it is known already.
+# Unless it is known already, and defined.
 cdef void remember(Memo* memo, uint64_t key, const Sample* sample) noexcept nogil

@@ -1,3 +1,4 @@
+from libc.math cimport isnan
 from libc.stdint cimport int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
@@ -71,14 +72,19 @@ cdef bint recall(const Memo* memo, uint64_t key, Sample* sample) noexcept nogil:
 
 
 cdef void remember(Memo* memo, uint64_t key, const Sample* sample) noexcept nogil:
-    cdef int64_t index = memo.count % memo.capacity
+    cdef int64_t index = find_record(memo, key)
     cdef uint64_t slot = key & memo.mask, other
-    if find_record(memo, key) >= 0:
+    cdef bint is_new = index < 0
+    if is_new:
+        index = memo.count % memo.capacity
+        memo.count += 1
+    elif not isnan(memo.records[index * memo.width]):  # or its answer may only have been late
         return
-    memo.count += 1
     memo.keys[index], memo.records[index * memo.width] = key, sample.value
     if memo.width > 1:
         copy(memo.width - 1, memo.records + index * memo.width + 1, sample.outputs)
+    if not is_new:
+        return
     for _ in range(MOST_TRIES - 1):
         # A slot whose record has given way to one of a far-off key is as good as empty.
         other = memo.slots[slot]

@@ -158,6 +158,7 @@ cdef struct Settings:
     double target  # −infinity for none given
     double gtol  # negative for none given
     int64_t concurrency  # the points that a global search keeps in flight
+    bint is_unordered  # a driver's answers are used as they come
     bint is_noisy
     bint ends_in_descent  # a brief global search, then a local run from its best point
     # Those of the runs that this one replays, ascending. It must plan as they did.

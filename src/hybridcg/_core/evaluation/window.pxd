@@ -1,5 +1,5 @@
 # The points in flight. Answers may come in any order, but enter the ledger in the order in which
-# their points went out, so that timing has no say in the run.
+# their points went out, so that timing has no say in the run; unless it is unordered.
 
 from libc.stdint cimport int64_t, uint64_t
 
@@ -26,6 +26,7 @@ cdef struct Window:
     int64_t capacity
     int64_t first  # the number of the oldest; they count from 0
     int64_t end
+    bint is_unordered  # an answered trial has been entered already
     double* point  # scratch
 
 
@@ -39,6 +40,8 @@ cdef void call_trial(Window* window, int64_t number) noexcept nogil
 cdef void accept_answer(Window* window, int64_t number) noexcept nogil
 # Does both for the oldest trial, and for as many others as one batch takes.
 cdef void answer_oldest(Window* window) noexcept nogil
+# Gives its answer to the ledger, the memo and its owner.
+cdef void deliver_answer(Window* window, Trial* trial) noexcept nogil
 # Enters the oldest trial, which has its answer, in the ledger, and takes it out.
 cdef Trial* retire_oldest(Window* window) noexcept nogil
 # Enters the answers that wait behind an open trial. The ledger is then fit only to be read.

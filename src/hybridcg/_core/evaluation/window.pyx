@@ -18,7 +18,7 @@ cdef void open_window(
     Window* window, Workspace* workspace, Evaluator* evaluator, Journal* journal, int64_t capacity
 ) noexcept nogil:
     window.evaluator, window.journal, window.capacity = evaluator, journal, capacity
-    window.first = window.end = 0
+    window.first = window.end = window.is_unordered = 0
     window.trials = <Trial*> reserve(workspace, capacity, sizeof(Trial))
     window.point = reserve_vector(workspace, evaluator.n)
 
@@ -35,7 +35,8 @@ cdef bint is_in_flight(const Window* window, uint64_t key) noexcept nogil:
     cdef int64_t number
     for number in range(window.first, window.end):
         if trial_at(window, number).key == key:
-            return True
+            if not (window.is_unordered and trial_at(window, number).is_answered):
+                return True
     return False
 
 
@@ -93,12 +94,16 @@ cdef Sample enter_trial(Window* window, const Trial* trial) noexcept nogil:
     return sample
 
 
-cdef Trial* retire_oldest(Window* window) noexcept nogil:
-    cdef Trial* trial = trial_at(window, window.first)
+cdef void deliver_answer(Window* window, Trial* trial) noexcept nogil:
     cdef Sample sample = enter_trial(window, trial)
     if window.evaluator.memo != NULL:
         remember(window.evaluator.memo, trial.key, &sample)
     trial.value[0] = sample.value
+
+
+cdef Trial* retire_oldest(Window* window) noexcept nogil:
+    cdef Trial* trial = trial_at(window, window.first)
+    deliver_answer(window, trial)
     window.first += 1
     count_down_clock(window.evaluator.ledger)
     return trial
@@ -107,5 +112,5 @@ cdef Trial* retire_oldest(Window* window) noexcept nogil:
 cdef void enter_early_answers(Window* window) noexcept nogil:
     cdef int64_t number
     for number in range(window.first, window.end):
-        if trial_at(window, number).is_answered:
+        if trial_at(window, number).is_answered and not window.is_unordered:
             enter_trial(window, trial_at(window, number))

@@ -15,7 +15,6 @@ cdef class Solve(Plan):
     cdef object earlier_budgets
     cdef readonly Keeper keeper  # None unless a record is kept
     cdef list failed_points  # first ones, whose answers did not show the sizes of the outputs
-    cdef bint is_told  # by the user of an Optimizer
     cdef object listener
     cdef readonly bint went_beyond_journal  # replayed all of it and went on; set by `close`
     cdef public object watchers  # each is called with this object, many times a second

@@ -126,10 +126,11 @@ cdef class Solve(Plan):
         if self.journal is not None:
             self.run.random.state = self.journal.random_state
             return self.keep_journal(self.journal.sizes or sizes)
-        if self.keeps_record or self.is_told:
+        if self.keeps_record:
             self.journal = Journal(
                 np.empty(0, np.uint64), self.random_state(), self.start, self.base,
                 self.settings.concurrency, self.earlier_tables,
+                is_unordered=self.settings.is_unordered,
             )
             return self.keep_journal(sizes)
         return sizes is None or self.assume_sizes(sizes)
@@ -233,7 +234,7 @@ cdef class Solve(Plan):
             self.output_sizes(), self.run.ledger.max_evals, len(self.failed_points)
         )
         # A run that has added nothing leaves the earlier journal fit to be replayed.
-        if not (self.is_told or self.run.journal.length or self.run.journal.has_news):
+        if not (self.request.is_told or self.run.journal.length or self.run.journal.has_news):
             if self.resumed is not None and self.resumed.evaluations is not None:
                 result._evaluations = self.resumed.evaluations
                 result._attached = self.resumed._attached

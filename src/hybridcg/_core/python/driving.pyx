@@ -41,24 +41,6 @@ cdef class Driver:
     it ends the run. `books` has the counts and trials of an earlier driver, or is None.
     """
 
-    cdef readonly Solve solve
-    cdef bint forgives
-    # Holds the answer that the solve's functions return. They must not refer to this object, or
-    # the core would be in a cycle and outlive its user.
-    cdef list mailbox
-    cdef readonly bint has_derivatives
-    cdef bint is_measuring  # the sizes of the outputs are unknown, so only one trial can be out
-    cdef readonly bint is_done
-    cdef int64_t handed_out  # the window's trials below this number have been, or needed no answer
-
-    # With the journal, these give the same trials the same ids again.
-    cdef readonly int64_t next_id
-    cdef readonly int64_t first_id  # of the search's own trials
-    cdef readonly int64_t failed_starts  # while it was measuring
-    cdef readonly dict strays  # x by id, for those that were pending when a replay failed
-    cdef readonly dict pending  # likewise
-    cdef list stray_ids
-
     def __init__(self, Solve solve, bint forgives, books=None, sizes=None):
         self.solve, self.forgives, self.strays, self.pending = solve, forgives, {}, {}
         if books is not None:
@@ -66,7 +48,6 @@ cdef class Driver:
             self.pending = dict(pending)
         self.stray_ids = list(self.strays)
         self.open_solve()
-        solve.is_told = forgives
         solve.set_out(sizes)
         if forgives:  # Python then sees Ctrl-C between two calls, where it cannot end the run
             solve.run.ledger.observer.on_tick = NULL
@@ -97,7 +78,7 @@ cdef class Driver:
     cdef bint lacks_sizes(self) except -1:
         return self.solve.has_outputs and self.solve.output_sizes() is None
 
-    cdef bint count_failure(self) noexcept:
+    cdef bint count_failure(self) except -1:
         """Of the first point. Returns whether the run goes on, with another."""
         cdef Run* run = &self.solve.run
         if self.solve.keeper is not None:
@@ -117,11 +98,14 @@ cdef class Driver:
                 self.raise_and_forget(RUNNING)
             self.is_measuring = False
             return 0
-        self.is_measuring, self.solve.dispatcher = False, open_dispatcher(run, len(self.strays))
+        self.is_measuring = False
+        self.solve.dispatcher = open_dispatcher(
+            run, len(self.stray_ids), self.forgives and run.settings.is_unordered
+        )
         if self.solve.dispatcher != NULL:
             run.window = &self.solve.dispatcher.window
-            for x in self.strays.values():
-                adopt_point(self.solve.dispatcher, data_of(x))
+            for id in self.stray_ids:
+                adopt_point(self.solve.dispatcher, data_of(self.strays[id]))
             advance_dispatcher(self.solve.dispatcher)
         return 0
 
@@ -159,8 +143,8 @@ cdef class Driver:
         """A trial that waits for its answer, or None."""
         return self.trial(self.number_of(id))
 
-    def ask(self):
-        """The next trial, or None."""
+    def ask(self, bint insists=False):
+        """The next trial, or None. Only without order can it insist on more than `concurrency`."""
         cdef const Window* window = self.solve.run.window
         cdef int64_t end = self.is_measuring
         if self.is_waiting():
@@ -177,8 +161,8 @@ cdef class Driver:
         """Of a pending trial. An answer of None says that its call failed."""
         cdef Run* run = &self.solve.run
         cdef Status status = run.ledger.status
-        cdef int64_t length, count = 1 + len(self.solve.nonlinear)
-        self.mailbox[0] = ([NAN] * count, [None] * count) if answer is None else answer
+        cdef int64_t length
+        self.post(answer)
         if self.is_measuring and (answer is None or (self.forgives and self.is_blank(answer))):
             self.failed_starts += 1
             self.is_measuring, self.handed_out = self.count_failure(), 0
@@ -202,6 +186,11 @@ cdef class Driver:
             read_clock(&run.ledger)
         self.finish_if_over()
 
+    cdef int post(self, answer) except -1:
+        cdef int64_t count = 1 + len(self.solve.nonlinear)
+        self.mailbox[0] = ([NAN] * count, [None] * count) if answer is None else answer
+        return 0
+
     cdef bint is_blank(self, answer) except -1:
         """One NaN does not say how many values there are."""
         vectors = answer[0] if self.solve.task.outputs.is_fit else answer[0][1:]
@@ -211,7 +200,7 @@ cdef class Driver:
         self.solve.run.ledger.status = status
         raise self.solve.take_error()
 
-    cdef bint is_waiting(self) noexcept:
+    cdef bint is_waiting(self) except -1:
         return self.solve.dispatcher != NULL and wants_answers(self.solve.dispatcher)
 
     cdef int finish_if_over(self) except -1:
@@ -236,6 +225,10 @@ cdef class Driver:
 
     def is_interrupted(self):
         return self.solve.run.ledger.status == INTERRUPTED
+
+    def has_only_overdue(self):
+        """Whether the search is over but for trials that may never return."""
+        return False
 
     def matches_books(self):
         """Whether the replay has led to the trials that were handed out."""

@@ -11,6 +11,7 @@ import warnings
 
 import numpy as np
 
+from hybridcg._core.python.entries import find_entries
 from hybridcg._results import evaluations
 
 cdef int64_t FIRST_WORDS = 1024
@@ -31,6 +32,9 @@ cdef class Keeper:
         else:
             journal.length = len(saved.words)
         self.move_words(journal.length)
+        if saved.is_unordered:
+            journal.unreplayed = len(find_entries(saved.words)) - 1
+            return True
         return index_entries(journal, len(saved.words))
 
     cdef int move_words(self, int64_t length) except -1:

@@ -26,7 +26,7 @@ cdef object FunctionType = types.FunctionType
 
 
 class UnfitJournalError(Exception):
-    """The journal is of a run that started where this one cannot."""
+    """The journal is of a run that started where this one cannot, or kept another order."""
 
 
 cdef object box_of_rows(cnp.ndarray rows):
@@ -200,6 +200,7 @@ cdef class Plan:
         self.keeps_record = (
             (request.record is not False and options.read_flag(request.record, "record"))
             or request.checkpoint is not None or record is not None or self.journal is not None
+            or request.is_told
         )
         if record is None and request.known is None:
             return 0
@@ -242,7 +243,12 @@ cdef class Plan:
             settings.gtol = options.read_positive(request.gtol, "gtol", or_zero=True)
         if request.noisy is not False:
             settings.is_noisy = options.read_flag(request.noisy, "noisy")
-        return self.read_concurrency()
+        self.read_concurrency()
+        if request.ordered is not True and not options.read_flag(request.ordered, "ordered"):
+            settings.is_unordered = request.is_told or self.is_streamed
+        if self.journal is not None and self.journal.is_unordered != settings.is_unordered:
+            raise UnfitJournalError
+        return 0
 
     cdef int read_concurrency(self) except -1:
         concurrency = self.request.concurrency
@@ -275,6 +281,15 @@ cdef class Plan:
         return self.settings.max_iter or None
 
     @property
-    def can_be_driven(self):
-        """Whether a `Driver` would keep several points in flight, to the end of the run."""
-        return self.settings.concurrency > 1 and not self.settings.ends_in_descent
+    def is_streamed(self):
+        """Whether a `Driver` is to keep several points on workers, to the end of the run."""
+        if self.settings.concurrency == 1 or self.settings.ends_in_descent:
+            return False
+        from hybridcg._workers.runners import is_serial
+
+        is_vectorized = options.read_flag(self.request.vectorized, "vectorized")
+        return not (is_vectorized or is_serial(self.request.workers))
+
+    @property
+    def is_unordered(self):
+        return self.settings.is_unordered

@@ -1,22 +1,26 @@
-from libc.math cimport NAN
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t, uint64_t
 from libc.string cimport memset
 
 from hybridcg._core.base.fiber cimport close_fiber
 from hybridcg._core.base.status cimport ERROR_RAISED, INTERRUPTED, MAX_TIME, NO_IMPROVEMENT
-from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport (
     Workspace, open_workspace, release, reserve, reserve_vector,
 )
 from hybridcg._core.escapes.explorer cimport Explorer
-from hybridcg._core.evaluation.evaluator cimport is_leading, running
+from hybridcg._core.evaluation.evaluator cimport evaluate, is_leading, running
 from hybridcg._core.evaluation.lane cimport Lane, Request, open_lane, run_lane
-from hybridcg._core.evaluation.ledger cimport end_run, evaluations_left, may_evaluate
+from hybridcg._core.evaluation.ledger cimport (
+    count_down_clock, end_run, evaluations_left, may_evaluate,
+)
 from hybridcg._core.evaluation.memo cimport key_for, recall
+from hybridcg._core.evaluation.region cimport draw_from_region
 from hybridcg._core.evaluation.sample cimport Sample, wants_derivatives
 from hybridcg._core.evaluation.space cimport gather
+from hybridcg._core.evaluation.task cimport MOST_CONCURRENCY
 from hybridcg._core.evaluation.window cimport (
-    Trial, Window, is_in_flight, open_window, retire_oldest, send_out, trial_at,
+    Trial, Window, deliver_answer, is_in_flight, open_window, retire_oldest, send_out, trial_at,
 )
 from hybridcg._core.search.noisy cimport search_in_noise
 from hybridcg._core.search.run cimport Run
@@ -34,7 +38,9 @@ cdef int LEAST_CHUNK = 12
 # What a lane's turn needs.
 cdef struct Member:
     Dispatcher* dispatcher
+    Lane* lane
     Explorer explorer
+    double* point  # in noise, which has no explorers
 
 
 cdef void append(Queue* queue, Lane* lane) noexcept nogil:
@@ -62,11 +68,14 @@ cdef Lane* take_first(Queue* queue) noexcept nogil:
 cdef void take_member_turn(void* data) noexcept nogil:
     cdef Member* member = <Member*> data
     cdef Dispatcher* dispatcher = member.dispatcher
-    if dispatcher.run.settings.is_noisy:  # one lane, whose generations fill the window
-        dispatcher.search.has_begun = True
-        search_in_noise(dispatcher.run, &dispatcher.lanes[0].evaluator, &dispatcher.workspace)
-    else:
+    if not dispatcher.run.settings.is_noisy:
         take_turn(dispatcher.search, &member.explorer)
+    elif member.lane == dispatcher.lanes[0]:  # its generations fill the window
+        dispatcher.search.has_begun = True
+        search_in_noise(dispatcher.run, &member.lane.evaluator, &dispatcher.workspace)
+    else:
+        draw_from_region(&dispatcher.run.region, &dispatcher.run.random, member.point)
+        evaluate(&member.lane.evaluator, member.point, NULL)
 
 
 cdef void add_lane(Dispatcher* dispatcher) noexcept nogil:
@@ -77,8 +86,10 @@ cdef void add_lane(Dispatcher* dispatcher) noexcept nogil:
     if lane != NULL:
         dispatcher.lanes[dispatcher.lane_count] = lane
         dispatcher.lane_count += 1
-        member.dispatcher = dispatcher
-        if not run.settings.is_noisy:
+        member.dispatcher, member.lane = dispatcher, lane
+        if run.settings.is_noisy:
+            member.point = reserve_vector(workspace, run.space.n)
+        else:
             join_search(dispatcher.search, &member.explorer, &lane.evaluator)
     if workspace.failed:
         dispatcher.most_lanes = 0
@@ -86,17 +97,22 @@ cdef void add_lane(Dispatcher* dispatcher) noexcept nogil:
         append(&dispatcher.idle, lane)
 
 
-cdef Dispatcher* open_dispatcher(Run* run, int64_t strays) noexcept nogil:
+cdef Dispatcher* open_dispatcher(Run* run, int64_t strays, bint insists) noexcept nogil:
     cdef Dispatcher* dispatcher = <Dispatcher*> reserve(&run.workspace, 1, sizeof(Dispatcher))
     if dispatcher == NULL:
         return NULL
     memset(dispatcher, 0, sizeof(Dispatcher))
     cdef int64_t places = run.settings.concurrency if run.space.n > 0 else 1
-    dispatcher.run, dispatcher.most_lanes = run, 1 if run.settings.is_noisy else places
+    cdef int64_t capacity = places + strays
+    if run.settings.is_unordered and run.space.n > 0:
+        places = MOST_CONCURRENCY
+        capacity = (OVERDUE + 2) * max(run.settings.concurrency, places if insists else 1)
+    dispatcher.run = run
+    dispatcher.most_lanes = 1 if run.settings.is_noisy and not insists else places
     open_workspace(&dispatcher.workspace, run.task.n)
-    open_window(
-        &dispatcher.window, &dispatcher.workspace, &run.evaluator, &run.journal, places + strays
-    )
+    open_window(&dispatcher.window, &dispatcher.workspace, &run.evaluator, &run.journal, capacity)
+    dispatcher.window.is_unordered = run.settings.is_unordered
+    dispatcher.loose.value = reserve_vector(&dispatcher.workspace, 1 + run.broker.width)
     dispatcher.lanes = <Lane**> reserve(&dispatcher.workspace, dispatcher.most_lanes, sizeof(Lane*))
     dispatcher.search = open_search(run, &dispatcher.workspace)
     add_lane(dispatcher)
@@ -117,6 +133,8 @@ cdef void close_dispatcher(Dispatcher* dispatcher) noexcept nogil:
 cdef int64_t room_in(const Dispatcher* dispatcher) noexcept nogil:
     cdef const Run* run = dispatcher.run
     cdef int64_t most = min(run.settings.concurrency, evaluations_left(&run.ledger))
+    if run.settings.is_unordered:
+        most = dispatcher.wanted_end - dispatcher.window.first
     cdef int64_t in_flight = dispatcher.window.end - dispatcher.window.first
     return most - in_flight if running(&run.evaluator) else 0
 
@@ -211,19 +229,22 @@ cdef void fill_window(Dispatcher* dispatcher) noexcept nogil:
         may_evaluate(&dispatcher.run.ledger)
 
 
+cdef void tell_owner(Dispatcher* dispatcher, const Trial* trial) noexcept nogil:
+    cdef Lane* lane = <Lane*> trial.owner
+    if lane != NULL:
+        lane.request.answered += 1
+        if lane.request.answered == lane.request.count and running(&dispatcher.run.evaluator):
+            wake(dispatcher, lane)
+
+
 cdef void advance_dispatcher(Dispatcher* dispatcher) noexcept nogil:
     cdef Window* window = &dispatcher.window
     cdef Trial trial
-    cdef Lane* lane
     if not dispatcher.search.has_begun:
         fill_window(dispatcher)
     while window.first < window.end and trial_at(window, window.first).is_answered:
         trial = retire_oldest(window)[0]
-        lane = <Lane*> trial.owner
-        if lane != NULL:
-            lane.request.answered += 1
-            if lane.request.answered == lane.request.count and running(&dispatcher.run.evaluator):
-                wake(dispatcher, lane)
+        tell_owner(dispatcher, &trial)
         # Not sooner, or a lane's places would go to others before it could ask for them again.
         if trial.ends_chunk:
             fill_window(dispatcher)
@@ -233,3 +254,62 @@ cdef bint wants_answers(const Dispatcher* dispatcher) noexcept nogil:
     return dispatcher.window.first < dispatcher.window.end and dispatcher.run.ledger.status not in (
         MAX_TIME, INTERRUPTED, ERROR_RAISED
     )
+
+
+cdef void drop_oldest(Dispatcher* dispatcher) noexcept nogil:
+    cdef Trial* trial = trial_at(&dispatcher.window, dispatcher.window.first)
+    dispatcher.window.first += 1
+    if not trial.is_answered:
+        dispatcher.waiting -= 1
+        trial.value[0] = NAN
+        fill(dispatcher.run.broker.width, trial.sample.outputs, NAN)
+        tell_owner(dispatcher, trial)
+
+
+cdef bint send_one(Dispatcher* dispatcher) noexcept nogil:
+    cdef Run* run = dispatcher.run
+    cdef Window* window = &dispatcher.window
+    cdef int64_t end = window.end
+    if end - window.first == window.capacity:
+        drop_oldest(dispatcher)
+    # Loose answers may have come first.
+    if not dispatcher.search.has_begun and run.ledger.best_value < INFINITY:
+        run.has_known_start = True
+        if run.start == NULL:
+            run.start = reserve_vector(&run.workspace, run.space.n)
+            if run.start == NULL:
+                return False
+            copy(run.space.n, run.start, run.ledger.best_x)
+    dispatcher.wanted_end = end + 1
+    fill_window(dispatcher)
+    dispatcher.waiting += window.end - end
+    return window.end > end
+
+
+cdef Trial* loose_trial(Dispatcher* dispatcher, const double* x) noexcept nogil:
+    cdef double* value = dispatcher.loose.value
+    cdef Sample sample = Sample(NAN, NULL, NULL, NULL, 0)
+    if dispatcher.run.broker.width > 0:
+        sample.outputs = value + 1
+    dispatcher.loose = Trial(x, sample, 0, NULL, value, False, False)
+    return &dispatcher.loose
+
+
+cdef void use_answer(Dispatcher* dispatcher, Trial* trial) noexcept nogil:
+    cdef Window* window = &dispatcher.window
+    if trial == &dispatcher.loose:
+        trial.key = key_in_memo(dispatcher, trial.x)
+    else:
+        dispatcher.waiting -= 1
+    trial.is_answered = True
+    deliver_answer(window, trial)
+    count_down_clock(&dispatcher.run.ledger)
+    tell_owner(dispatcher, trial)
+    cdef int64_t places = max(dispatcher.waiting, dispatcher.run.settings.concurrency)
+    while window.first < window.end and (
+        trial_at(window, window.first).is_answered
+        or window.end - window.first - dispatcher.waiting > OVERDUE * places
+    ):
+        drop_oldest(dispatcher)
+    if dispatcher.waiting == 0:
+        may_evaluate(&dispatcher.run.ledger)

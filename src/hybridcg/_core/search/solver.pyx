@@ -51,6 +51,7 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
         target=-INFINITY,
         gtol=-1,
         concurrency=1,
+        is_unordered=False,
         is_noisy=False,
         ends_in_descent=False,
         earlier_budgets=NULL,
@@ -106,6 +107,8 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     evaluator.space, evaluator.ledger, evaluator.broker = &run.space, &run.ledger, &run.broker
     evaluator.n, evaluator.constraints = run.space.n, &run.constraints
     evaluator.overall, evaluator.concurrency = &run.ledger, settings.concurrency
+    if settings.is_unordered:  # its caller may ask for any number
+        evaluator.concurrency = max(2, settings.concurrency)
     run.derivatives.value, run.ledger.is_noisy = INFINITY, settings.is_noisy
     if task.objective.vector == NULL:
         open_gate(run)
@@ -113,7 +116,8 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
         run.first_point = reserve_vector(&run.workspace, task.n)
     cdef bint owns_start = task.start != NULL and (
         not task.start_is_steady or run.space.free_index != NULL
-        or task.outputs.linear.is_kept != NULL or task.known.count > 0  # which may move it
+        # These may move it.
+        or task.outputs.linear.is_kept != NULL or task.known.count > 0 or settings.is_unordered
     )
     run.start = reserve_vector(&run.workspace, evaluator.n) if owns_start else <double*> task.start
     if run.workspace.failed:
@@ -168,7 +172,7 @@ cdef bint measure_run(Run* run) noexcept nogil:
 
 
 cdef void run_concurrently(Run* run) noexcept nogil:
-    cdef Dispatcher* dispatcher = open_dispatcher(run, 0)
+    cdef Dispatcher* dispatcher = open_dispatcher(run, 0, False)
     if dispatcher == NULL:
         return
     run.window = &dispatcher.window

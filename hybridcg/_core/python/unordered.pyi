@@ -1,0 +1,5 @@
+from hybridcg._core.python.driving import Driver
+
+LOOSE: int
+
+class UnorderedDriver(Driver): ...

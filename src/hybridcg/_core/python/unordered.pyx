@@ -1,0 +1,245 @@
+"""The driver that makes each trial when it is asked for, and uses each answer as it comes.
+
+A pending trial is in the window, or else loose: overdue, left by a replay that failed, or one of
+the random points that go out until an answer has shown the sizes of the outputs. The first word of
+an entry has, in its upper half, how many trials the window had sent; and in its lower, the trial's
+number there, or LOOSE and its id. That is all that a replay needs.
+"""
+
+from libc.stdint cimport int64_t, uint64_t
+from libc.string cimport memcpy
+
+from hybridcg._core.base.random cimport Random, seed_random
+from hybridcg._core.base.status cimport (
+    ERROR_RAISED, INTERRUPTED, MAX_EVALS, MAX_TIME, NO_FINITE_VALUE, RUNNING, Status,
+)
+from hybridcg._core.evaluation.broker cimport call_objective
+from hybridcg._core.evaluation.journal cimport (
+    HEADER, Journal, announce_entries, replay_entry, write_down,
+)
+from hybridcg._core.evaluation.ledger cimport Ledger, end_run, evaluations_left, read_clock
+from hybridcg._core.evaluation.space cimport contains, gather
+from hybridcg._core.evaluation.window cimport Trial, Window, trial_at
+from hybridcg._core.python.driving cimport Driver
+from hybridcg._core.python.readout cimport data_of
+from hybridcg._core.search.dispatcher cimport (
+    OVERDUE, Dispatcher, loose_trial, send_one, use_answer,
+)
+from hybridcg._core.search.run cimport Run
+from hybridcg._core.search.solver cimport begin_run, place_first_point
+
+cdef int64_t LOOSE_BIT = 2**31
+LOOSE = LOOSE_BIT
+
+
+cdef class UnorderedDriver(Driver):
+    """Its `failed_starts` counts the random points, and its `strays` are those of them that failed
+    before the sizes were known."""
+
+    def begin(self):
+        cdef Run* run = &self.solve.run
+        self.stray_ids = []
+        self.strays = {id: x for id, x in self.strays.items() if id not in self.pending}
+        cdef bint goes_on = begin_run(run)
+        self.is_measuring = goes_on and self.lacks_sizes()
+        if goes_on and not self.is_measuring:
+            self.start()
+        if run.window != NULL:
+            self.replay()
+            if run.journal.unreplayed == 0:
+                self.drop_unfit_trials()
+                self.enter_failures()
+        self.finish_if_over()
+
+    cdef int replay(self) except -1:
+        cdef Journal* journal = &self.solve.run.journal
+        cdef const uint64_t* entry = journal.words
+        cdef int64_t number
+        cdef Trial* trial
+        while journal.unreplayed > 0:
+            number, trial = entry[0] % LOOSE_BIT, NULL
+            if entry[2] <= <uint64_t> self.solve.task.n or not self.send_up_to(entry[0] >> 32):
+                pass
+            elif entry[0] & LOOSE_BIT:
+                trial = self.loose(<double*> entry + HEADER + entry[2] - 1 - self.solve.task.n)
+            else:
+                trial = self.in_window(number)
+            if trial == NULL or not replay_entry(journal, entry, trial.x, &trial.sample):
+                self.solve.run.ledger.status = INTERRUPTED
+                return 0
+            use_answer(self.solve.dispatcher, trial)
+            entry += HEADER + entry[2]
+        if self.forgives:
+            self.handed_out = self.number_of(self.next_id)
+            if not self.send_up_to(self.handed_out):
+                journal.unreplayed = 1
+        return 0
+
+    cdef int drop_unfit_trials(self) except -1:
+        """Loose ones that changed bounds or a smaller budget leave no room for."""
+        cdef const Ledger* ledger = &self.solve.run.ledger
+        cdef int64_t room = ledger.max_evals - ledger.evaluations - self.solve.dispatcher.waiting
+        for trials in (self.strays, self.pending):
+            for id, x in list(trials.items()):
+                if self.in_window(self.number_of(id)) == NULL:
+                    if room > 0 and self.loose(data_of(x)) != NULL:
+                        room -= 1
+                    else:
+                        del trials[id]
+        return 0
+
+    cdef bint send_up_to(self, int64_t end) noexcept:
+        cdef const Window* window = self.solve.run.window
+        while window.end < end and self.has_budget() and send_one(self.solve.dispatcher):
+            pass
+        return window.end >= end
+
+    cdef Trial* in_window(self, int64_t number) noexcept:
+        """NULL unless it waits there."""
+        cdef const Window* window = self.solve.run.window
+        if window == NULL or not window.first <= number < window.end:
+            return NULL
+        return NULL if trial_at(window, number).is_answered else trial_at(window, number)
+
+    cdef Trial* loose(self, const double* x) noexcept:
+        """NULL if the bounds have changed so that it is outside."""
+        cdef Run* run = &self.solve.run
+        gather(&run.space, run.window.point, x)
+        if not contains(&run.space, run.space.n, run.window.point):
+            return NULL
+        return loose_trial(self.solve.dispatcher, x)
+
+    cdef int64_t number_of(self, id) except? -1:
+        return id - self.first_id - self.failed_starts
+
+    def find(self, id):
+        if self.in_window(self.number_of(id)) != NULL:
+            return self.trial(self.number_of(id))
+        return (id, self.pending[id].copy(), False) if id in self.pending else None
+
+    cdef bint has_budget(self) noexcept:
+        cdef const Dispatcher* dispatcher = self.solve.dispatcher
+        cdef int64_t waiting = 0 if dispatcher == NULL else dispatcher.waiting
+        cdef const Ledger* ledger = &self.solve.run.ledger
+        return ledger.status == RUNNING and evaluations_left(ledger) > waiting
+
+    cdef bint may_ask(self) except -1:
+        """A loose trial keeps its share of the budget."""
+        cdef const Ledger* ledger = &self.solve.run.ledger
+        cdef int64_t out = len(self.pending) + len(self.strays)
+        return self.has_budget() and ledger.evaluations + out < ledger.max_evals
+
+    def ask(self, bint insists=False):
+        cdef Run* run = &self.solve.run
+        trial = None
+        if not (self.is_measuring or run.window != NULL):
+            return None
+        if run.window != NULL:  # what a replay has left waiting
+            self.handed_out = max(self.handed_out, run.window.first)
+            while trial is None and self.handed_out < run.window.end:
+                trial = self.trial(self.handed_out)
+                self.handed_out += 1
+        if trial is None and self.may_ask() and (insists or self.has_place()):
+            if self.is_measuring:
+                trial = self.random_trial()
+            elif send_one(self.solve.dispatcher):
+                trial, self.handed_out = self.trial(run.window.end - 1), run.window.end
+        if trial is not None:
+            self.next_id, self.pending[trial[0]] = trial[0] + 1, trial[1].copy()
+        elif not self.pending:
+            self.finish_if_over()
+        return trial
+
+    cdef bint has_place(self) except -1:
+        """An overdue trial has given up its own."""
+        cdef const Dispatcher* dispatcher = self.solve.dispatcher
+        cdef int64_t out = len(self.pending) if dispatcher == NULL else dispatcher.waiting
+        return out < self.solve.settings.concurrency
+
+    cdef object random_trial(self):
+        """From a stream of its own, so that a replay need not know how many there were."""
+        cdef Run* run = &self.solve.run
+        cdef Random random = run.random
+        cdef double* start = run.start
+        if self.failed_starts > 0:
+            seed_random(&run.random, random.state[0] + self.failed_starts)
+            run.start, best = NULL, (<char*> run.ledger.best_x)[:run.space.n * sizeof(double)]
+            place_first_point(run)
+            run.random, run.start = random, start
+            memcpy(run.ledger.best_x, <const char*> best, len(best))
+        self.failed_starts += 1
+        return self.next_id, self.copy_of(run.first_point), False
+
+    def tell(self, id, answer):
+        cdef Run* run = &self.solve.run
+        x = self.pending[id]
+        self.post(answer)
+        if self.is_measuring and (answer is None or (self.forgives and self.is_blank(answer))):
+            self.strays[id] = x
+        elif self.is_measuring:
+            self.start()
+        if run.window != NULL:
+            self.enter(id, x)
+        del self.pending[id]
+        if run.window != NULL:
+            self.enter_failures()
+        if not self.forgives:  # the caller has no other turn to look at the clock
+            read_clock(&run.ledger)
+        self.finish_if_over()
+
+    cdef int enter(self, id, x) except -1:
+        """The answer that has been posted."""
+        cdef Run* run = &self.solve.run
+        cdef Status status = run.ledger.status
+        cdef int64_t number = self.number_of(id), length = run.journal.length
+        cdef Trial* trial = self.in_window(number)
+        if trial == NULL:
+            trial, number = self.loose(data_of(x)), LOOSE_BIT + id % LOOSE_BIT
+        if trial == NULL:
+            raise ValueError(f"trial {id} lies outside the present bounds")
+        call_objective(&run.broker.objective, run.space.full_n, trial.x, &trial.sample)
+        if not self.forgives or self.solve.python.error is None:
+            write_down(&run.journal, run.window.end << 32 | number, trial.x, &trial.sample)
+            announce_entries(&run.journal)
+        if self.forgives and self.solve.python.error is not None:
+            run.journal.length = length
+            self.raise_and_forget(status)
+        use_answer(self.solve.dispatcher, trial)
+        return 0
+
+    cdef int enter_failures(self) except -1:
+        for id, x in list(self.strays.items()):
+            self.post(None)
+            self.enter(id, x)
+            del self.strays[id]
+        return 0
+
+    cdef bint is_waiting(self) except -1:
+        return self.solve.dispatcher != NULL and (len(self.pending) > 0 or self.may_ask()) and (
+            self.solve.run.ledger.status not in (MAX_TIME, INTERRUPTED, ERROR_RAISED)
+        )
+
+    cdef int finish_if_over(self) except -1:
+        if self.is_measuring and not self.pending and not self.may_ask():
+            self.is_measuring = False
+        return self.is_done or Driver.finish_if_over(self)
+
+    def has_only_overdue(self):
+        cdef const Dispatcher* dispatcher = self.solve.dispatcher
+        return dispatcher != NULL and dispatcher.waiting == 0 and not self.may_ask() and (
+            dispatcher.window.end > OVERDUE * self.solve.settings.concurrency or not self.pending
+        )
+
+    def finish(self):
+        cdef Run* run = &self.solve.run
+        run.ledger.evaluations += len(self.strays)
+        if self.solve.keeper is not None:
+            self.solve.failed_points.extend(self.strays.values())
+        self.strays = {}
+        end_run(&run.ledger, MAX_EVALS if run.window != NULL else NO_FINITE_VALUE)
+        return Driver.finish(self)
+
+    def result(self):
+        result = Driver.result(self)
+        result.nfev += len(self.strays)
+        return result
