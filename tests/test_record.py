@@ -4,10 +4,12 @@ import errno
 import os
 import pickle
 import random
+import signal
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -29,7 +31,7 @@ from test_optimizer import KINDS, drive, margins, residuals
 
 import hybridcg
 from hybridcg import Optimizer, Status, least_squares, load, minimize
-from hybridcg._results import evaluations
+from hybridcg._results import evaluations, files
 
 BOX = [(-5, 5)] * 3
 DATA = Path(__file__).parent / "data"
@@ -206,28 +208,42 @@ def test_a_kill_at_any_instant(path, seed):
     assert (recorder.calls, len(result.evaluations)) == (40, saved.nfev + 40)
 
 
-def test_a_file_cut_at_every_length(path):
-    optimizer = Optimizer(bounds=[(-5, 5)], concurrency=3, rng=0, checkpoint=path)
-    trials = optimizer.ask()
-    whole = path.stat().st_size
-    for trial in trials[:0:-1]:
-        optimizer.tell(trial, trial.id - 2.0)
-    content, cut, counts = path.read_bytes(), path.with_name("cut"), []
-    for length in range(len(content) + 1):
-        cut.write_bytes(content[:length])
-        if length < whole - 64:  # a ZIP can do without the end of its comment
+def cuts_of(content, path, stride):
+    """The results that open, from the longest file down."""
+    path.write_bytes(content)
+    end = content.index(files._END)
+    for length in range(len(content), -1, -stride):
+        os.truncate(path, length)
+        if length >= end:  # a ZIP can do without its comment
+            yield load(path)
+        else:
             with pytest.raises(ValueError, match="truncated"):
-                load(cut)
-        elif length >= whole:
-            saved = load(cut)
-            assert_begins_with(optimizer.result.evaluations, saved.evaluations)
-            assert saved.nfev == len(saved.evaluations)
-            if saved.nfev not in counts:  # the books have not caught up with the answer
-                assert len(Optimizer.load(cut).pending) == 3 - saved.nfev
-                np.testing.assert_equal(saved.fun, [np.nan, 0, -1][saved.nfev])
-            counts.append(saved.nfev)
-    assert counts == sorted(counts)
-    assert set(counts) == {0, 1, 2}
+                load(path)
+
+
+def test_a_file_cut_at_every_length(path):
+    contents = []
+    recorder = Recorder(lambda x: contents.append(path.exists() and path.read_bytes()) or x[0])
+    record = minimize(recorder, bounds=[(-5, 5)], rng=0, max_evals=6, checkpoint=path).evaluations
+    counts = []
+    for saved in cuts_of(contents[-1], path, 1):
+        assert saved.evaluations.x.tobytes() == record.x[: saved.nfev].tobytes()
+        assert saved.fun == record.fun[: saved.nfev].min()
+        counts.append(saved.nfev)
+    assert counts == sorted(counts, reverse=True)
+    assert set(counts) == {1, 2, 3, 4, 5}
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_an_answer_counts_though_the_books_were_cut_off(path, ordered):
+    optimizer = Optimizer(bounds=[(-5, 5)], concurrency=4, ordered=ordered, rng=0, checkpoint=path)
+    for trial in optimizer.ask()[:0:-1]:
+        optimizer.tell(trial, trial.id)
+    counts = set()
+    for saved in cuts_of(path.read_bytes(), path, 499):
+        assert [trial.id for trial in Optimizer.load(path).pending] == list(range(4 - saved.nfev))
+        counts.add(saved.nfev)
+    assert counts == {1, 2, 3}
 
 
 def test_damage_in_the_tail_is_named_and_what_lies_before_it_opens(path):
@@ -312,6 +328,57 @@ def test_at_its_limit_the_record_says_so_and_keeps_what_it_has(path, monkeypatch
     monkeypatch.undo()
     result = minimize(ripples, max_evals=600, resume=path, **call)
     assert (result.nfev, len(load(path).evaluations)) == (600, 200)
+
+
+@pytest.mark.parametrize("ordered", [True, False])
+def test_a_checkpoint_of_first_trials_that_failed_and_of_the_next(path, ordered):
+    arguments, answer, _ = KINDS["constraints"]
+    optimizer = Optimizer(bounds=BOX, rng=0, ordered=ordered, checkpoint=path, **arguments)
+    for told in range(1, 6):
+        drive(optimizer, answer if told > 2 else lambda x: {"value": np.nan}, 1)
+        assert load(path).nfev == told
+    assert np.isnan(load(path).evaluations.constraints[:, 0]).sum() == 2
+
+
+def test_a_resumed_run_that_begins_on_known_points_keeps_a_sound_file(path):
+    call = {"bounds": BOX, "checkpoint": path}
+    first = least_squares(residuals, max_evals=60, rng=0, **call)
+    lengths = []
+
+    def watched(x):
+        lengths.append(len(load(path).evaluations))
+        return residuals(x)
+
+    call["bounds"] = [(-6, 6)] * 3
+    least_squares(watched, max_evals=160, resume=first, **call)
+    assert lengths == list(range(60, 160))
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer's signal")
+@pytest.mark.parametrize("ordered", [True, False])
+@pytest.mark.parametrize("has_checkpoint", [False, True])
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # in a finalizer
+def test_ctrl_c_anywhere_in_ask_or_tell(path, ordered, has_checkpoint):
+    call = {"bounds": BOX, "rng": 0, "concurrency": 4, "max_evals": 300 if has_checkpoint else 3000}
+    optimizer = Optimizer(ordered=ordered, checkpoint=path if has_checkpoint else None, **call)
+    handler, delays = signal.signal(signal.SIGALRM, signal.default_int_handler), random.Random(0)
+    try:
+        for _ in range(100):
+            with suppress(KeyboardInterrupt):
+                signal.setitimer(signal.ITIMER_REAL, delays.uniform(1e-5, 2e-3))
+                for _ in range(20):
+                    for trial in optimizer.pending + optimizer.ask():
+                        optimizer.tell(trial, ripples(trial.x))
+                signal.setitimer(signal.ITIMER_REAL, 0)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, handler)
+    drive(optimizer, KINDS["plain"][1])
+    assert optimizer.result.nfev == len(optimizer.result.evaluations) == call["max_evals"]
+    if ordered:
+        assert fingerprint(optimizer.result) == fingerprint(minimize(ripples, **call))
+    if has_checkpoint:
+        assert_begins_with(optimizer.result.evaluations, load(path).evaluations)
 
 
 def test_an_old_save_spares_a_later_checkpoint(path):

@@ -206,6 +206,10 @@ class Optimizer:
                 if self._checkpoint is not None:
                     keeper.listener = partial(self._checkpoint.add_entries, state=self._state)
                 self._driver.tell(id, answer)
+            except KeyboardInterrupt:
+                if self._checkpoint is not None:
+                    self._checkpoint.doubt()
+                raise
             finally:
                 keeper.listener = None  # or it and the core would keep each other alive
                 if self._checkpoint is not None:

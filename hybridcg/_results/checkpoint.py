@@ -2,7 +2,7 @@
 then. files.py has the form."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from contextlib import suppress
 from typing import Any
 
@@ -13,6 +13,15 @@ from hybridcg._results.result import Result, load_if_present, standing, to_field
 # The file is written anew once its outdated states take more than this and more than the rest, so
 # that this costs no more than appending them did.
 _LEAST_OUTDATED_BYTES = 1 << 20
+
+
+def _words(result: Result) -> Sized:
+    return () if result.evaluations is None else result.evaluations._words
+
+
+def _table_rows(result: Result) -> int:
+    tables = () if result.evaluations is None else result.evaluations._earlier
+    return sum(len(table.fun) for table in tables)
 
 
 class Checkpoint:
@@ -29,6 +38,8 @@ class Checkpoint:
         self._descriptor: int | None = None
         self._inode, self._size, self._state_bytes = -1, 0, 0  # of the file as it was left
         self._words = 0  # of the journal, that it has
+        self._table_rows = 0  # of the record's tables, which only the ZIP can hold
+        self._is_unsure = False  # of what an interrupted write has added
         self._check_replaceable(resumed, True)
 
     def _check_replaceable(self, result: Result | None, is_start: bool) -> None:
@@ -51,19 +62,22 @@ class Checkpoint:
 
     def add_entries(self, words: Words, state: Callable[[], Result]) -> None:
         """`words` is the whole journal. If this raises, the file is as it was."""
-        if self._descriptor is None and not self._reopen():
+        if len(words) == self._words and self._inode != -1:
+            return
+        # The first entry may be what shows the layout of them all.
+        if self._words == 0 or (self._descriptor is None and not self._reopen()):
             self.rewrite(state())
-        elif len(words) > self._words:
+        else:
             self._append(words[self._words :])
             self._words = len(words)
 
     def add_state(self, result: Result) -> None:
         self.release()  # so that it shows if the file has been moved or replaced
         is_due = self._state_bytes > max(_LEAST_OUTDATED_BYTES, self._size - self._state_bytes)
-        if is_due or result.evaluations is None or not self._reopen():
+        is_due |= _table_rows(result) != self._table_rows or len(_words(result)) != self._words
+        if is_due or not self._reopen():
             self.rewrite(result)
             return
-        self.add_entries(result.evaluations._words, lambda: result)
         entry = files.state_entry(*to_fields(result, with_record=False))
         self._append(entry)
         self._state_bytes += entry.nbytes
@@ -72,12 +86,17 @@ class Checkpoint:
 
     def rewrite(self, result: Result) -> None:
         self.release()
-        if not self._is_as_left():
+        if not (self._is_as_left() or self._is_unsure):
             self._check_replaceable(result, False)
         files.write(self._path, *to_fields(result))
         status = os.stat(self._path)
         self._inode, self._size, self._state_bytes = status.st_ino, status.st_size, 0
-        self._words = 0 if result.evaluations is None else len(result.evaluations._words)
+        self._words, self._table_rows = len(_words(result)), _table_rows(result)
+        self._is_unsure = False
+
+    def doubt(self) -> None:
+        """After Ctrl-C, which may have come between a write and the note of it."""
+        self._is_unsure, self._inode = True, -1
 
     def release(self) -> None:
         if (descriptor := self._descriptor) is not None:

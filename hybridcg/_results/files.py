@@ -179,12 +179,16 @@ def _read_array(archive: zipfile.ZipFile, key: str) -> NDArray[Any]:
 
 
 def _zip(file: BinaryIO, header: dict[str, Any], arrays: Arrays, comment: bytes) -> None:
-    with zipfile.ZipFile(file, "w") as archive:
+    archive = zipfile.ZipFile(file, "w")
+    try:
         archive.comment = comment
         archive.writestr(_HEADER, json.dumps(header, indent=1))
         for key, array in arrays.items():
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
+        archive.close()
+    finally:
+        archive.fp = None  # closing a half-written one would put an error in place of Ctrl-C
 
 
 def state_entry(header: dict[str, Any], arrays: Arrays) -> NDArray[np.uint64]:

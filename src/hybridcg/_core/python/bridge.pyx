@@ -9,7 +9,9 @@ from libc.string cimport memcpy
 
 from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.base.random cimport seed_random
-from hybridcg._core.base.status cimport CALLBACK_STOP, INTERRUPTED, MAX_EVALS, OUT_OF_MEMORY
+from hybridcg._core.base.status cimport (
+    CALLBACK_STOP, INTERRUPTED, MAX_EVALS, OUT_OF_MEMORY, RUNNING,
+)
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, add_entry
 from hybridcg._core.evaluation.evaluator cimport stop
@@ -234,7 +236,9 @@ cdef class Solve(Plan):
             self.output_sizes(), self.run.ledger.max_evals, len(self.failed_points)
         )
         # A run that has added nothing leaves the earlier journal fit to be replayed.
-        if not (self.request.is_told or self.run.journal.length or self.run.journal.has_news):
+        if self.run.ledger.status != RUNNING and not (
+            self.request.is_told or self.run.journal.length or self.run.journal.has_news
+        ):
             if self.resumed is not None and self.resumed.evaluations is not None:
                 result._evaluations = self.resumed.evaluations
                 result._attached = self.resumed._attached

@@ -39,8 +39,8 @@ cdef struct Dispatcher:
     Trial loose  # scratch for one outside it
 
 
-# `strays` is the most that will be adopted. If it `insists`, lanes of random points make up for what
-# the search cannot give. NULL if memory ran out.
+# `strays` is the most that will be adopted. If it `insists`, lanes of random points make up for
+# what the search cannot give. NULL if memory ran out.
 cdef Dispatcher* open_dispatcher(Run* run, int64_t strays, bint insists) noexcept nogil
 # Sends out a point, with all variables, that no lane has asked for. Only before the first advance.
 cdef void adopt_point(Dispatcher* dispatcher, const double* x) noexcept nogil

@@ -204,13 +204,20 @@ cdef bint send_chunk(Dispatcher* dispatcher, Lane* lane) noexcept nogil:
     return may_go_on
 
 
+cdef bint may_add_lane(const Dispatcher* dispatcher) noexcept nogil:
+    # Among few whole numbers most lanes wait for another's point, and so would any more.
+    cdef int LANES_PER_TRIAL = 4
+    cdef int64_t trials = dispatcher.run.settings.concurrency + dispatcher.waiting
+    return dispatcher.lane_count < min(dispatcher.most_lanes, LANES_PER_TRIAL * trials)
+
+
 cdef void fill_window(Dispatcher* dispatcher) noexcept nogil:
     cdef Queue held = Queue(NULL, NULL)
     cdef Lane* lane
     while room_in(dispatcher) > 0:
         lane = take_first(&dispatcher.asking)
         if lane == NULL:
-            if dispatcher.idle.first == NULL and dispatcher.lane_count < dispatcher.most_lanes:
+            if dispatcher.idle.first == NULL and may_add_lane(dispatcher):
                 add_lane(dispatcher)
             if dispatcher.idle.first == NULL:
                 break
