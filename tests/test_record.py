@@ -452,6 +452,16 @@ def test_a_call_that_raised_on_a_worker_is_not_in_the_record():
     assert raised.value.result.status == Status.ERROR_RAISED
 
 
+@pytest.mark.parametrize("ordered", [True, False])
+def test_nor_is_a_first_call_that_raised(ordered):
+    with pytest.raises(ZeroDivisionError) as raised:
+        minimize(
+            lambda x: 1 / 0, bounds=BOX, constraints=LinearConstraint([1, 1, 1], 0), workers=map,
+            concurrency=2, ordered=ordered, record=True,
+        )  # fmt: skip
+    assert (raised.value.result.nfev, len(raised.value.result.evaluations)) == (1, 0)
+
+
 def test_a_built_in_has_a_record_too(path):
     problem = hybridcg.problems.get("shekel5")
     minimize(problem, max_evals=20_000, rng=0, checkpoint=path)

@@ -190,22 +190,19 @@ def starts_with(record: Evaluations | None, beginning: Evaluations) -> bool:
     )
 
 
-def describe(record: Evaluations) -> dict[str, Any]:
-    return {
-        "layout": record._layout,
-        "is_complete": record.is_complete,
-        "earlier": [table.layout for table in record._earlier],
-        "known": [table.layout for table in record._known],
-    }
-
-
 def to_fields(record: Evaluations) -> tuple[dict[str, Any], dict[str, NDArray[Any]]]:
     arrays: dict[str, NDArray[Any]] = {"words": record._words.astype("<u8", copy=False)}
     for kind, tables in (("earlier", record._earlier), ("known", record._known)):
         for k, table in enumerate(tables):
             for name, array in zip(Table._fields, table[:3], strict=False):
                 arrays[f"{kind}-{k}-{name}"] = array.astype("<f8", copy=False)
-    return describe(record), arrays
+    facts = {
+        "layout": tuple(record._layout),
+        "is_complete": record.is_complete,
+        "earlier": [tuple(table.layout) for table in record._earlier],
+        "known": [tuple(table.layout) for table in record._known],
+    }
+    return facts, arrays
 
 
 def _read_layout(fields: Any) -> Layout:

@@ -20,8 +20,9 @@ from hybridcg._workers.calls import pickle_with_closures
 from hybridcg._workers.settings import apply_settings, read_settings
 
 _SOFT_PAUSE = 1  # omp_pause_soft
-# Threads that no objective hands work to: an allocator's, and those of a notebook's sockets.
-_BYSTANDERS = ("jemalloc", "ZMQbg")
+# Threads that no objective hands work to: an allocator's, and those of a notebook's sockets. The
+# last are nameless ones from before PyTorch renamed the main thread.
+_BYSTANDERS = ("jemalloc", "ZMQbg", "python")
 
 
 def start_worker(serve: Callable[[Any, Any], None], function: Any, pipe: Any) -> Any:

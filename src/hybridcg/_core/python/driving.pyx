@@ -81,7 +81,7 @@ cdef class Driver:
     cdef bint count_failure(self) except -1:
         """Of the first point. Returns whether the run goes on, with another."""
         cdef Run* run = &self.solve.run
-        if self.solve.keeper is not None:
+        if self.forgives:  # or else the call has raised, and is to be made again
             self.solve.failed_points.append(self.copy_of(run.first_point))
         run.ledger.evaluations += 1
         run.start = NULL

@@ -233,7 +233,7 @@ cdef class UnorderedDriver(Driver):
     def finish(self):
         cdef Run* run = &self.solve.run
         run.ledger.evaluations += len(self.strays)
-        if self.solve.keeper is not None:
+        if self.forgives:
             self.solve.failed_points.extend(self.strays.values())
         self.strays = {}
         end_run(&run.ledger, MAX_EVALS if run.window != NULL else NO_FINITE_VALUE)
