@@ -404,9 +404,14 @@ def test_saving_and_resuming(solve, tmp_path):
         np.testing.assert_array_equal(copy.multipliers, done.multipliers)
     with pytest.raises(FileExistsError):
         solve(**HS71, checkpoint=path, resume=early)
-    for more in (0, 1):
-        again = solve(**HS71, max_evals=done.nfev + more, resume=done)
-        assert (again.fun, again.feasible, again.nfev) == (done.fun, True, done.nfev + more)
+    # Without a record, the first call is spent on the best point again. With one it is new.
+    bare = solve(**HS71, max_evals=300)
+    for earlier, more in ((done, 0), (bare, 0), (bare, 1)):
+        again = solve(**HS71, max_evals=earlier.nfev + more, resume=earlier)
+        assert (again.fun, again.feasible, again.nfev) == (earlier.fun, True, earlier.nfev + more)
+    again = solve(**HS71, max_evals=done.nfev + 1, resume=done)
+    assert (again.fun <= done.fun, again.feasible, again.nfev) == (True, True, done.nfev + 1)
+    assert again.evaluations.x[-1].tolist() not in done.evaluations.x.tolist()
 
 
 @pytest.mark.parametrize("name", problems.design_names())
