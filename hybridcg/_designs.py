@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from hybridcg._inputs import domain
 from hybridcg._inputs.options import read_count, read_number
 from hybridcg._inputs.returns import as_value
-from hybridcg._results.result import Result, Vector
+from hybridcg._results.evaluations import Vector
+from hybridcg._results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -62,7 +62,7 @@ foreach folder, names : {
   'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles'],
   'evaluation': [
     'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region', 'journal',
-    'known', 'window', 'lane',
+    'known', 'window', 'lane', 'backlog',
   ],
   'descent': ['stepper', 'scaling', 'loop', 'uncertainty', 'route'],
   'descent/differences': ['engine', 'axes', 'residuals', 'noise', 'gradient_check'],
@@ -77,7 +77,7 @@ foreach folder, names : {
   'descent/verdicts': ['recovery', 'confirmation', 'kinks', 'survey'],
   'escapes': [
     'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
-    'sampler', 'quadratic', 'shortcut', 'populations', 'evolution', 'finishing', 'lattice',
+    'sampler', 'quadratic', 'shortcut', 'leads', 'populations', 'evolution', 'finishing', 'lattice',
     'neighbours', 'averager',
   ],
   'search': [

@@ -60,7 +60,9 @@ def test_a_start_is_tried_though_a_known_point_is_better():
     recorder = Recorder(ripples)
     minimize(recorder, [5, 5, 5], bounds=BOX, known=(POINTS, VALUES), max_evals=5, rng=0)
     np.testing.assert_array_equal(recorder.points[0], [5, 5, 5])
-    np.testing.assert_allclose(recorder.points[1], POINTS[VALUES.argmin()], atol=1e-5)
+    # Two guesses from the known points follow, and then a descent from the best of all.
+    starts = [POINTS[VALUES.argmin()], *recorder.points[1:3]]
+    np.testing.assert_allclose(recorder.points[3], min(starts, key=ripples), atol=1e-5)
 
 
 def test_points_outside_off_the_lattice_repeated_or_undefined():
@@ -187,3 +189,23 @@ def test_a_script_with_them_resumes_exactly(tmp_path):
 def test_mistakes_are_named_before_any_evaluation(known, more, words):
     with pytest.raises((TypeError, ValueError), match=words):
         minimize(lambda x: 1 / 0, bounds=BOX, known=known, **more)
+
+
+@pytest.mark.parametrize("concurrency", [1, 6])
+def test_known_points_together_show_a_bowl(concurrency):
+    def bowl(x):
+        return (x - [1, -2, 0.5]) ** 2 @ [1, 3, 2]
+
+    known = POINTS, bowl(POINTS)
+    call = {"bounds": BOX, "max_evals": 2 * concurrency, "concurrency": concurrency, "rng": 0}
+    assert minimize(bowl, known=known, **call).fun < 0.05 * known[1].min()
+
+
+def test_earlier_points_of_another_length_are_set_aside_with_a_word():
+    earlier = least_squares(lambda x: x[:2] - 1, bounds=BOX, max_evals=20, record=True, rng=0)
+    known = POINTS, POINTS - 1
+    with pytest.warns(RuntimeWarning, match="20 known or earlier points have another number"):
+        result = least_squares(
+            lambda x: x - 1, bounds=BOX, max_evals=20, resume=earlier, known=known
+        )
+    assert len(result.evaluations) == 20

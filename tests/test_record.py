@@ -32,6 +32,7 @@ from test_optimizer import KINDS, drive, margins, residuals
 import hybridcg
 from hybridcg import Optimizer, Status, least_squares, load, minimize
 from hybridcg._results import evaluations, files
+from hybridcg._results.checkpoint import Checkpoint
 
 BOX = [(-5, 5)] * 3
 DATA = Path(__file__).parent / "data"
@@ -379,6 +380,25 @@ def test_ctrl_c_anywhere_in_ask_or_tell(path, ordered, has_checkpoint):
         assert fingerprint(optimizer.result) == fingerprint(minimize(ripples, **call))
     if has_checkpoint:
         assert_begins_with(optimizer.result.evaluations, load(path).evaluations)
+
+
+def test_ctrl_c_gives_no_leave_to_overwrite_another_writer(path, monkeypatch):
+    first = Optimizer(bounds=BOX, rng=0, concurrency=8, checkpoint=path)
+    trials = first.ask()
+
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Checkpoint, "add_entries", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        first.tell(trials[0], 1.0)
+    monkeypatch.undo()
+    second = Optimizer.load(path, checkpoint=path)
+    for trial in trials[:4]:
+        second.tell(trial, 2.0)
+    with pytest.raises(FileExistsError, match="evaluations that this run lacks"):
+        first.tell(trials[0], 1.0)
+    assert list(load(path).evaluations.fun) == [2.0] * 4
 
 
 def test_an_old_save_spares_a_later_checkpoint(path):

@@ -1,6 +1,8 @@
 """`ordered=False`: answers are used as they come."""
 
+import heapq
 import pickle
+import re
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from itertools import count
@@ -179,3 +181,38 @@ def test_a_run_on_workers_resumes_in_the_order_that_it_had(constraints, tmp_path
     assert result._attached[0]["journal"]["earlier_tables"] == 0  # it was replayed
     assert result.nfev == len(result.evaluations) == 400
     np.testing.assert_array_equal(result.evaluations.x[: len(before)], before.x)
+
+
+def test_pending_trials_outside_new_bounds_are_dropped_with_a_word(tmp_path):
+    first = Optimizer(bounds=BOX, ordered=False, concurrency=8, max_evals=90, rng=0)
+    outside = [trial.id for trial in first.ask() if trial.x[0] < 0]
+    first.tell(next(trial for trial in first.pending if trial.id not in outside), 1.0)
+    first.save(tmp_path / "state.hcg")
+    with pytest.warns(RuntimeWarning, match=re.escape(f"trials {outside} were dropped")):
+        second = Optimizer.load(tmp_path / "state.hcg", bounds=[(0, 5), *BOX[1:]])
+    assert 0 < len(second.pending) == 7 - len(outside)
+
+
+def terraces(x):
+    return float(np.floor(4 * np.abs(x - 1.3)) @ np.arange(1, 9))
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["plain", "whole", "fixed", "constrained"])
+def test_a_sampler_goes_on_without_its_stragglers(kind, seed):
+    """One trial in eight is late by ten rounds. Only a sampler gets down these terraces."""
+    more = {
+        "whole": {"integrality": [1, 1] + [0] * 6},
+        "fixed": {"bounds": [(1.3, 1.3)] + [(-5, 5)] * 7},
+        "constrained": {"constraints": {"type": "ineq", "fun": lambda x: 12 - x.sum()}},
+    }.get(kind, {})
+    call = {"bounds": [(-5, 5)] * 8, "concurrency": 32, "max_evals": 3000, **more}
+    optimizer, flight, clock = Optimizer(ordered=False, rng=seed, **call), [], 0
+    while not optimizer.done:
+        for trial in optimizer.ask():
+            heapq.heappush(flight, (clock + (10 if trial.id % 8 == 0 else 1), trial.id, trial.x))
+        clock, id, x = heapq.heappop(flight)
+        optimizer.tell(id, terraces(x))
+    result = optimizer.result
+    assert result.fun == terraces(result.x) == (3 if kind == "whole" else 0)
+    assert list(result.evaluations.fun) == list(map(terraces, result.evaluations.x))

@@ -2,8 +2,11 @@
 
 import itertools
 import multiprocessing
+import os
 import random
 import sys
+import threading
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
@@ -287,3 +290,53 @@ def test_each_lane_has_a_guard_page_for_as_long_as_it_lives():
         during = guards()
     assert during > before + 10
     assert guards() == before
+
+
+POOLED = """
+from concurrent.futures import ThreadPoolExecutor
+
+pool = ThreadPoolExecutor(1)
+
+
+def objective(x):
+    return pool.submit(lambda: (x[0] - 1) ** 2).result()
+"""
+
+
+@on_linux
+def test_a_fork_that_waits_for_a_lost_thread_is_replaced(tmp_path):
+    (tmp_path / "pooled.py").write_text(POOLED)
+    output = run_python(
+        """
+        import faulthandler, sys, hybridcg
+
+        sys.path.insert(0, sys.argv[1])
+        import pooled
+
+        faulthandler.dump_traceback_later(100, exit=True)
+        serial = hybridcg.minimize_local(pooled.objective, [0.0])
+        result = hybridcg.minimize_local(pooled.objective, [0.0], workers=2)
+        print(all(result.x == serial.x), result.nfev == serial.nfev)
+        try:
+            pool = pooled.pool
+            hybridcg.minimize_local(lambda x: pool.submit(sum, x).result(), [0.0], workers=2)
+        except RuntimeError as error:
+            print("use threads as workers" in str(error))
+        """,
+        tmp_path,
+    )
+    assert output.split() == ["True"] * 3
+
+
+@on_linux
+def test_a_worker_that_only_waits_long_is_left_alone(tmp_path):
+    def objective(x):
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(time.sleep, 1.3).result()
+        with open(tmp_path / "calls", "a") as file:
+            print(os.getppid(), lock.locked(), file=file)
+        return 0.0
+
+    lock = threading.Lock()  # so that only a fork can run it
+    assert hybridcg.minimize(objective, bounds=BOX, workers=2, max_evals=1).nfev == 1
+    assert (tmp_path / "calls").read_text() == f"{os.getpid()} False\n"

@@ -7,7 +7,8 @@ import sys
 from typing import Any, TextIO
 
 from hybridcg._cli._errors import in_flags
-from hybridcg._results.result import Result, Vector
+from hybridcg._results.evaluations import Vector
+from hybridcg._results.result import Result
 
 _MINIMA_SHOWN = 5
 

@@ -14,7 +14,8 @@ from hybridcg._fitting.bounds import from_sides
 from hybridcg._fitting.data import read_data
 from hybridcg._inputs import domain
 from hybridcg._inputs.options import suggest
-from hybridcg._results.result import Result, Vector
+from hybridcg._results.evaluations import Vector
+from hybridcg._results.result import Result
 from hybridcg._results.status import Status
 from hybridcg._solving.driver import run
 from hybridcg._solving.request import Request, Seed

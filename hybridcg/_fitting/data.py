@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 
 @dataclass(slots=True)

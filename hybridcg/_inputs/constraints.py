@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridcg._inputs.options import closest
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 _KEYS = ("type", "fun", "jac", "args")
 _LIMITS = {"eq": (0.0, 0.0), "ineq": (0.0, inf)}

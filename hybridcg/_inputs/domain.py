@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridcg._core.python.limits import MAX_VARIABLES
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 # A box has shape (2, n): the lower ends, then the upper ends.
 Box = Vector

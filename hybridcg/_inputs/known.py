@@ -1,6 +1,7 @@
 """Reads the points that are already paid for, and puts them in the form that the core takes."""
 
 import os
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -118,6 +119,13 @@ def stack(tables: Sequence[Table], is_fit: bool, constraint_count: int) -> Table
     if not usable:
         return None
     layout = needed(usable[-1].layout)
+    if unfit := sum(len(table.fun) for table in usable if needed(table.layout) != layout):
+        warnings.warn(
+            f"{unfit} known or earlier points have another number of residuals or constraints than "
+            "the latest, so the search does not use them; the record keeps them",
+            RuntimeWarning,
+            stacklevel=1,
+        )
     usable = [table for table in usable if needed(table.layout) == layout]
     firsts = [table.layout.residuals - layout.residuals for table in usable]
     return Table(

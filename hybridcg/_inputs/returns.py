@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 # In a batch's answers, stands for a point whose call raised.
 FAILED = float("nan")

@@ -20,8 +20,9 @@ from hybridcg._inputs.options import read_count, read_flag, refuse_keywords
 from hybridcg._optimizer import saving
 from hybridcg._optimizer.telling import compose_answer, mark_told, told
 from hybridcg._results.checkpoint import Checkpoint
+from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import journal_of
-from hybridcg._results.result import Result, Vector, load, read_resume
+from hybridcg._results.result import Result, load, read_resume
 from hybridcg._solving.request import Path, Request, Seed
 
 

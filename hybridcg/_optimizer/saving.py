@@ -9,8 +9,9 @@ import numpy as np
 from hybridcg._core.python.bridge import Solve
 from hybridcg._core.python.unordered import LOOSE
 from hybridcg._results import files
+from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import Sizes
-from hybridcg._results.result import Result, Vector
+from hybridcg._results.result import Result
 
 _ARRAYS = ("x0", "bounds", "region", "integrality")
 _COUNTS = ("next_id", "first_id", "failed_starts")

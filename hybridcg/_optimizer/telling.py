@@ -7,7 +7,7 @@ from typing import Any
 
 from hybridcg._core.python.bridge import Solve
 from hybridcg._inputs.returns import as_jacobian, as_pair
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 from hybridcg._solving.answers import Answer, call_function, is_defined
 
 

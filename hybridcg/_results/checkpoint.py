@@ -39,7 +39,7 @@ class Checkpoint:
         self._inode, self._size, self._state_bytes = -1, 0, 0  # of the file as it was left
         self._words = 0  # of the journal, that it has
         self._table_rows = 0  # of the record's tables, which only the ZIP can hold
-        self._is_unsure = False  # of what an interrupted write has added
+        self._is_unsure = False  # whether its last entry is of a call that the run has forgotten
         self._check_replaceable(resumed, True)
 
     def _check_replaceable(self, result: Result | None, is_start: bool) -> None:
@@ -51,7 +51,7 @@ class Checkpoint:
                 "it as resume= too to continue that run, or delete it or choose another file"
             )
         if saved.evaluations is not None:
-            has_more = not starts_with(result.evaluations, saved.evaluations)
+            has_more = not starts_with(result.evaluations, saved.evaluations, self._is_unsure)
         else:
             has_more = is_start and saved._attached is not None and saved.nfev > result.nfev
         if has_more:
@@ -86,7 +86,7 @@ class Checkpoint:
 
     def rewrite(self, result: Result) -> None:
         self.release()
-        if not (self._is_as_left() or self._is_unsure):
+        if not self._is_as_left():
             self._check_replaceable(result, False)
         files.write(self._path, *to_fields(result))
         status = os.stat(self._path)

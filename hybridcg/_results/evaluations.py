@@ -8,12 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from hybridcg._core.python.entries import find_entries
+from hybridcg._core.python.entries import HEADER_WORDS, find_entries
 
 Vector = NDArray[np.float64]
 Words = NDArray[np.uint64]
 
-HEADER_WORDS = 3
 MOST_BYTES = 2 << 30  # it is held in memory, and for a moment twice as it grows
 
 
@@ -181,12 +180,12 @@ def _constraints_in_order(table: Table) -> Vector:
     return table.outputs[:, table.layout.residuals + order]
 
 
-def starts_with(record: Evaluations | None, beginning: Evaluations) -> bool:
+def starts_with(record: Evaluations | None, beginning: Evaluations, but_last: bool = False) -> bool:
+    count = max(0, len(beginning) - but_last)
     if record is None:
-        return len(beginning) == 0
-    count = len(beginning)
-    return np.array_equal(record.x[:count], beginning.x) and np.array_equal(
-        record.fun[:count], beginning.fun, equal_nan=True
+        return count == 0
+    return np.array_equal(record.x[:count], beginning.x[:count]) and np.array_equal(
+        record.fun[:count], beginning.fun[:count], equal_nan=True
     )
 
 

@@ -19,8 +19,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridcg._core.python.entries import find_entries, make_entry
-from hybridcg._results.evaluations import HEADER_WORDS
+from hybridcg._core.python.entries import HEADER_WORDS, find_entries, make_entry
 from hybridcg._results.replacing import replacing
 from hybridcg._results.status import Status
 
@@ -139,7 +138,7 @@ def refusing_damage(path: PathLike) -> Iterator[None]:
 
 def read(path: PathLike) -> tuple[dict[str, Any], Arrays]:
     content = Path(path).read_bytes()
-    end = content.find(_END) + len(_END) if _END in content else len(content)
+    end = place + len(_END) if (place := content.find(_END)) >= 0 else len(content)
     header, arrays = _unzip(content[:end], True)
     tail = np.frombuffer(content, "<u8", (len(content) - end) // 8, end).copy()
     if len(tail) == 0:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hybridcg._results import files
-from hybridcg._results.evaluations import Table, Words
-from hybridcg._results.result import Result, Vector, from_fields, to_fields
+from hybridcg._results.evaluations import Table, Vector, Words
+from hybridcg._results.result import Result, from_fields, to_fields
 
 Sizes = tuple[int, list[int]]  # of the residuals, and of each nonlinear constraint
 

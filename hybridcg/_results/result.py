@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridcg._results import evaluations, files
-from hybridcg._results.evaluations import Evaluations
+from hybridcg._results.evaluations import Evaluations, Vector
 from hybridcg._results.status import Status
-
-Vector = NDArray[np.float64]
 
 HISTORY_TYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridcg._inputs.returns import as_pair, detached
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 Function = Sequence[Any]  # itself, its jac and its args
 

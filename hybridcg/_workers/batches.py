@@ -9,7 +9,7 @@ import numpy as np
 
 from hybridcg._inputs.options import read_flag
 from hybridcg._inputs.returns import FAILED, as_pair, detached
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 from hybridcg._workers.calls import Call
 from hybridcg._workers.processes import is_count, read_worker_count
 from hybridcg._workers.runners import is_serial, open_runner

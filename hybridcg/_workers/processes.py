@@ -9,6 +9,7 @@ import numbers
 import os
 import pickle
 import signal
+import time
 import traceback
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures.process import BrokenProcessPool
@@ -18,8 +19,11 @@ from threading import Thread
 from typing import Any
 
 from hybridcg._workers import interrupts
+from hybridcg._workers.deadlock import standstill
 from hybridcg._workers.shares import Outcome, call_on_each
-from hybridcg._workers.starting import start_worker
+from hybridcg._workers.starting import is_forked, start_worker
+
+_LOOK_SECONDS = 0.5  # between looks for a deadlock
 
 
 def is_count(workers: Any) -> bool:
@@ -47,24 +51,49 @@ class ProcessPool:
         self._function = function
         self._processes: dict[Any, Any] = {}  # by pipe
         self._idle: list[Any] = []
+        self._may_fork = True
+        self._standstills: dict[Any, list[str] | None] = {}  # by pipe, at the last look
 
     def run(self, shares: Iterable[Any]) -> Generator[tuple[int, Outcome], None, None]:
         """A `Runner`."""
         waiting = enumerate(shares)
-        busy: dict[Any, int] = {}
+        busy: dict[Any, tuple[int, Any]] = {}
+        last_look = time.monotonic()
         while True:
             while len(busy) < self._count and (task := next(waiting, None)):
-                pipe = self._idle.pop() if self._idle else self._start_worker()
-                busy[pipe] = task[0]
-                with suppress(ConnectionError):  # a dead worker shows when its answer is read
-                    pipe.send(task[1])
+                busy[self._send(task[1])] = task
             if not busy:
                 return
             for pipe in wait(busy, interrupts.LONGEST_WAIT):
                 outcome = self._receive(pipe)
                 if outcome.error is not None:
                     waiting = enumerate(())
-                yield busy.pop(pipe), outcome
+                yield busy.pop(pipe)[0], outcome
+            if time.monotonic() > last_look + _LOOK_SECONDS:
+                last_look = time.monotonic()
+                for pipe in list(filter(self._is_deadlocked, busy)):
+                    task = busy.pop(pipe)
+                    self._give_up_forks(pipe)
+                    busy[self._send(task[1])] = task
+
+    def _send(self, share: Any) -> Any:
+        pipe = self._idle.pop() if self._idle else self._start_worker()
+        with suppress(ConnectionError):  # a dead worker shows when its answer is read
+            pipe.send(share)
+        return pipe
+
+    def _is_deadlocked(self, pipe: Any) -> bool:
+        process, before = self._processes[pipe], self._standstills.get(pipe)
+        self._standstills[pipe] = standstill(process.pid) if is_forked(process) else None
+        return before is not None and before == self._standstills[pipe]
+
+    @interrupts.held_back()
+    def _give_up_forks(self, pipe: Any) -> None:
+        self._may_fork = False
+        process = self._processes.pop(pipe)
+        process.kill()
+        process.join()
+        pipe.close()
 
     # Held back to the end of these calls, since Python drops a Ctrl-C that falls in the finalizer
     # of a pipe or process.
@@ -85,7 +114,7 @@ class ProcessPool:
     def _start_worker(self) -> Any:
         pipe, far_end = multiprocessing.Pipe()
         with far_end:
-            process = start_worker(_serve, self._function, far_end)
+            process = start_worker(_serve, self._function, far_end, self._may_fork)
         self._processes[pipe] = process
         return pipe
 

@@ -25,17 +25,24 @@ _SOFT_PAUSE = 1  # omp_pause_soft
 _BYSTANDERS = ("jemalloc", "ZMQbg", "python")
 
 
-def start_worker(serve: Callable[[Any, Any], None], function: Any, pipe: Any) -> Any:
+def start_worker(
+    serve: Callable[[Any, Any], None], function: Any, pipe: Any, may_fork: bool
+) -> Any:
     """Return a process that runs ``serve(function, pipe)``."""
     # A forked worker inherits what cannot be pickled, so that is the default where it exists.
     default = "fork" if sys.platform == "linux" else "spawn"
     method = multiprocessing.get_start_method(allow_none=True) or default
     at_risk = _threads_at_risk() if method == "fork" else []
-    if at_risk or (method == "fork" and _numba_forbids_fork()):
+    if at_risk or (method == "fork" and (not may_fork or _numba_forbids_fork())):
         method = "spawn"
     try:
         pickled = b"" if method == "fork" else pickle_with_closures(function)
     except Exception as error:
+        if not may_fork:
+            raise RuntimeError(
+                "a forked worker waited for ever on a thread that only this process has, and a "
+                f"fresh one cannot be sent the objective ({error}); use threads as workers"
+            ) from None
         if default != "fork":
             raise
         if at_risk:
@@ -58,6 +65,10 @@ def start_worker(serve: Callable[[Any, Any], None], function: Any, pipe: Any) ->
             with _main_hidden():
                 process.start()
     return process
+
+
+def is_forked(process: Any) -> bool:
+    return bool(process._start_method == "fork")
 
 
 def _unpickle(

@@ -11,7 +11,7 @@ from hybridcg._core.base.native import NativeFunction
 from hybridcg._core.python.limits import check_region
 from hybridcg._inputs import domain
 from hybridcg._inputs.options import read_number
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 
 class Problem:

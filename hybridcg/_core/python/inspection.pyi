@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
 from hybridcg._core.base.native import NativeFunction
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 def beta(
     rule: int, gradient: Vector, previous: Vector, direction: Vector, damping: float

@@ -1,4 +1,4 @@
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 GLOBAL_METHODS: dict[str, int]
 LOCAL_METHODS: dict[str, int]

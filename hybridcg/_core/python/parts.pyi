@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from hybridcg._results.result import Vector
+from hybridcg._results.evaluations import Vector
 
 class Parts:
     def __init__(self, function: Callable[[Vector], float], n: int, seed: int = 0) -> None: ...

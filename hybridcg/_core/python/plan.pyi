@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridcg._inputs.constraints import Nonlinear
+from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import Journal
-from hybridcg._results.result import Result, Vector
+from hybridcg._results.result import Result
 from hybridcg._solving.request import Request
 
 class UnfitJournalError(Exception): ...

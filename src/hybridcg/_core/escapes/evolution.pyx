@@ -17,7 +17,7 @@ from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.escapes.archive cimport lowest_end_is_irregular
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport Explorer, explore, worth_of_values
-from hybridcg._core.escapes.ranking cimport Ranked, rank_values
+from hybridcg._core.base.ranking cimport Ranked, rank_values
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.ledger cimport Ledger, planned_end

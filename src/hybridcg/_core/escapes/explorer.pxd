@@ -20,7 +20,8 @@ from hybridcg._core.evaluation.region cimport Region
 cdef struct Findings:
     int64_t last_gain  # the count at which the best value last fell
     double novelty  # the recent share of descents that ended somewhere new
-    const Leads* leads  # until the restarts have taken them
+    const Leads* leads
+    bint has_fresh_leads  # that the restarts have not taken yet
 
 
 cdef struct Explorer:

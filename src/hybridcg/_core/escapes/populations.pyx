@@ -9,6 +9,7 @@ from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport (
     Explorer, explore, is_clearly_lower, is_thrifty, worth_of_values,
 )
+from hybridcg._core.escapes.leads cimport find_mean_of_leads, has_many_leads
 from hybridcg._core.escapes.sampler cimport (
     MOST_DENSE_SAMPLER_VARIABLES, Sampler, default_population, open_sampler, sample_generation,
     start_sampler, suits_sampler,
@@ -16,6 +17,8 @@ from hybridcg._core.escapes.sampler cimport (
 from hybridcg._core.escapes.shortcut cimport (
     Shortcut, open_shortcut, sample_with_shortcut, start_shortcut, suits_shortcut,
 )
+from hybridcg._core.evaluation.backlog cimport open_backlog, restart_backlog
+from hybridcg._core.evaluation.broker cimport Backlog
 from hybridcg._core.evaluation.evaluator cimport evaluate, running
 from hybridcg._core.evaluation.gate cimport Evaluator, is_concurrent
 from hybridcg._core.evaluation.ledger cimport Ledger, planned_end
@@ -29,6 +32,7 @@ cdef enum:
 
 cdef struct Populations:
     Sampler sampler
+    Backlog backlog
     Shortcut shortcut
     bint has_shortcut
     bint is_running
@@ -59,6 +63,13 @@ cdef void* open_populations(Workspace* workspace, Explorer* explorer) noexcept n
             MOST_POPULATION_NUMBERS // explorer.evaluator.n,
         ),
     )
+    populations.backlog.capacity = 0
+    if explorer.evaluator.is_unordered:
+        open_backlog(
+            &populations.backlog, workspace, explorer.evaluator.broker,
+            min(populations.sampler.most_population, explorer.evaluator.broker.capacity),
+        )
+        populations.sampler.backlog = &populations.backlog
     populations.has_shortcut = is_thrifty(explorer) and suits_shortcut(explorer.evaluator)
     if populations.has_shortcut:
         open_shortcut(&populations.shortcut, workspace, &populations.sampler)
@@ -76,6 +87,8 @@ cdef int64_t most_lanes(const Explorer* explorer) noexcept nogil:
 
 
 cdef double PART_OF_WINDOW = 0.65  # that the first populations fill
+cdef double UNORDERED_PART = 1.25  # the same without order, where descents can use fewer places
+cdef double LATE_PART = 0.35  # of a generation, that is not waited for; more would be too outdated
 cdef double FIRST_POPULATION = 1.7  # in default populations; smaller ones only repeat the descents
 cdef double RUGGED_POPULATION = 3.5  # the same where hills part the ends of the descents
 cdef double POPULATION_PER_VARIABLE = 0.1  # and this more, as ruggedness grows with n
@@ -92,13 +105,15 @@ cdef void start_run(
 ) noexcept nogil:
     """`population` is in default populations."""
     cdef const Evaluator* evaluator = explorer.evaluator
+    cdef double part = UNORDERED_PART if evaluator.is_unordered else PART_OF_WINDOW
     start_sampler(
         &populations.sampler, mean, explorer.region.width, spread,
         <int64_t> larger(
             population * default_population(evaluator.n),
-            PART_OF_WINDOW * evaluator.concurrency / most_lanes(explorer),
+            part * evaluator.concurrency / most_lanes(explorer),
         ),
     )
+    restart_backlog(&populations.backlog, <int64_t> (LATE_PART * populations.sampler.population))
     start_shortcut(&populations.shortcut)
     populations.is_running, populations.has_descended, populations.first_gap = True, False, 0
 
@@ -154,6 +169,8 @@ cdef void start_next_run(Populations* populations, Explorer* explorer) noexcept 
         explorer.point[i] = region.lower[i] + 0.5 * region.width[i]
         if ledger.best_value < INFINITY:
             explorer.point[i] = 0.5 * (explorer.point[i] + ledger.best_x[i])
+    if populations.runs == 0 and has_many_leads(explorer):
+        find_mean_of_leads(explorer, explorer.point)
     start_run(populations, explorer, explorer.point, FIRST_SPREAD, populations.population)
     populations.runs += 1
     populations.population = 2.0 * populations.sampler.population / default_population(n)

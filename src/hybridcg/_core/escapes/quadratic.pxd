@@ -41,3 +41,5 @@ cdef bint fit_quadratic(Quadratic* model, double rise, double radius) noexcept n
 cdef double predict(Quadratic* model, const double* x) noexcept nogil
 # Writes factor·axis k: that axis in units.
 cdef void find_axis(const Quadratic* model, int64_t k, double* out) noexcept nogil
+# Of a fitted model, within the radius.
+cdef void find_minimum(Quadratic* model, double* x) noexcept nogil

@@ -151,3 +151,12 @@ cdef void find_axis(const Quadratic* model, int64_t k, double* out) noexcept nog
     cdef int64_t i, n = model.n
     for i in range(n):
         out[i] = dot(i + 1, model.factor + i * n, model.axes + k * n)
+
+
+cdef void find_minimum(Quadratic* model, double* x) noexcept nogil:
+    cdef int64_t i, k
+    copy(model.n, x, model.origin)
+    for k in range(model.n):
+        find_axis(model, k, model.work)
+        for i in range(model.n):
+            x[i] += model.step[k] * model.work[i] * model.units[i]

@@ -127,7 +127,7 @@ cdef void take_leads(Restarts* restarts, Explorer* explorer) noexcept nogil:
     cdef const Leads* leads = explorer.findings.leads
     cdef const Region* region = explorer.region
     cdef int64_t i, k, n = explorer.evaluator.n
-    explorer.findings.leads, restarts.count = NULL, min(leads.count, restarts.capacity)
+    explorer.findings.has_fresh_leads, restarts.count = False, min(leads.count, restarts.capacity)
     copy(restarts.count * n, restarts.points, leads.points)
     copy(restarts.count, restarts.values, leads.ranks)
     for k in range(restarts.count):
@@ -196,7 +196,7 @@ cdef void run_restart(void* state, Explorer* explorer) noexcept nogil:
         return
     if restarts.count + count > restarts.capacity or explorer.region.is_open:
         restarts.count = 0
-    if explorer.findings.leads != NULL and explorer.findings.leads.count > 0:
+    if explorer.findings.has_fresh_leads and explorer.findings.leads.count > 0:
         take_leads(restarts, explorer)
         count = max(0, count - restarts.count)
     draw_samples(restarts, explorer, count)

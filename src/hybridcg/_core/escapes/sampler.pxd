@@ -6,7 +6,8 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.escapes.ranking cimport Ranked
+from hybridcg._core.base.ranking cimport Ranked
+from hybridcg._core.evaluation.broker cimport Backlog
 from hybridcg._core.evaluation.gate cimport Evaluator
 
 cdef enum:
@@ -30,6 +31,7 @@ cdef struct Sampler:
     int64_t population
     int64_t most_population
     int64_t twins  # the last so many points repeat those from the second on, to show the noise
+    Backlog* backlog  # NULL if a generation waits for all its points
     bint is_diagonal
     Rates rates
     double* weights

@@ -14,7 +14,7 @@ from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.random cimport Random, fill_normal
 from hybridcg._core.base.vectors cimport add_scaled, all_finite, copy, dot, fill, kernels
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.escapes.ranking cimport Ranked, rank_values
+from hybridcg._core.base.ranking cimport Ranked, rank_values
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration
 from hybridcg._core.evaluation.gate cimport Evaluator, has_gradient
 
@@ -44,7 +44,7 @@ cdef void open_sampler(
 ) noexcept nogil:
     cdef int64_t n = evaluator.n
     sampler.evaluator, sampler.random = evaluator, random
-    sampler.most_population, sampler.twins = most_population, 0
+    sampler.most_population, sampler.twins, sampler.backlog = most_population, 0, NULL
     sampler.is_diagonal = n > MOST_DENSE_SAMPLER_VARIABLES
     sampler.scale = reserve_vector(workspace, n)
     sampler.mean = reserve_vector(workspace, n)
@@ -297,10 +297,25 @@ cdef int IDLE_GENERATIONS = 30  # without a gain; a quarter of Hansen's, as a de
 cdef int IDLE_EVALS_PER_VARIABLE = 30  # and these more, while the shape is learnt
 
 
+cdef void adopt_points(Sampler* sampler) noexcept nogil:
+    """Some may have been drawn by an earlier generation."""
+    cdef int64_t i, k, n = sampler.evaluator.n
+    cdef double* point
+    for k in range(sampler.population):
+        point = sampler.points + k * n
+        for i in range(n):
+            move_coordinate(sampler, point, sampler.offsets + k * n, i, point[i])
+        explain_offset(sampler, sampler.offsets + k * n, sampler.normals + k * n)
+
+
 cdef void draw_generation(Sampler* sampler, const double* guess) noexcept nogil:
     sampler.generation += 1
     draw_points(sampler, guess)
+    sampler.evaluator.broker.backlog = sampler.backlog
     evaluate_points(sampler.evaluator, sampler.population, sampler.points, sampler.values)
+    sampler.evaluator.broker.backlog = NULL
+    if sampler.backlog != NULL:
+        adopt_points(sampler)
     rank_values(sampler.population, sampler.ranking, sampler.values)
     note_values(sampler)
 

@@ -5,10 +5,10 @@ from hybridcg._core.base.numeric cimport clamp, larger, square
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.escapes.quadratic cimport (
-    MOST_QUADRATIC_VARIABLES, Quadratic, add_point, find_axis, fit_quadratic, open_quadratic,
-    predict,
+    MOST_QUADRATIC_VARIABLES, Quadratic, add_point, find_axis, find_minimum, fit_quadratic,
+    open_quadratic, predict,
 )
-from hybridcg._core.escapes.ranking cimport Ranked
+from hybridcg._core.base.ranking cimport Ranked
 from hybridcg._core.escapes.sampler cimport (
     Sampler, adapt_sampler, add_square, close_generation, draw_generation,
 )
@@ -73,11 +73,7 @@ cdef bint fit_generation(Shortcut* shortcut, const Sampler* sampler) noexcept no
     cdef double rise = ranking[sampler.population // 2].value - ranking[0].value
     if not fit_quadratic(model, rise, RADIUS * sqrt(n)):
         return False
-    copy(n, shortcut.minimum, model.origin)
-    for k in range(n):
-        find_axis(model, k, model.work)
-        for i in range(n):
-            shortcut.minimum[i] += model.step[k] * model.work[i] * model.units[i]
+    find_minimum(model, shortcut.minimum)
     project(sampler.evaluator.space, n, shortcut.minimum)
     return True
 

@@ -10,6 +10,20 @@ from hybridcg._core.evaluation.space cimport Space
 from hybridcg._core.evaluation.task cimport Objective, Outputs
 
 
+cdef struct Straggler:
+    int64_t number  # in the window
+    bint is_wanted
+    double value
+    double* x  # with all variables, and then its outputs
+
+
+# backlog.pxd has its interface.
+cdef struct Backlog:
+    Straggler* stragglers
+    int64_t size
+    int64_t capacity
+
+
 cdef struct Broker:
     const Space* space
     Objective objective
@@ -28,6 +42,7 @@ cdef struct Broker:
     uint64_t* keys
     double* point  # scratch for the free variables
     int64_t capacity  # 0 if the objective takes no batches
+    Backlog* backlog  # of the present batch; NULL if it needs an answer for each of its own rows
     double pace  # seconds for each point of a batch
 
 

@@ -203,6 +203,7 @@ cdef double enter_answer(
 
 # A request for several points.
 cdef struct Order:
+    double* points
     double* values
     double* answers
     int64_t waiting  # in the broker's rows
@@ -236,7 +237,9 @@ cdef void send_batch(Evaluator* evaluator, Order* order) noexcept nogil:
                 copy(broker.width, sample.outputs, row_sample(broker, k).outputs)
             value = enter_answer(evaluator, batch_row(broker, k), broker.point, &sample)
             value = as_seen(evaluator, broker.point, &sample, value)
-            if evaluator.memo != NULL:
+            if broker.backlog != NULL:  # the row may be another by now; the window remembers it
+                copy(evaluator.n, order.points + broker.places[k] * evaluator.n, broker.point)
+            elif evaluator.memo != NULL:
                 remember(evaluator.memo, broker.keys[k], &sample)
         else:
             value = refuse(evaluator, &sample)
@@ -275,7 +278,7 @@ cdef void evaluate_several(
     Evaluator* evaluator, int64_t count, double* points, Probe* probes, double* values,
     double* answers,
 ) noexcept nogil:
-    cdef Order order = Order(values, answers, 0)
+    cdef Order order = Order(points, values, answers, 0)
     # A point that is drawn back depends on the best one so far, and so on its forerunners.
     cdef bint in_batches = evaluator.broker.capacity > 0 and (
         probes != NULL or evaluator.ends == NULL

@@ -17,6 +17,7 @@ cdef struct Evaluator:
     Ledger* ledger
     Ledger* overall  # the run's; the other may be a lane's, which knows only of its own turn
     int64_t concurrency
+    bint is_unordered
     Broker* broker
     Constraints* constraints  # all lanes share them, and the memo
     Memo* memo  # NULL for a scalar of continuous variables

@@ -1,8 +1,8 @@
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
-from libc.stdlib cimport qsort
 
 from hybridcg._core.base.numeric cimport square
+from hybridcg._core.base.ranking cimport Ranked, sort_ranking
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.broker cimport complete_sample
@@ -14,19 +14,6 @@ from hybridcg._core.evaluation.region cimport Region, squared_distance
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 from hybridcg._core.evaluation.space cimport Space, gather, project, scatter
 from hybridcg._core.evaluation.task cimport Known, Linear
-
-
-cdef struct Row:
-    double rank
-    int64_t index
-
-
-cdef int compare_rows(const void* first, const void* second) noexcept nogil:
-    cdef const Row* a = <const Row*> first
-    cdef const Row* b = <const Row*> second
-    if a.rank != b.rank:
-        return -1 if a.rank < b.rank else 1
-    return -1 if a.index < b.index else 1
 
 
 cdef bint read_point(
@@ -85,7 +72,7 @@ cdef const double* enter_known(
 ) noexcept nogil:
     cdef int64_t k, count = 0, n = evaluator.n
     cdef Memo* memo = <Memo*> reserve(workspace, 1, sizeof(Memo))
-    cdef Row* rows = <Row*> reserve(workspace, known.count, sizeof(Row))
+    cdef Ranked* rows = <Ranked*> reserve(workspace, known.count, sizeof(Ranked))
     cdef double* x = reserve_vector(workspace, n)
     cdef double* full = reserve_vector(workspace, evaluator.space.full_n)
     cdef Sample sample
@@ -99,19 +86,19 @@ cdef const double* enter_known(
     for k in range(known.count):
         if read_point(known, evaluator, k, x, full):
             sample = read_sample(known, evaluator, k)
-            rows[count] = Row(rank_of(&sample), k)
+            rows[count] = Ranked(rank_of(&sample), k)
             count += 1
     # So of a point that is repeated, the best answer is the one remembered.
-    qsort(rows, count, sizeof(Row), compare_rows)
+    sort_ranking(count, rows)
     for k in range(count):
         read_point(known, evaluator, rows[k].index, x, full)
         sample = read_sample(known, evaluator, rows[k].index)
         remember(memo, key_of(n, x), &sample)
-        if region != NULL and n > 0 and -INFINITY < rows[k].rank < INFINITY:
+        if region != NULL and n > 0 and -INFINITY < rows[k].value < INFINITY:
             if k * MOST_LEADS * n < MOST_COMPARISONS:
-                add_lead(leads, region, x, rows[k].rank)
+                add_lead(leads, region, x, rows[k].value)
     evaluator.memo.known = memo
-    if count == 0 or rows[0].rank == INFINITY:
+    if count == 0 or rows[0].value == INFINITY:
         return NULL
     read_point(known, evaluator, rows[0].index, x, full)
     sample = read_sample(known, evaluator, rows[0].index)

@@ -34,6 +34,8 @@ cdef struct Lane:
     Request request
     const Event* event  # to be passed on, since Python cannot be called from a fiber
     int64_t iterations  # that the run's ledger has been told of
+    int64_t began  # its turn, at this count of evaluations
+    int64_t place  # among those that ask; the lowest goes first
     Lane* next  # in whichever queue it is
 
 

@@ -33,9 +33,9 @@ cdef void request_batch(
     bint* was_called, void* data,
 ) noexcept nogil:
     cdef int64_t k
-    wait_for(<Lane*> data, count, points, values, Sample(NAN, NULL, outputs, NULL, 0))
     for k in range(count):
         was_called[k] = True
+    wait_for(<Lane*> data, count, points, values, Sample(NAN, NULL, outputs, NULL, 0))
 
 
 cdef void pass_on(const Event* event, void* data) noexcept nogil:
@@ -52,6 +52,7 @@ cdef void catch_up(Lane* lane) noexcept nogil:
     memcpy(
         ledger.history.entries, overall.history.entries, ledger.history.count * sizeof(Improvement)
     )
+    lane.began = overall.evaluations
     ledger.has_improved, ledger.until_clock = False, INT_MAX
 
 

@@ -50,3 +50,7 @@ cdef void enter_early_answers(Window* window) noexcept nogil
 
 cdef inline Trial* trial_at(const Window* window, int64_t number) noexcept nogil:
     return window.trials + number % window.capacity
+
+
+cdef inline bint is_awaited(const Window* window, int64_t number) noexcept nogil:
+    return window.first <= number < window.end and not trial_at(window, number).is_answered

@@ -35,7 +35,7 @@ cdef bint is_in_flight(const Window* window, uint64_t key) noexcept nogil:
     cdef int64_t number
     for number in range(window.first, window.end):
         if trial_at(window, number).key == key:
-            if not (window.is_unordered and trial_at(window, number).is_answered):
+            if not window.is_unordered or is_awaited(window, number):
                 return True
     return False
 

@@ -10,7 +10,7 @@ from hybridcg._core.evaluation.journal cimport announce_entries
 from hybridcg._core.evaluation.ledger cimport end_run, evaluations_left, read_clock
 from hybridcg._core.evaluation.sample cimport wants_derivatives
 from hybridcg._core.evaluation.window cimport (
-    Trial, Window, accept_answer, call_trial, enter_early_answers, trial_at,
+    Trial, Window, accept_answer, call_trial, enter_early_answers, is_awaited, trial_at,
 )
 from hybridcg._core.python.bridge cimport Solve
 from hybridcg._core.python.readout cimport data_of, new_array
@@ -126,11 +126,9 @@ cdef class Driver:
         cdef bint wants_jac = self.has_derivatives
         cdef const Trial* trial
         if not (self.is_measuring and number == 0):
-            if window == NULL or not window.first <= number < window.end:
+            if window == NULL or not is_awaited(window, number):
                 return None
             trial = trial_at(window, number)
-            if trial.is_answered:
-                return None
             point, wants_jac = trial.x, wants_derivatives(&trial.sample)
         return self.id_of(number), self.copy_of(point), wants_jac
 

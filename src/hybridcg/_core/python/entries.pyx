@@ -11,6 +11,8 @@ import numpy as np
 
 cnp.import_array()
 
+HEADER_WORDS = HEADER
+
 
 def find_entries(words):
     """The places at which whole entries begin, and then the place at which the last ends."""

@@ -19,14 +19,14 @@ from hybridcg._core.evaluation.journal cimport (
 )
 from hybridcg._core.evaluation.ledger cimport Ledger, end_run, evaluations_left, read_clock
 from hybridcg._core.evaluation.space cimport contains, gather
-from hybridcg._core.evaluation.window cimport Trial, Window, trial_at
+from hybridcg._core.evaluation.window cimport Trial, Window, is_awaited, trial_at
 from hybridcg._core.python.driving cimport Driver
 from hybridcg._core.python.readout cimport data_of
-from hybridcg._core.search.dispatcher cimport (
-    OVERDUE, Dispatcher, loose_trial, send_one, use_answer,
-)
+from hybridcg._core.search.dispatcher cimport OVERDUE, Dispatcher, loose_trial, send_one, use_answer
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport begin_run, place_first_point
+
+import warnings
 
 cdef int64_t LOOSE_BIT = 2**31
 LOOSE = LOOSE_BIT
@@ -79,6 +79,7 @@ cdef class UnorderedDriver(Driver):
         """Loose ones that changed bounds or a smaller budget leave no room for."""
         cdef const Ledger* ledger = &self.solve.run.ledger
         cdef int64_t room = ledger.max_evals - ledger.evaluations - self.solve.dispatcher.waiting
+        before = set(self.pending)
         for trials in (self.strays, self.pending):
             for id, x in list(trials.items()):
                 if self.in_window(self.number_of(id)) == NULL:
@@ -86,6 +87,12 @@ cdef class UnorderedDriver(Driver):
                         room -= 1
                     else:
                         del trials[id]
+        if dropped := sorted(before.difference(self.pending)):
+            warnings.warn(
+                f"the pending trials {dropped} were dropped, since the present bounds or budget "
+                "leave no room for them; their values can be given as known=",
+                RuntimeWarning,
+            )
         return 0
 
     cdef bint send_up_to(self, int64_t end) noexcept:
@@ -97,9 +104,7 @@ cdef class UnorderedDriver(Driver):
     cdef Trial* in_window(self, int64_t number) noexcept:
         """NULL unless it waits there."""
         cdef const Window* window = self.solve.run.window
-        if window == NULL or not window.first <= number < window.end:
-            return NULL
-        return NULL if trial_at(window, number).is_answered else trial_at(window, number)
+        return trial_at(window, number) if window != NULL and is_awaited(window, number) else NULL
 
     cdef Trial* loose(self, const double* x) noexcept:
         """NULL if the bounds have changed so that it is outside."""

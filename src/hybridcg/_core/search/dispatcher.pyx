@@ -9,6 +9,7 @@ from hybridcg._core.base.workspace cimport (
     Workspace, open_workspace, release, reserve, reserve_vector,
 )
 from hybridcg._core.escapes.explorer cimport Explorer
+from hybridcg._core.evaluation.backlog cimport leave_stragglers
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_leading, running
 from hybridcg._core.evaluation.lane cimport Lane, Request, open_lane, run_lane
 from hybridcg._core.evaluation.ledger cimport (
@@ -56,6 +57,16 @@ cdef void prepend(Queue* queue, Lane* lane) noexcept nogil:
     if queue.first == NULL:
         queue.last = lane
     lane.next, queue.first = queue.first, lane
+
+
+cdef void insert(Queue* queue, Lane* lane) noexcept nogil:
+    cdef Lane** link = &queue.first
+    if queue.first == NULL or queue.last.place <= lane.place:
+        append(queue, lane)
+        return
+    while link[0].place <= lane.place:
+        link = &link[0].next
+    lane.next, link[0] = link[0], lane
 
 
 cdef Lane* take_first(Queue* queue) noexcept nogil:
@@ -166,9 +177,17 @@ cdef void wake(Dispatcher* dispatcher, Lane* lane) noexcept nogil:
     if lane.request.count == 0:
         append(&dispatcher.idle, lane)
     elif is_leading(&lane.evaluator):
+        lane.place = 0
         prepend(&dispatcher.asking, lane)
     else:
-        append(&dispatcher.asking, lane)
+        # Without order many turns begin only to fill a gap, and must not delay the older ones.
+        lane.place = lane.began if dispatcher.window.is_unordered else 0
+        insert(&dispatcher.asking, lane)
+
+
+cdef void wake_if_served(Dispatcher* dispatcher, Lane* lane) noexcept nogil:
+    if lane.request.answered == lane.request.count or leave_stragglers(lane, &dispatcher.window):
+        wake(dispatcher, lane)
 
 
 cdef bint send_chunk(Dispatcher* dispatcher, Lane* lane) noexcept nogil:
@@ -226,8 +245,8 @@ cdef void fill_window(Dispatcher* dispatcher) noexcept nogil:
             prepend(&held, lane)
         elif lane.request.sent < lane.request.count:
             prepend(&dispatcher.asking, lane)
-        elif lane.request.answered == lane.request.count:
-            wake(dispatcher, lane)
+        else:
+            wake_if_served(dispatcher, lane)
         if dispatcher.repeats > MOST_REPEATS:
             end_run(&dispatcher.run.ledger, NO_IMPROVEMENT)
     while held.first != NULL:
@@ -240,8 +259,8 @@ cdef void tell_owner(Dispatcher* dispatcher, const Trial* trial) noexcept nogil:
     cdef Lane* lane = <Lane*> trial.owner
     if lane != NULL:
         lane.request.answered += 1
-        if lane.request.answered == lane.request.count and running(&dispatcher.run.evaluator):
-            wake(dispatcher, lane)
+        if running(&dispatcher.run.evaluator):
+            wake_if_served(dispatcher, lane)
 
 
 cdef void advance_dispatcher(Dispatcher* dispatcher) noexcept nogil:

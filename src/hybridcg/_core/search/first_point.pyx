@@ -6,7 +6,7 @@ from hybridcg._core.base.numeric cimport larger, size_or_one
 from hybridcg._core.base.qp cimport QP_SOLVED, Qp, open_qp, solve_qp, start_qp
 from hybridcg._core.base.status cimport CONVERGED
 from hybridcg._core.base.vectors cimport copy, fill
-from hybridcg._core.base.workspace cimport reserve_vector
+from hybridcg._core.base.workspace cimport Workspace, release_since, reserve_vector
 from hybridcg._core.escapes.archive cimport UNFINISHED, add_entry, matching_entry
 from hybridcg._core.evaluation.constraints cimport (
     Constraints, excess_of, greatest_excess, linear_value, meets_kept,
@@ -56,14 +56,9 @@ cdef bint project_onto_kept(Run* run, Qp* qp, double* rows, double* full) noexce
     return True
 
 
-cdef bint choose_first_point(Run* run) noexcept nogil:
+cdef bint move_within_kept(Run* run) noexcept nogil:
     cdef const Linear* linear = &run.task.outputs.linear
     cdef int64_t n = run.space.n
-    if run.start == NULL:
-        draw_from_region(&run.region, &run.random, run.ledger.best_x)
-    project(&run.space, n, run.ledger.best_x)
-    if linear.is_kept == NULL:
-        return True
     cdef Qp qp
     open_qp(&qp, &run.workspace, n, linear.count, n)
     cdef double* rows = reserve_vector(&run.workspace, linear.count * n)
@@ -73,12 +68,26 @@ cdef bint choose_first_point(Run* run) noexcept nogil:
     for _ in range(MOST_PROJECTIONS):
         scatter(&run.space, full, run.ledger.best_x)
         if meets_kept(linear, full):
-            if run.start != NULL:
-                copy(n, run.start, run.ledger.best_x)
             return True
         if not project_onto_kept(run, &qp, rows, full):
             break
     return False
+
+
+cdef bint choose_first_point(Run* run) noexcept nogil:
+    cdef const Linear* linear = &run.task.outputs.linear
+    cdef int64_t n = run.space.n
+    if run.start == NULL:
+        draw_from_region(&run.region, &run.random, run.ledger.best_x)
+    project(&run.space, n, run.ledger.best_x)
+    if linear.is_kept == NULL:
+        return True
+    cdef Workspace earlier = run.workspace
+    cdef bint is_met = move_within_kept(run)
+    release_since(&run.workspace, &earlier)  # it may be asked for many first points
+    if is_met and run.start != NULL:
+        copy(n, run.start, run.ledger.best_x)
+    return is_met
 
 
 cdef void trust_saved_feasibility(Run* run, Evaluator* evaluator, Sample* sample) noexcept nogil:

@@ -4,6 +4,7 @@ from libc.string cimport memset
 
 from hybridcg._core.base.numeric cimport larger, smaller
 from hybridcg._core.base.status cimport CONVERGED, RUNNING, UNBOUNDED, WRONG_GRADIENT, Status
+from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.descent.stepper cimport AT_IRREGULARITY
 from hybridcg._core.escapes.coordinates cimport coordinates_escape
@@ -15,6 +16,7 @@ from hybridcg._core.escapes.explorer cimport (
 )
 from hybridcg._core.escapes.finishing cimport finishing_escape
 from hybridcg._core.escapes.hops cimport hops_escape
+from hybridcg._core.escapes.leads cimport has_many_leads, try_guesses
 from hybridcg._core.escapes.neighbours cimport neighbours_escape
 from hybridcg._core.escapes.populations cimport populations_escape
 from hybridcg._core.escapes.restarts cimport restarts_escape
@@ -228,6 +230,9 @@ cdef void begin_search(Search* search, Explorer* explorer) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     search.has_begun = True
     sample_first_point(search.run, evaluator)
+    if evaluator.n > 0 and has_many_leads(explorer):
+        try_guesses(explorer, search.workspace)
+        copy(evaluator.n, search.run.start, evaluator.ledger.best_x)
     if evaluator.n > 0 and search.run.start != NULL:
         check_best(search, explorer, search.run.start, True)
     search.findings.last_gain = evaluator.overall.evaluations

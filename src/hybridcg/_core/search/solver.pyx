@@ -107,6 +107,7 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     evaluator.space, evaluator.ledger, evaluator.broker = &run.space, &run.ledger, &run.broker
     evaluator.n, evaluator.constraints = run.space.n, &run.constraints
     evaluator.overall, evaluator.concurrency = &run.ledger, settings.concurrency
+    evaluator.is_unordered = settings.is_unordered
     if settings.is_unordered:  # its caller may ask for any number
         evaluator.concurrency = max(2, settings.concurrency)
     run.derivatives.value, run.ledger.is_noisy = INFINITY, settings.is_noisy

@@ -8,12 +8,10 @@ cdef struct Ranked:
     int64_t index
 
 
-cdef inline void rank_values(int64_t count, Ranked* ranking, const double* values) noexcept nogil:
+cdef inline void sort_ranking(int64_t count, Ranked* ranking) noexcept nogil:
     # Shell sort: quick at these sizes, and the same order on every platform.
     cdef Ranked item
     cdef int64_t k, j, gap = 1
-    for k in range(count):
-        ranking[k] = Ranked(values[k], k)
     while gap < count // 9:
         gap = 3 * gap + 1
     while gap > 0:
@@ -24,3 +22,10 @@ cdef inline void rank_values(int64_t count, Ranked* ranking, const double* value
                 j -= gap
             ranking[j] = item
         gap //= 3
+
+
+cdef inline void rank_values(int64_t count, Ranked* ranking, const double* values) noexcept nogil:
+    cdef int64_t k
+    for k in range(count):
+        ranking[k] = Ranked(values[k], k)
+    sort_ranking(count, ranking)
