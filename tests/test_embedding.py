@@ -305,6 +305,21 @@ def test_constraints_give_multipliers_or_the_least_violation(consumers):
     assert (status, maxcv) == (Status.INFEASIBLE, pytest.approx(1, abs=1e-4))
 
 
+def test_known_points_give_the_run_that_python_makes(consumers):
+    data, points = np.arange(6.0) ** 1.2, np.random.default_rng(0).uniform(-3, 3, (20, 2))
+
+    def misfit(x):
+        return x[0] * np.arange(6) + x[1] - data
+
+    fit, residuals = consumers["kinds"].fit_from_known, np.array(list(map(misfit, points)))
+    python = hybridcg.least_squares(
+        misfit, bounds=[(-3, 3)] * 2, known=(points, residuals), max_evals=40, rng=0
+    )
+    assert fit(data, points, residuals)[:2] == (python.x.tolist(), python.fun)
+    assert "give known_outputs" in fit(data, points, None)[2]
+    assert fit(data, points * np.inf, residuals)[2] == "a known point is not finite"
+
+
 def test_a_batch_function_gets_full_rounds(consumers):
     status, x, nfev, rounds = consumers["kinds"].search_in_rounds(16, 320)
     assert (status, nfev, rounds) == (Status.MAX_EVALS, 320, 20)

@@ -147,9 +147,9 @@ def _share_in_order(task: Any, seed: int, budget: int, concurrency: int = THREAD
     return np.mean(result.fun <= np.array(task.targets))
 
 
-def _price_of_disorder(seeds: range = range(1000, 1004)) -> str:
+def _price_of_disorder(seeds: range = range(1000, 1010)) -> str:
     makers = [make for name, make in bbob.problems().items() if name.endswith(f"n={N}")]
-    budgets, rows = (50 * THREADS, 300 * THREADS), []
+    budgets, rows = (50 * THREADS, 300 * THREADS, 1000 * THREADS), []
     for name, share in (("ordered", _share_in_order), ("unordered", _share_without_order)):
         means = (
             fmean(share(make(seed), seed, budget) for make in makers for seed in seeds)

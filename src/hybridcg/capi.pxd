@@ -99,6 +99,11 @@ cdef struct Options:
     # with constraints or residuals.
     BatchFunction batch
     int64_t concurrency  # global solves only: the points in flight, 1 by default
+    # Points that are already paid for, as Python's `known`. The arrays have a row for each.
+    int64_t known_count
+    const double* known_points
+    const double* known_values  # a fit needs none
+    const double* known_outputs  # the residuals and then the constraints, if there are any
 
 
 # What the inline functions below call. Use those.

@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memset
 
 cimport hybridcg._core.base.status as core_status
 from hybridcg._core.base.random cimport seed_random
+from hybridcg._core.base.vectors cimport all_finite
 from hybridcg._core.base.workspace cimport reserve
 from hybridcg._core.evaluation.evaluator cimport stop
 from hybridcg._core.evaluation.gate cimport Evaluator
@@ -118,6 +119,19 @@ cdef const char* read_call(Call* call, const Options* given, size_t result_size)
             return "give both constraints and a positive constraint_count, or neither"
         if options.constraint_lower == NULL or options.constraint_upper == NULL:
             return "give constraint_lower and constraint_upper with constraints"
+    return known_fault(call) if options.known_count != 0 else NULL
+
+
+cdef const char* known_fault(const Call* call) noexcept nogil:
+    cdef const Options* options = &call.options
+    if options.known_count < 0 or options.known_points == NULL:
+        return "give known_points and a positive known_count, or neither"
+    if options.known_values == NULL and call.residuals == NULL:
+        return "give known_values with known_points"
+    if options.known_outputs == NULL and (call.residuals != NULL or options.constraints != NULL):
+        return "give known_outputs: the residuals and constraints at the known points"
+    if call.n > 0 and not all_finite(options.known_count * call.n, options.known_points):
+        return "a known point is not finite"
     return NULL
 
 
@@ -300,7 +314,9 @@ cdef Task task_of(Call* call) noexcept nogil:
         is_whole=options.integrality,
         outputs=outputs_of(call),
         start_is_steady=False,  # the best point so far may be written over it
-        known=Known(0, NULL, NULL, NULL),
+        known=Known(
+            options.known_count, options.known_points, options.known_values, options.known_outputs
+        ),
     )
 
 

@@ -1,4 +1,4 @@
-"""Fits, constraints, batches and noise through the C API."""
+"""Fits, constraints, batches, noise and known points through the C API."""
 
 from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
@@ -99,3 +99,16 @@ def descend_in_noise(double noise):
     options.noisy, options.max_evals = True, 2000
     capi.minimize_local(shaky_bowl, &noise, 2, x, x, &options, &result)
     return x, result.fun, result.fun_stderr
+
+
+def fit_from_known(double[::1] data, double[:, ::1] points, double[:, ::1] residuals):
+    cdef double[2] lower = [-3, -3], upper = [3, 3]
+    cdef double[2] x = [0, 0]
+    cdef capi.Options options = capi.default_options()
+    cdef capi.Result result
+    options.lower, options.upper, options.max_evals = lower, upper, 40
+    options.known_count, options.known_points = points.shape[0], &points[0, 0]
+    if residuals is not None:
+        options.known_outputs = &residuals[0, 0]
+    capi.least_squares(line_misfit, &data[0], data.shape[0], 2, NULL, x, &options, &result)
+    return x, result.fun, result.message.decode()

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport square
@@ -34,8 +34,10 @@ cdef bint read_point(
 
 
 cdef Sample read_sample(const Known* known, Evaluator* evaluator, int64_t k) noexcept nogil:
-    cdef Sample sample = Sample(known.values[k], NULL, evaluator.outputs, NULL, 0)
+    cdef Sample sample = Sample(NAN, NULL, evaluator.outputs, NULL, 0)
     cdef int64_t width = evaluator.broker.width - evaluator.broker.outputs.linear.count
+    if known.values != NULL:
+        sample.value = known.values[k]
     if width > 0:
         copy(width, sample.outputs, known.outputs + k * width)
     complete_sample(evaluator.broker, known.points + k * evaluator.space.full_n, &sample)

@@ -96,7 +96,7 @@ cdef struct Observer:
 cdef struct Known:
     int64_t count
     const double* points
-    const double* values
+    const double* values  # may be NULL for a fit
     const double* outputs  # the residuals and the nonlinear constraints
 
 
