@@ -59,7 +59,10 @@ modules = [
   {'path': '_core/python/unordered', 'c_args': numpy_args},
 ]
 foreach folder, names : {
-  'base': ['simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles'],
+  'base': [
+    'simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles', 'rows', 'ordering',
+    'ldl',
+  ],
   'evaluation': [
     'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region', 'journal',
     'known', 'window', 'lane', 'backlog',
@@ -72,7 +75,10 @@ foreach folder, names : {
   'descent/lines': ['wolfe', 'ray', 'value_search', 'fan'],
   'descent/models': [
     'curvature', 'aligned', 'hessian', 'stopping', 'quasi_newton', 'trust_region', 'gauss_newton',
-    'sqp', 'lagrangian',
+    'sqp', 'interior_point', 'lagrangian',
+  ],
+  'descent/interior': [
+    'secants', 'elements', 'measurement', 'kkt', 'barrier', 'filter', 'ending',
   ],
   'descent/verdicts': ['recovery', 'confirmation', 'kinks', 'survey'],
   'escapes': [

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import sparse
 from support import positive_definite
 
 from hybridcg._core.python import algebra
@@ -113,3 +114,53 @@ def test_a_trust_region_step_meets_the_kkt_conditions(n, side):
             on_sphere += 1
             assert np.linalg.norm(step) >= 0.9 * radius
     assert 5 < on_sphere < 58
+
+
+def sparse_factor(matrix, early=None, late=0):
+    lower, n = sparse.csr_array(sparse.tril(matrix)), matrix.shape[0]
+    starts, columns = lower.indptr.astype(np.int64), lower.indices.astype(np.int32)
+    factor = algebra.SparseFactor(n, starts, columns, n if early is None else early, late)
+    assert sorted(factor.order) == list(range(n))
+    return factor, factor.factor(lower.data)
+
+
+def grid(side):
+    line = sparse.diags([-1.0, 2.1, -1], [-1, 0, 1], (side, side))
+    return sparse.kronsum(line, line)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_sparse_factor_solves_and_counts_the_negative_eigenvalues(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.choice([1, 2, 10, 60, 250])
+    entries = rng.normal(size=(n, n)) * (rng.random((n, n)) < rng.choice([0.003, 0.02, 0.1, 1]))
+    matrix = entries + entries.T
+    np.fill_diagonal(matrix, (1 + abs(matrix).sum(axis=1)) * rng.choice([-1, 1], n))
+    factor, negative = sparse_factor(matrix, rng.integers(n + 1), rng.integers(min(n, 3)))
+    assert negative == (np.linalg.eigvalsh(matrix) < 0).sum()
+    x = rng.normal(size=n)
+    np.testing.assert_allclose(factor.solve(matrix @ x), x, atol=1e-12)
+
+
+def test_a_constraint_needs_no_diagonal():
+    rows = sparse.diags([1.0, -1], [0, 1], (99, 100))
+    matrix = sparse.bmat([[grid(10), rows.T], [rows, None]])
+    factor, negative = sparse_factor(matrix, early=100)
+    assert negative == 99
+    np.testing.assert_allclose(factor.solve(matrix @ np.arange(199.0)), np.arange(199), atol=1e-8)
+
+
+def test_a_singular_matrix_has_no_factor():
+    assert sparse_factor(np.ones((2, 2)))[1] is None
+
+
+def test_the_order_keeps_a_grid_sparse():
+    # Its own order would fill the band, with 60 entries in a row.
+    assert sparse_factor(grid(60))[0].size < 18 * 60**2
+
+
+def test_dense_rows_fill_nothing():
+    n = 5000
+    band = sparse.diags([1.0, 4, 1], [-1, 0, 1], (n, n))
+    matrix = sparse.bmat([[np.eye(3) * n, np.ones((3, n))], [np.ones((n, 3)), band]])
+    assert sparse_factor(matrix)[0].size == n - 1 + 3 * n + 3

@@ -4,7 +4,8 @@ import argparse
 from importlib import import_module
 
 MEASURES = (
-    "overhead", "to_target", "large", "small", "parallel", "concurrency", "simd", "problem_kinds"
+    "overhead", "to_target", "large", "small", "parallel", "concurrency", "simd", "problem_kinds",
+    "factors",
 )  # fmt: skip
 
 parser = argparse.ArgumentParser(prog="python -m bench.speed", description="Print speed tables.")

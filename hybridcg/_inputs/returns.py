@@ -2,9 +2,10 @@
 
 import reprlib
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hybridcg._results.evaluations import Vector
 
@@ -127,7 +128,33 @@ def as_vector(answer: Any, which: int, count: int | None) -> Vector:
     return np.array(array, np.float64, order="C").reshape(-1)
 
 
-def as_jacobian(answer: Any, which: int, count: int, n: int) -> Vector:
+class SparseRows(NamedTuple):
+    starts: NDArray[np.int64]
+    columns: NDArray[np.int64]  # ascending within a row
+    entries: Vector
+
+
+def _as_sparse_rows(answer: Any, which: int, count: int, n: int) -> SparseRows:
+    if answer.dtype.kind not in "fiub":
+        raise TypeError(f"the jac of {_name(which)} gave {_describe(answer)}, not real numbers")
+    if answer.shape != (count, n):
+        raise ValueError(f"the jac of {_name(which)} gave shape {answer.shape}, not {(count, n)}")
+    matrix = answer.tocsr()
+    starts, columns = (np.ascontiguousarray(a, np.int64) for a in (matrix.indptr, matrix.indices))
+    # SciPy does not check the arrays that a matrix is made from.
+    is_sound = starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= len(columns)
+    if not (is_sound and columns.view(np.uint64).max(initial=0) < n):
+        raise ValueError(f"the jac of {_name(which)} gave a sparse matrix with impossible indices")
+    if not matrix.has_canonical_format:
+        (matrix := matrix.copy()).sum_duplicates()
+        starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
+    return SparseRows(starts, columns, np.ascontiguousarray(matrix.data, np.float64))
+
+
+def as_jacobian(answer: Any, which: int, count: int, n: int) -> Vector | SparseRows:
+    """That of a constraint stays sparse."""
+    if which >= 0 and hasattr(answer, "tocsr") and 1 not in (count, n):
+        return _as_sparse_rows(answer, which, count, n)
     array = np.asarray(answer.toarray() if hasattr(answer, "toarray") else _without_graph(answer))
     if array.dtype.kind == "c" and which < 0:
         array = np.concatenate([array.real, array.imag])
@@ -135,4 +162,4 @@ def as_jacobian(answer: Any, which: int, count: int, n: int) -> Vector:
         raise TypeError(f"the jac of {_name(which)} gave {_describe(answer)}, not real numbers")
     if array.shape != (count, n) and not (array.size == count * n and 1 in (count, n)):
         raise ValueError(f"the jac of {_name(which)} gave shape {array.shape}, not {(count, n)}")
-    return np.ascontiguousarray(array, np.float64)
+    return np.ascontiguousarray(array, np.float64).reshape(count, n)

@@ -79,7 +79,7 @@ def compose_answer(
                 jacobian = each.jac(x.copy(), *each.args)
         # The core reads it only once a constraint binds, which may be long after the mistake.
         if jacobian is not None and sizes is not None and is_defined(margins):
-            jacobian = as_jacobian(jacobian, each.number, sizes[1][k], solve.n)
+            as_jacobian(jacobian, each.number, sizes[1][k], solve.n)
         answer.values.append(margins)
         answer.derivatives.append(jacobian)
     return answer

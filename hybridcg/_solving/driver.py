@@ -15,8 +15,8 @@ from hybridcg._solving.request import Request
 
 Execute = Callable[[], BaseException | None]
 
-# A run that ended so would end there again.
-_FINAL = (Status.CONVERGED, Status.NO_IMPROVEMENT, Status.STUCK, Status.INFEASIBLE)
+# A run that ended so would end there again. One that is INFEASIBLE may only have met a limit.
+_FINAL = (Status.CONVERGED, Status.NO_IMPROVEMENT, Status.STUCK)
 
 _SAME_DRAWS = (
     "with noisy=True, every draw at x gave the same value, so fun_stderr is 0. If the function is "

@@ -6,6 +6,7 @@ from libc.string cimport memcpy, memset
 
 cimport hybridcg._core.base.status as core_status
 from hybridcg._core.base.random cimport seed_random
+from hybridcg._core.base.rows cimport add_dense_rows, clear_rows
 from hybridcg._core.base.vectors cimport all_finite
 from hybridcg._core.base.workspace cimport reserve
 from hybridcg._core.evaluation.evaluator cimport stop
@@ -227,23 +228,34 @@ cdef inline void look_for_stop(Call* call) noexcept nogil:
         stop(&call.run.evaluator, core_status.INTERRUPTED)
 
 
+cdef double* room_for(Call* call, Sample* sample, int64_t count) noexcept nogil:
+    """For so many rows of the Jacobian. NULL if none are wanted."""
+    if sample.jacobian == NULL or count == 0:
+        return NULL
+    cdef double* rows = add_dense_rows(sample.jacobian, count)
+    if rows == NULL:
+        stop(&call.run.evaluator, core_status.OUT_OF_MEMORY)
+    return rows
+
+
 cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) noexcept nogil:
     cdef Call* call = <Call*> data
     cdef const Options* options = &call.options
     cdef int64_t count = call.residual_count
-    cdef double* rows = sample.jacobian
+    cdef double* rows
+    if sample.jacobian != NULL:
+        clear_rows(sample.jacobian, n)
     if call.residuals == NULL:
         sample.value = call.function(n, x, sample.gradient, call.data)
     else:
-        call.residuals(
-            n, x, count, sample.outputs, rows if options.has_gradient else NULL, call.data
-        )
-    if rows != NULL and options.has_gradient:
-        rows += count * n
+        rows = room_for(call, sample, count if options.has_gradient else 0)
+        call.residuals(n, x, count, sample.outputs, rows, call.data)
     if options.constraints != NULL:
+        rows = room_for(
+            call, sample, options.constraint_count if options.has_constraint_jacobian else 0
+        )
         options.constraints(
-            n, x, options.constraint_count, sample.outputs + count,
-            rows if options.has_constraint_jacobian else NULL, options.constraint_data,
+            n, x, options.constraint_count, sample.outputs + count, rows, options.constraint_data
         )
     look_for_stop(call)
 

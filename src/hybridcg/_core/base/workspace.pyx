@@ -33,7 +33,7 @@ cdef enum:
 
 cdef void open_workspace(Workspace* workspace, int64_t n) noexcept nogil:
     cdef size_t shared_bytes = min(SHARED_BYTES + SHARED_BYTES_PER_VARIABLE * n, MOST_SHARED_BYTES)
-    workspace[0] = Workspace(NULL, shared_bytes, NULL, 0, False)
+    workspace[0] = Workspace(NULL, shared_bytes, NULL, 0, False, NULL, NULL)
 
 
 cdef void poison(char* array, size_t size) noexcept nogil:
@@ -79,12 +79,23 @@ cdef void* reserve(Workspace* workspace, int64_t count, size_t item_size) noexce
     return workspace.spare - size
 
 
+cdef Workspace* open_nested(Workspace* owner) noexcept nogil:
+    cdef Workspace* nested = <Workspace*> reserve(owner, 1, sizeof(Workspace))
+    if nested != NULL:
+        open_workspace(nested, 0)
+        nested.older, owner.nested = owner.nested, nested
+    return nested
+
+
 cdef void release(Workspace* workspace) noexcept nogil:
     release_since(workspace, NULL)
 
 
 cdef void release_since(Workspace* workspace, const Workspace* earlier) noexcept nogil:
     cdef void* block
+    while workspace.nested != (earlier.nested if earlier != NULL else NULL):
+        release(workspace.nested)
+        workspace.nested = workspace.nested.older
     while workspace.blocks != (earlier.blocks if earlier != NULL else NULL):
         block = workspace.blocks
         workspace.blocks = (<void**> block)[0]

@@ -12,6 +12,7 @@ from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.axes cimport turn_forward
 from hybridcg._core.descent.loop cimport run_model
 from hybridcg._core.descent.models.gauss_newton cimport gauss_newton_model
+from hybridcg._core.descent.models.interior_point cimport interior_point_model
 from hybridcg._core.descent.models.lagrangian cimport lagrangian_model
 from hybridcg._core.descent.models.quasi_newton cimport quasi_newton_model
 from hybridcg._core.descent.models.sqp cimport sqp_model
@@ -34,11 +35,14 @@ from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport project
 
 cdef enum:
-    MODELS = 4
+    MODELS = 5
 
 # The more that a model assumes, the earlier it comes.
 cdef Model TABLE[MODELS]
-TABLE[:] = [gauss_newton_model(), sqp_model(), lagrangian_model(), quasi_newton_model()]
+TABLE[:] = [
+    gauss_newton_model(), interior_point_model(), sqp_model(), lagrangian_model(),
+    quasi_newton_model(),
+]
 
 
 cdef void open_descent(

@@ -4,7 +4,7 @@
 from libc.math cimport NAN
 
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.evaluation.broker cimport Broker
+from hybridcg._core.evaluation.broker cimport Broker, open_jacobian_rows
 from hybridcg._core.evaluation.evaluator cimport evaluate_sample
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample
@@ -25,7 +25,7 @@ cdef inline Sample new_sample(
     if with_gradient:
         sample.gradient = reserve_vector(workspace, evaluator.n)
     if with_jacobian:
-        sample.jacobian = reserve_vector(workspace, broker.jacobian_rows * evaluator.n)
+        sample.jacobian = open_jacobian_rows(broker, workspace, evaluator.n)
     return sample
 
 

@@ -9,3 +9,5 @@ cdef void size_by_start(Stepper* stepper) noexcept nogil
 cdef void scale_by_start(Stepper* stepper) noexcept nogil
 # Once the sizes of the variables have turned out to be offsets.
 cdef void narrow_scales(Stepper* stepper, double factor) noexcept nogil
+# Under constraints, writes what stands for the gradient in that.
+cdef void weigh_variables(Stepper* stepper) noexcept nogil

@@ -1,9 +1,12 @@
+from libc.float cimport DBL_MIN
 from libc.math cimport fabs, log, pow, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller
+from hybridcg._core.base.rows cimport Row, column_of
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.evaluation.constraints cimport Constraints, row_of
 from hybridcg._core.evaluation.gate cimport is_constrained
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
@@ -62,6 +65,25 @@ cdef void size_by_start(Stepper* stepper) noexcept nogil:
         largest = larger(largest, stepper.differences.typical[i])
     if is_constrained(stepper.evaluator):  # whose models need scales to differentiate
         fill(stepper.evaluator.n, stepper.scale, largest)
+
+
+cdef void weigh_variables(Stepper* stepper) noexcept nogil:
+    """The scales are chosen by how much each variable matters, and that may be to a constraint."""
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef int64_t i, j, k, n = stepper.evaluator.n
+    cdef Row row = Row(n, NULL, stepper.linearization.gradient)
+    cdef double size
+    fill(n, stepper.gradient, 0)
+    for j in range(-1, constraints.count):
+        if j >= 0:
+            row = row_of(constraints, stepper.linearization.rows, j)
+        size = DBL_MIN
+        for k in range(row.count):
+            i = column_of(row, k)
+            size = larger(size, fabs(row.entries[k]) * stepper.differences.typical[i])
+        for k in range(row.count):
+            i = column_of(row, k)
+            stepper.gradient[i] = larger(stepper.gradient[i], fabs(row.entries[k]) / size)
 
 
 cdef double LEAST_SPREAD = 1e-6  # of the logarithms of the sizes; below it they are all equal

@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.rows cimport Row
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.evaluation.constraints cimport Row
 from hybridcg._core.evaluation.space cimport Space
 
 cdef enum:

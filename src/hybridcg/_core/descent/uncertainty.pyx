@@ -3,10 +3,10 @@ from libc.math cimport INFINITY, NAN, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, smaller, square
+from hybridcg._core.base.rows cimport Row, expand_row
 from hybridcg._core.base.triangles cimport absorb_row, orthogonalize_rows
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.evaluation.constraints cimport Row, expand_row
 from hybridcg._core.evaluation.space cimport Space, full_index
 
 cdef double HELD = 1e5  # the weight of a constraint's row; it leaves the square of its inverse

@@ -3,6 +3,7 @@
 from libc.math cimport NAN, isfinite
 from libc.stdint cimport int64_t, uint64_t
 
+from hybridcg._core.base.rows cimport Rows
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.sample cimport Sample
@@ -31,7 +32,8 @@ cdef struct Broker:
     int64_t width  # of a sample's outputs
     int64_t jacobian_rows
     double* full_gradient  # only if a variable is fixed or whole, as is the next
-    double* full_jacobian
+    Rows* full_jacobian
+    int64_t* free_places  # of each variable among the free ones, or −1
 
     bint is_direct  # a plain function of the very variables that the solver has
     double* rows  # the points of a batch, with all variables
@@ -50,6 +52,9 @@ cdef void open_broker(
     Broker* broker, Workspace* workspace, const Space* space, Objective objective,
     const Outputs* outputs, int64_t most_points, double max_time,
 ) noexcept nogil
+
+# For a sample, with derivatives by n variables.
+cdef Rows* open_jacobian_rows(const Broker* broker, Workspace* workspace, int64_t n) noexcept nogil
 
 # How many of the wanted points the next batch should hold. It cannot be stopped part-way.
 cdef int64_t batch_size(const Broker* broker, int64_t wanted, double seconds_left) noexcept nogil
@@ -72,13 +77,6 @@ cdef inline double* batch_row(const Broker* broker, int64_t index) noexcept nogi
 cdef inline Sample row_sample(const Broker* broker, int64_t index) noexcept nogil:
     cdef double* outputs = broker.row_outputs + index * broker.width if broker.width > 0 else NULL
     return Sample(broker.values[index], NULL, outputs, NULL, 0)
-
-
-cdef inline double* constraint_rows(
-    const Broker* broker, int64_t n, const Sample* sample
-) noexcept nogil:
-    """Of the sample's Jacobian, by n variables."""
-    return sample.jacobian + (broker.jacobian_rows - broker.outputs.nonlinear_count) * n
 
 
 cdef inline void call_objective(

@@ -5,6 +5,10 @@ from libc.string cimport memset
 from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.clock cimport now
 from hybridcg._core.base.numeric cimport larger
+from hybridcg._core.base.rows cimport (
+    Row, Rows, add_dense_rows, add_sparse_row, clear_rows, column_of, last_columns, open_rows,
+    row_in,
+)
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.constraints cimport settled_value
@@ -15,6 +19,7 @@ from hybridcg._core.evaluation.task cimport Objective, Outputs
 
 cdef enum:
     MOST_BATCH_NUMBERS = 4194304
+    MOST_PRESUMED_ENTRIES = 1048576  # constraints with a larger Jacobian are likely to be sparse
 
 cdef double FIRST_PACE = 0.25  # of max_time for each point, so that the first batch is small
 
@@ -24,6 +29,7 @@ cdef void open_broker(
     const Outputs* outputs, int64_t most_points, double max_time,
 ) noexcept nogil:
     """`broker` must be zeroed."""
+    cdef int64_t i
     broker.space, broker.objective, broker.outputs = space, objective, outputs
     broker.width = outputs.residual_count + outputs.nonlinear_count + outputs.linear.count
     broker.jacobian_rows = outputs.nonlinear_count
@@ -33,7 +39,12 @@ cdef void open_broker(
     broker.is_direct = objective.vector == NULL and space.free_index == NULL
     if space.free_index != NULL:
         broker.full_gradient = reserve_vector(workspace, space.full_n)
-        broker.full_jacobian = reserve_vector(workspace, broker.jacobian_rows * space.full_n)
+        broker.full_jacobian = open_jacobian_rows(broker, workspace, space.full_n)
+        broker.free_places = <int64_t*> reserve(workspace, space.full_n, sizeof(int64_t))
+        if not workspace.failed:
+            memset(broker.free_places, 0xFF, space.full_n * sizeof(int64_t))
+            for i in range(space.n):
+                broker.free_places[space.free_index[i]] = i
     if objective.batch != NULL:
         broker.capacity = max(1, min(most_points, MOST_BATCH_NUMBERS // space.full_n))
         if broker.width > 0:  # a Jacobian's worth is always allowed, since one is held anyway
@@ -49,6 +60,14 @@ cdef void open_broker(
         broker.point = reserve_vector(workspace, space.n)
 
 
+cdef Rows* open_jacobian_rows(const Broker* broker, Workspace* workspace, int64_t n) noexcept nogil:
+    cdef int64_t count = broker.outputs.nonlinear_count
+    return open_rows(
+        workspace, broker.jacobian_rows,
+        (broker.jacobian_rows - count) * n + min(count * n, MOST_PRESUMED_ENTRIES),
+    )
+
+
 cdef void complete_sample(
     const Broker* broker, const double* full_x, Sample* sample
 ) noexcept nogil:
@@ -60,13 +79,36 @@ cdef void complete_sample(
         sample.value = total_loss(outputs, sample.outputs)
 
 
-cdef void gather_rows(const Broker* broker, int64_t n, double* jacobian) noexcept nogil:
-    cdef const Space* space = broker.space
-    cdef int64_t i, k, first = broker.jacobian_rows - broker.outputs.nonlinear_count
-    for k in range(broker.jacobian_rows):
-        if k < first or broker.outputs.has_jacobian[k - first]:
-            for i in range(n):
-                jacobian[k * n + i] = broker.full_jacobian[k * space.full_n + space.free_index[i]]
+cdef bint gather_row(const Broker* broker, Row row, Rows* rows) noexcept nogil:
+    cdef const int64_t* places = broker.free_places
+    cdef int64_t k, place, count = 0
+    for k in range(row.count):
+        count += 0 <= places[column_of(row, k)] < rows.n
+    cdef double* entries = (
+        add_dense_rows(rows, 1) if count == rows.n else add_sparse_row(rows, count)
+    )
+    if entries == NULL:
+        return False
+    cdef int64_t kept = 0
+    for k in range(row.count):
+        place = places[column_of(row, k)]
+        if 0 <= place < rows.n and count == rows.n:
+            entries[place] = row.entries[k]
+        elif 0 <= place < rows.n:
+            entries[kept], last_columns(rows)[kept] = row.entries[k], place
+            kept += 1
+    return True
+
+
+cdef void gather_rows(const Broker* broker, int64_t n, Sample* sample) noexcept nogil:
+    """With no memory for them, the point counts as undefined."""
+    cdef int64_t j
+    clear_rows(sample.jacobian, n)
+    for j in range(broker.jacobian_rows):
+        if not gather_row(broker, row_in(broker.full_jacobian, j), sample.jacobian):
+            sample.value = NAN
+            fill(broker.width, sample.outputs, NAN)
+            return
 
 
 cdef void call_in_full(Broker* broker, const double* x, int64_t n, Sample* sample) noexcept nogil:
@@ -86,7 +128,7 @@ cdef void call_in_full(Broker* broker, const double* x, int64_t n, Sample* sampl
     sample.value = full.value
     complete_sample(broker, x, sample)
     if full.jacobian != sample.jacobian:
-        gather_rows(broker, n, sample.jacobian)
+        gather_rows(broker, n, sample)
     if sample.gradient == NULL:
         return
     if not isfinite(sample.value):

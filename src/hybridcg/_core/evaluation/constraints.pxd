@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.vectors cimport fill
+from hybridcg._core.base.rows cimport Row, Rows, row_in
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.space cimport Space
 from hybridcg._core.evaluation.task cimport Linear, Outputs
@@ -28,13 +28,6 @@ cdef struct Constraints:
     bint has_units
 
 
-# The gradient of one constraint by the continuous variables.
-cdef struct Row:
-    int64_t count
-    const int64_t* columns  # NULL if it is dense
-    const double* entries
-
-
 cdef void open_constraints(
     Constraints* constraints, Workspace* workspace, const Outputs* outputs, const Space* space
 ) noexcept nogil
@@ -56,32 +49,21 @@ cdef bint meets_kept(const Linear* linear, const double* x) noexcept nogil
 # How much of the way from `inside` to x the kept constraints allow: 1 if x meets them.
 cdef double allowed_part(const Linear* linear, const double* inside, const double* x) noexcept nogil
 
-# `rows` are the dense gradients of the nonlinear constraints. out += factor·Σ weightsⱼ·∇cⱼ
+# `rows` end with the gradients of the nonlinear constraints. out += factor·Σ weightsⱼ·∇cⱼ
 cdef void add_rows(
-    const Constraints* constraints, const double* rows, double factor, const double* weights,
+    const Constraints* constraints, const Rows* rows, double factor, const double* weights,
     double* out,
 ) noexcept nogil
 
 
 cdef inline Row row_of(
-    const Constraints* constraints, const double* rows, int64_t j
+    const Constraints* constraints, const Rows* rows, int64_t j
 ) noexcept nogil:
     if j < constraints.nonlinear_count:
-        return Row(constraints.n, NULL, rows + j * constraints.n)
+        return row_in(rows, rows.count - constraints.nonlinear_count + j)
     cdef const Linear* linear = &constraints.continuous
     cdef const int64_t* start = linear.starts + j - constraints.nonlinear_count
     return Row(start[1] - start[0], linear.columns + start[0], linear.entries + start[0])
-
-
-cdef inline int64_t column_of(Row row, int64_t k) noexcept nogil:
-    return k if row.columns == NULL else row.columns[k]
-
-
-cdef inline void expand_row(Row row, int64_t n, double* out) noexcept nogil:
-    cdef int64_t k
-    fill(n, out, 0)
-    for k in range(row.count):
-        out[column_of(row, k)] += row.entries[k]
 
 
 cdef inline bint is_equality(const Constraints* constraints, int64_t j) noexcept nogil:

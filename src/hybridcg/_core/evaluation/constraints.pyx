@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
-from hybridcg._core.base.vectors cimport add_scaled
+from hybridcg._core.base.rows cimport Rows, add_scaled_row
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.space cimport Space
 from hybridcg._core.evaluation.task cimport Linear, Outputs
@@ -177,20 +177,13 @@ cdef double allowed_part(
 
 
 cdef void add_rows(
-    const Constraints* constraints, const double* rows, double factor, const double* weights,
+    const Constraints* constraints, const Rows* rows, double factor, const double* weights,
     double* out,
 ) noexcept nogil:
-    cdef int64_t j, k
-    cdef Row row
+    cdef int64_t j
     for j in range(constraints.count):
-        if weights[j] == 0:
-            continue
-        row = row_of(constraints, rows, j)
-        if row.columns == NULL:
-            add_scaled(row.count, out, out, factor * weights[j], row.entries)
-        else:
-            for k in range(row.count):
-                out[row.columns[k]] += factor * weights[j] * row.entries[k]
+        if weights[j] != 0:
+            add_scaled_row(out, factor * weights[j], row_of(constraints, rows, j))
 
 
 cdef double END_EXCESSES = 4  # so that the end stays feasible when it is met again

@@ -8,7 +8,7 @@ from hybridcg._core.base.vectors cimport (
 )
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.evaluation.broker cimport (
-    Broker, batch_row, batch_size, call_batch, call_one, complete_sample, constraint_rows,
+    Broker, batch_row, batch_size, call_batch, call_one, complete_sample, open_jacobian_rows,
     row_sample,
 )
 from hybridcg._core.evaluation.constraints cimport allowed_part, violation_of
@@ -38,7 +38,7 @@ cdef void open_evaluator(Evaluator* evaluator, Workspace* workspace) noexcept no
     if broker.width == 0:
         return
     evaluator.outputs = reserve_vector(workspace, broker.width)
-    evaluator.jacobian = reserve_vector(workspace, broker.jacobian_rows * evaluator.space.n)
+    evaluator.jacobian = open_jacobian_rows(broker, workspace, evaluator.space.n)
     if broker.outputs.linear.is_kept != NULL:
         evaluator.ends = reserve_vector(workspace, 2 * evaluator.space.full_n)
     evaluator.ledger.best.outputs = reserve_vector(workspace, broker.width)
@@ -169,9 +169,7 @@ cdef double evaluate(Evaluator* evaluator, double* x, double* gradient) noexcept
         sample.jacobian = evaluator.jacobian
     cdef double value = evaluate_sample(evaluator, x, &sample)
     if is_penalized(evaluator) and value < INFINITY:
-        find_merit_gradient(
-            evaluator.merit, constraint_rows(evaluator.broker, evaluator.n, &sample), gradient
-        )
+        find_merit_gradient(evaluator.merit, sample.jacobian, gradient)
     return value
 
 

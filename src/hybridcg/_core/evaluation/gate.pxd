@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.rows cimport Rows
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.constraints cimport Constraints
 from hybridcg._core.evaluation.history cimport fall_to
@@ -29,7 +30,7 @@ cdef struct Evaluator:
     Merit* merit  # what the method gets in place of the rank; NULL without constraints
 
     double* outputs  # scratch, as are the next two
-    double* jacobian
+    Rows* jacobian
     double* ends
 
 

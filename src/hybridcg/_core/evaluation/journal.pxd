@@ -6,6 +6,7 @@
 # follow. Those are what the objective gave (the value unless it is a fit, the outputs, and the
 # derivatives that were asked for), then the linear constraints, the value, the point, and a
 # checksum. Format 2 has only what the objective gave, so its points come to light only in a replay.
+# A sparse row of derivatives is a marked length, its columns and its entries.
 #
 # Where answers are used as they come, the entries are replayed in their order, and the first word
 # is the driver's own.

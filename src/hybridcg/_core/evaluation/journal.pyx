@@ -3,6 +3,7 @@ from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
+from hybridcg._core.base.rows cimport Row, Rows, add_empty_rows, add_row, clear_rows, row_in
 from hybridcg._core.base.status cimport ERROR_RAISED, INTERRUPTED, RUNNING
 from hybridcg._core.base.vectors cimport all_finite, copy, fill
 from hybridcg._core.evaluation.broker cimport (
@@ -29,20 +30,69 @@ cdef inline int64_t move(double* own, int64_t count, double* record, Transfer ho
     return count
 
 
-cdef int64_t transfer(
+# Marks a sparse row, whose length is in its lower half. As a number it is too small to be met.
+cdef uint64_t SPARSE_ROW = 0x0000A5C300000000
+cdef uint64_t LOWER_HALF = 0xFFFFFFFF
+
+
+cdef int64_t write_slopes(Row row, int64_t n, double* record, Transfer how) noexcept nogil:
+    if row.count == n:
+        return move(<double*> row.entries, n, record, how)
+    if how == WRITE:
+        (<uint64_t*> record)[0] = SPARSE_ROW | row.count
+    move(<double*> row.columns, row.count, record + 1, how)
+    return 1 + row.count + move(<double*> row.entries, row.count, record + 1 + row.count, how)
+
+
+cdef int64_t read_slopes(Rows* rows, const double* record, int64_t room) noexcept nogil:
+    """Returns more than `room` if the record has no such row."""
+    cdef const uint64_t* words = <const uint64_t*> record
+    cdef Row row = Row(rows.n, NULL, record)
+    cdef int64_t k, size = rows.n
+    if room > 0 and words[0] & ~LOWER_HALF == SPARSE_ROW:
+        row.count = words[0] & LOWER_HALF
+        size = 1 + 2 * row.count
+        if size > room or row.count >= rows.n:
+            return room + 1
+        row.columns, row.entries = <const int64_t*> words + 1, record + 1 + row.count
+        for k in range(row.count):
+            if words[1 + k] >= <uint64_t> rows.n:
+                return room + 1
+    return size if size <= room and add_row(rows, row) != NULL else room + 1
+
+
+cdef int64_t transfer_values(
     const Broker* broker, Sample* sample, double* record, Transfer how
 ) noexcept nogil:
-    """Of the numbers that the objective itself gives. Returns their count."""
     cdef const Outputs* outputs = broker.outputs
-    cdef int64_t k, n = broker.space.full_n, first = broker.jacobian_rows - outputs.nonlinear_count
+    cdef int64_t n = broker.space.full_n if sample.gradient != NULL else 0
     cdef int64_t size = move(&sample.value, outputs.residual_count == 0, record, how)
     size += move(sample.outputs, broker.width - outputs.linear.count, record + size, how)
-    size += move(sample.gradient, n if sample.gradient != NULL else 0, record + size, how)
+    return size + move(sample.gradient, n, record + size, how)
+
+
+cdef int64_t transfer(
+    const Broker* broker, Sample* sample, double* record, Transfer how, int64_t room=0
+) noexcept nogil:
+    """Of the numbers that the objective itself gives. Returns their count. A record that is read
+    has `room` of them."""
+    cdef const Outputs* outputs = broker.outputs
+    cdef int64_t k, n = broker.space.full_n, first = broker.jacobian_rows - outputs.nonlinear_count
+    cdef int64_t size = transfer_values(broker, sample, record, how)
     if sample.jacobian == NULL:
         return size
+    if how in (ERASE, READ):
+        clear_rows(sample.jacobian, n)
+    if how == ERASE:
+        return size
     for k in range(broker.jacobian_rows):
-        if k < first or outputs.has_jacobian[k - first]:
-            size += move(sample.jacobian + k * n, n, record + size, how)
+        if k >= first and not outputs.has_jacobian[k - first]:
+            if how == READ:
+                add_empty_rows(sample.jacobian, 1)
+        elif how != READ:
+            size += write_slopes(row_in(sample.jacobian, k), n, record + size, how)
+        elif size <= room:
+            size += read_slopes(sample.jacobian, record + size, room - size)
     return size
 
 
@@ -106,7 +156,10 @@ cdef void add_entry(
     entry[0], entry[1], entry[2] = number, key_of(n, x), size
     transfer(broker, sample, numbers, WRITE)
     # A call that an exception cut short is to be made again.
-    if journal.ledger.status in (INTERRUPTED, ERROR_RAISED) and not all_finite(given, numbers):
+    if journal.ledger.status in (INTERRUPTED, ERROR_RAISED) and not (
+        all_finite(given, numbers)
+        and (sample.jacobian == NULL or sample.jacobian.written == sample.jacobian.count)
+    ):
         return
     if broker.width > 0:
         complete_sample(broker, x, sample)
@@ -120,13 +173,16 @@ cdef void add_entry(
 cdef bint replay_entry(
     Journal* journal, const uint64_t* entry, const double* x, Sample* sample
 ) noexcept nogil:
-    cdef uint64_t size = transfer(journal.broker, sample, <double*> journal.words, COUNT)
-    if journal.pointless == NULL:
-        size += size_of_trailer(journal.broker)
-    if entry[1] != key_of(journal.broker.space.full_n, x) or entry[2] != size:
+    cdef const Broker* broker = journal.broker
+    cdef double* numbers = <double*> (entry + HEADER)
+    cdef int64_t room = entry[2] - (size_of_trailer(broker) if journal.pointless == NULL else 0)
+    if (
+        entry[1] != key_of(broker.space.full_n, x)
+        or transfer_values(broker, sample, numbers, COUNT) > room
+        or transfer(broker, sample, numbers, READ, room) != room
+    ):
         end_run(journal.ledger, INTERRUPTED)
         return False
-    transfer(journal.broker, sample, <double*> (entry + HEADER), READ)
     journal.unreplayed -= 1
     return True
 

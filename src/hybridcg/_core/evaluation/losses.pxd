@@ -4,7 +4,8 @@ from libc.math cimport INFINITY, atan, log1p, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport square
-from hybridcg._core.base.vectors cimport add_scaled, dot, fill
+from hybridcg._core.base.rows cimport add_scaled_row, row_in
+from hybridcg._core.base.vectors cimport dot, fill
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.task cimport ARCTAN, CAUCHY, HUBER, LINEAR_LOSS, SOFT_L1, Outputs
 
@@ -49,4 +50,4 @@ cdef inline void find_loss_gradient(
     fill(n, sample.gradient, 0)
     for k in range(outputs.residual_count):
         weight = 2 * sample.outputs[k] * loss_terms(outputs, sample.outputs[k]).slope
-        add_scaled(n, sample.gradient, sample.gradient, weight, sample.jacobian + k * n)
+        add_scaled_row(sample.gradient, weight, row_in(sample.jacobian, k))

@@ -6,6 +6,7 @@
 
 from libc.stdint cimport int64_t
 
+from hybridcg._core.base.rows cimport Rows
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.constraints cimport Constraints
 from hybridcg._core.evaluation.sample cimport Sample
@@ -57,10 +58,10 @@ cdef double find_merit(
     Merit* merit, const double* x, const Sample* sample, double rank
 ) noexcept nogil
 
-# Turns the gradient of f at the last sample into the merit's. `rows` are those of the nonlinear
-# constraints.
+# Turns the gradient of f at the last sample into the merit's. `rows` end with those of the
+# nonlinear constraints.
 cdef void find_merit_gradient(
-    const Merit* merit, const double* rows, double* gradient
+    const Merit* merit, const Rows* rows, double* gradient
 ) noexcept nogil
 
 

@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from hybridcg._core.base.numeric cimport clamp, square
+from hybridcg._core.base.rows cimport Rows
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.constraints cimport Constraints, add_rows
@@ -81,6 +82,6 @@ cdef double find_merit(
 
 
 cdef void find_merit_gradient(
-    const Merit* merit, const double* rows, double* gradient
+    const Merit* merit, const Rows* rows, double* gradient
 ) noexcept nogil:
     add_rows(merit.constraints, rows, -1, merit.estimates, gradient)

@@ -4,6 +4,7 @@
 from libc.math cimport INFINITY, sqrt
 
 from hybridcg._core.base.numeric cimport smaller
+from hybridcg._core.base.rows cimport Rows
 
 cdef extern from *:
     # A feasible point's rank is its value. Every other ranks above this, in order of violation.
@@ -17,8 +18,8 @@ cdef struct Sample:
     # none of these.
     double* outputs
     # NULL if none was asked for. A row for each residual, if they come with derivatives, then one
-    # for each nonlinear constraint, which is written only if it comes with them.
-    double* jacobian
+    # for each nonlinear constraint, which is empty unless it comes with them.
+    Rows* jacobian
     double violation  # 0 if the point is feasible
 
 

@@ -1,8 +1,11 @@
 """Lets tests hold the linear algebra to its defining conditions. Arrays are float64 in C order."""
 
-from libc.stdint cimport int64_t
+from libc.math cimport INFINITY
+from libc.stdint cimport int32_t, int64_t
 
 from hybridcg._core.base.cholesky cimport factorize
+from hybridcg._core.base.ldl cimport Ldl, analyse, factor_ldl, solve_ldl
+from hybridcg._core.base.ordering cimport Pattern
 from hybridcg._core.base.qp cimport QP_SOLVED, Qp, open_qp, solve_qp, start_qp
 from hybridcg._core.base.triangles cimport absorb_row, absorb_rows, orthogonalize_rows
 from hybridcg._core.base.vectors cimport copy, fill
@@ -17,7 +20,7 @@ import numpy as np
 cdef class Memory:
     cdef Workspace workspace
 
-    def __cinit__(self, int64_t n):
+    def __cinit__(self, int64_t n, *_):
         open_workspace(&self.workspace, n)
 
     def __dealloc__(self):
@@ -40,6 +43,35 @@ def cholesky(double[:, ::1] matrix, double shift):
     """The lower factor of matrix + shift·I, or None."""
     cdef double[:, ::1] factor = np.zeros_like(matrix)
     return factor.base if factorize(len(matrix), &factor[0, 0], &matrix[0, 0], shift) else None
+
+
+cdef class SparseFactor(Memory):
+    """Of a symmetric matrix of the size n, given by the compressed rows of its lower triangle."""
+
+    cdef Ldl ldl
+
+    def __init__(self, n, int64_t[::1] starts, int32_t[::1] columns, early, late):
+        cdef Pattern pattern = Pattern(n, &starts[0], &columns[0])
+        if not analyse(&self.ldl, &self.workspace, &pattern, early, late, INFINITY):
+            raise MemoryError
+
+    @property
+    def order(self):
+        return np.array([self.ldl.order[i] for i in range(self.ldl.n)])
+
+    @property
+    def size(self):
+        """The entries of L below its diagonal."""
+        return self.ldl.size
+
+    def factor(self, double[::1] entries):
+        """The number of negative pivots, or None if one is zero."""
+        return self.ldl.negative if factor_ldl(&self.ldl, &entries[0], NULL) else None
+
+    def solve(self, vector):
+        cdef double[::1] solution = vector.copy()
+        solve_ldl(&self.ldl, &solution[0])
+        return solution.base
 
 
 def triangle_of(rows, int64_t block_size):

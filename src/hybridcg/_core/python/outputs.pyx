@@ -5,6 +5,7 @@ from libc.math cimport NAN, isfinite
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.native cimport NativeFunction
+from hybridcg._core.base.rows cimport Row, Rows, add_dense_rows, add_empty_rows, add_row, clear_rows
 from hybridcg._core.base.vectors cimport all_finite, copy, fill
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample
@@ -32,6 +33,27 @@ cdef int read_vector(answer, int64_t count, double* out, int which) except -1:
             return 0
         answer = as_vector(answer, which, count)
     copy(count, out, <double*> data_of(answer))
+    return 0
+
+
+cdef int append_matrix(Rows* rows, matrix) except -1:
+    """As `as_jacobian` gives it."""
+    cdef double* entries
+    if cnp.PyArray_Check(matrix):
+        entries = add_dense_rows(rows, len(matrix))
+        if entries == NULL:
+            raise MemoryError(f"no memory for a dense Jacobian of the shape {matrix.shape}")
+        copy(len(matrix) * rows.n, entries, <double*> data_of(matrix))
+        return 0
+    cdef const int64_t* starts = <int64_t*> data_of(matrix.starts)
+    cdef const int64_t* columns = <int64_t*> data_of(matrix.columns)
+    cdef int64_t j
+    entries = <double*> data_of(matrix.entries)
+    for j in range(len(matrix.starts) - 1):
+        if add_row(
+            rows, Row(starts[j + 1] - starts[j], columns + starts[j], entries + starts[j])
+        ) == NULL:
+            raise MemoryError(f"no memory for a Jacobian of {len(matrix.entries):,} entries")
     return 0
 
 
@@ -115,32 +137,34 @@ cdef class PythonOutputs(PythonObjective):
 
     cdef int read_derivatives(self, answer, int64_t n, const double* x, Sample* sample) except -1:
         """None is asked for where its function is undefined."""
-        cdef double* rows = sample.jacobian
+        cdef Rows* rows = sample.jacobian
         cdef double* values = sample.outputs + self.residual_count
         cdef int64_t size = self.residual_count
         cdef bint is_defined = isfinite(sample.value)
         if self.is_fit:
             is_defined = all_finite(size, sample.outputs)
         if self.jac is not None and self.native is None and is_defined and (
-            rows if self.is_fit else sample.gradient
-        ) != NULL:
+            rows != NULL if self.is_fit else sample.gradient != NULL
+        ):
             if self.jac is True:
                 answer = as_pair(answer)[1]
             else:
                 answer = self.call(self.jac, self.args, n, x)
             if self.is_fit:
-                matrix = as_jacobian(answer, -1, size, n)
-                copy(size * n, rows, <double*> data_of(matrix))
+                append_matrix(rows, as_jacobian(answer, -1, size, n))
             else:
                 read_gradient(answer, n, sample.gradient)
         if rows == NULL:
             return 0
-        rows += size * n if self.jac is not None else 0
+        if self.jac is not None and not is_defined:
+            add_empty_rows(rows, size)
         for each, size in zip(self.constraints, self.sizes):
             if each[1] is not None and all_finite(size, values):
-                matrix = as_jacobian(self.call(each[1], each[2], n, x), each[3], size, n)
-                copy(size * n, rows, <double*> data_of(matrix))
-            rows, values = rows + size * n, values + size
+                answer = self.call(each[1], each[2], n, x)
+                append_matrix(rows, as_jacobian(answer, each[3], size, n))
+            else:
+                add_empty_rows(rows, size)
+            values += size
         return 0
 
 
@@ -162,6 +186,8 @@ cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) no
     cdef PythonOutputs self = <PythonOutputs> data
     cdef bint is_read = False
     cdef void* swallowed
+    if sample.jacobian != NULL:
+        clear_rows(sample.jacobian, n)
     try:
         answers, self.first_answers = self.first_answers, None
         if answers is None:

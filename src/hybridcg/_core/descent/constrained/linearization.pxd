@@ -1,17 +1,21 @@
 # A constrained problem to first order at one point, as all its models share it: the derivatives,
 # the multipliers, and the tolerances and penalties that follow from them.
 
+from libc.stdint cimport int64_t
+
 from hybridcg._core.base.numeric cimport size_or_one
+from hybridcg._core.base.rows cimport Rows
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.engine cimport Differences
 from hybridcg._core.descent.samples cimport Samples
 from hybridcg._core.evaluation.constraints cimport greatest_excess
-from hybridcg._core.evaluation.gate cimport constraint_values
+from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values
 from hybridcg._core.evaluation.sample cimport Sample
 
 cdef enum:
     PENALTY_GROWTH = 10
+    MOST_DENSE_VARIABLES = 300  # of SQP, where derivatives are free; its steps cost n³
 
 
 cdef struct Linearization:
@@ -23,7 +27,7 @@ cdef struct Linearization:
     double value  # what the gate gives there
 
     double* gradient  # of f
-    double* rows  # of the nonlinear constraints
+    Rows* rows  # of the nonlinear constraints
     double* multipliers  # the model's best
     double* sizes  # for each constraint, the sum of the sizes of its terms
 
@@ -64,6 +68,12 @@ cdef void settle_tolerances(Linearization* linearization) noexcept nogil
 # For a descent that can get no nearer. Returns whether `here` is feasible then.
 cdef bint loosen_tolerances(Linearization* linearization) noexcept nogil
 
+# Of the gradient of a constraint, in scales; never 0.
+cdef double row_length(const Linearization* linearization, int64_t j) noexcept nogil
+# Gives the ledger a model's units, so that its least violating point is the one that restoration
+# seeks. Unless it `insists`, the first ones stay.
+cdef void share_units(Evaluator* evaluator, const double* units, bint insists) noexcept nogil
+
 # The root mean square of the slopes of f, in scales.
 cdef double mean_slope(const Linearization* linearization) noexcept nogil
 # Gives the merit these multipliers and, unless it is 0, this penalty. Brings up to date what
@@ -95,3 +105,11 @@ cdef inline double first_penalty(double curvature) noexcept nogil:
     """For an f of this curvature in scales. An update then cuts the multipliers' error as much."""
     cdef double MARGIN = 30
     return MARGIN * size_or_one(curvature)
+
+
+cdef inline bint has_free_derivatives(const Evaluator* evaluator) noexcept nogil:
+    """Whether they are all given, and a trial need only keep to the bounds."""
+    return (
+        evaluator.broker.objective.has_gradient and evaluator.constraints.have_jacobians
+        and evaluator.constraints.linear.is_kept == NULL
+    )

@@ -2,6 +2,10 @@ from libc.math cimport INFINITY, fabs, hypot, isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
+from hybridcg._core.base.rows cimport (
+    Row, Rows, add_dense_rows, add_row, clear_rows, column_of, expand_row, open_rows,
+)
+from hybridcg._core.base.status cimport STUCK
 from hybridcg._core.base.vectors cimport all_finite, copy, fill, greatest
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.derivatives cimport Derivatives
@@ -11,11 +15,11 @@ from hybridcg._core.descent.differences.engine cimport (
 )
 from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
 from hybridcg._core.descent.uncertainty cimport hold_direction
-from hybridcg._core.evaluation.broker cimport Broker, constraint_rows
+from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.constraints cimport (
-    Constraints, Row, column_of, is_equality, row_of, set_size, tighten,
+    Constraints, is_equality, row_of, set_size, tighten,
 )
-from hybridcg._core.evaluation.evaluator cimport depose_best, reconsider
+from hybridcg._core.evaluation.evaluator cimport depose_best, reconsider, rerank_best, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.merit cimport Merit, find_merit, revise_lowest
@@ -39,7 +43,10 @@ cdef Linearization* open_linearization(
     made.differences, made.start, made.looseness = differences, start, 1
     made.scale = reserve_vector(workspace, n)
     made.x, made.gradient = reserve_vector(workspace, n), reserve_vector(workspace, n)
-    made.rows = reserve_vector(workspace, broker.outputs.nonlinear_count * n)
+    cdef int64_t nonlinear = broker.outputs.nonlinear_count
+    made.rows = open_rows(
+        workspace, nonlinear, nonlinear * (1 if evaluator.constraints.have_jacobians else n)
+    )
     made.multipliers = reserve_vector(workspace, count)
     made.sizes = reserve_vector(workspace, count)
     made.origin, made.has_origin, made.is_settled = reserve_vector(workspace, n), False, False
@@ -58,46 +65,59 @@ cdef bint move_to(Linearization* linearization, double* x) noexcept nogil:
     return rank_of(&linearization.samples.here) < INFINITY
 
 
-cdef bint take_given(Linearization* linearization) noexcept nogil:
-    """Returns whether none is missing. One may be infinite at a point, as a root's is at zero."""
-    cdef const Evaluator* evaluator = linearization.samples.evaluator
+cdef bint take_given_gradient(Linearization* linearization) noexcept nogil:
+    """Returns whether it is not missing. A derivative may be infinite, as a root's is at zero."""
     cdef const Sample* here = &linearization.samples.here
-    cdef int64_t j, n = evaluator.n
-    cdef const double* row
-    cdef bint has_all = here.gradient != NULL and all_finite(n, here.gradient)
-    if has_all:
+    cdef int64_t n = linearization.samples.evaluator.n
+    if here.gradient != NULL and all_finite(n, here.gradient):
         copy(n, linearization.gradient, here.gradient)
     elif not isfinite(here.value):
         fill(n, linearization.gradient, 0)
-        has_all = True
-    for j in range(evaluator.constraints.nonlinear_count):
-        row = NULL
-        if evaluator.broker.outputs.has_jacobian[j]:
-            row = constraint_rows(evaluator.broker, n, here) + j * n
-        if row != NULL and all_finite(n, row):
-            copy(n, linearization.rows + j * n, row)
-        else:
-            has_all = False
-    return has_all
+    else:
+        return False
+    return True
+
+
+cdef bint find_given_row(const Linearization* linearization, int64_t j, Row* row) noexcept nogil:
+    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    if not evaluator.broker.outputs.has_jacobian[j]:
+        return False
+    row[0] = row_of(evaluator.constraints, linearization.samples.here.jacobian, j)
+    return all_finite(row.count, row.entries)
 
 
 cdef void linearize(
     Linearization* linearization, double* x, const Sample* base, double value,
     double* merit_gradient,
 ) noexcept nogil:
-    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    cdef Evaluator* evaluator = linearization.samples.evaluator
+    cdef Rows* rows = linearization.rows
+    cdef int64_t j, n = evaluator.n
+    cdef Row row
+    cdef bint has_all = take_given_gradient(linearization)
+    clear_rows(rows, n)
+    for j in range(rows.count):
+        has_all = has_all and find_given_row(linearization, j, &row) and add_row(rows, row) != NULL
+    if has_all:
+        return
+    clear_rows(rows, n)
     cdef Columns columns = Columns(
         base=base,
         first=evaluator.broker.outputs.residual_count,
-        count=evaluator.constraints.nonlinear_count,
-        entries=linearization.rows,
-        row_stride=evaluator.n,
+        count=rows.count,
+        entries=add_dense_rows(rows, rows.count),
+        row_stride=n,
         column_stride=1,
         gradient=linearization.gradient,
     )
-    if not take_given(linearization):
-        estimate_gradient(linearization.differences, x, value, merit_gradient, &columns)
-        take_given(linearization)
+    if columns.entries == NULL:  # too large for differences
+        stop(evaluator, STUCK)
+        return
+    estimate_gradient(linearization.differences, x, value, merit_gradient, &columns)
+    take_given_gradient(linearization)
+    for j in range(rows.count):
+        if find_given_row(linearization, j, &row):
+            expand_row(row, n, columns.entries + j * n)
 
 
 cdef double LEAST_SIZE = 1e-5  # of a variable's typical size, where it is nearer to zero than that
@@ -177,8 +197,19 @@ cdef double mean_slope(const Linearization* linearization) noexcept nogil:
     return length / sqrt(<double> n)
 
 
+cdef void share_units(Evaluator* evaluator, const double* units, bint insists) noexcept nogil:
+    cdef Constraints* constraints = evaluator.constraints
+    cdef int64_t j
+    if constraints.has_units and not insists:
+        return
+    for j in range(constraints.count):
+        if 0 < units[j] < INFINITY:
+            constraints.unit[j] = units[j]
+    constraints.has_units = True
+    rerank_best(evaluator)
+
+
 cdef double row_length(const Linearization* linearization, int64_t j) noexcept nogil:
-    """In scales."""
     cdef const Constraints* constraints = linearization.samples.evaluator.constraints
     cdef Row row = row_of(constraints, linearization.rows, j)
     cdef double total = 0

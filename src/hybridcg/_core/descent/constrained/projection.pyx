@@ -2,15 +2,14 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, square
+from hybridcg._core.base.rows cimport Row, Rows, column_of
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.descent.constrained.linearization cimport (
     Linearization, excess_at, move_to_trial, values_of,
 )
 from hybridcg._core.descent.samples cimport Samples, try_point
-from hybridcg._core.evaluation.constraints cimport (
-    Constraints, Row, add_rows, column_of, is_equality, row_of,
-)
+from hybridcg._core.evaluation.constraints cimport Constraints, add_rows, is_equality, row_of
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
@@ -41,7 +40,7 @@ cdef void multiply(
 ) noexcept nogil:
     """By the weighted rows."""
     cdef const Constraints* constraints = projection.linearization.samples.evaluator.constraints
-    cdef const double* rows = projection.linearization.rows
+    cdef const Rows* rows = projection.linearization.rows
     cdef int64_t i, j, k
     cdef Row row
     if is_transposed:

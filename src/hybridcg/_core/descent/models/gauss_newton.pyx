@@ -88,7 +88,7 @@ cdef void begin(Stepper* stepper) noexcept nogil:
 
 cdef void measure_jacobian(GaussNewton* state, double* x) noexcept nogil:
     cdef const Sample* here = &state.samples.here
-    if not (state.samples.trusts_given and adopt_jacobian(&state.jacobian, here.jacobian)):
+    if not (state.samples.trusts_given and adopt_jacobian(&state.jacobian, here.jacobian.entries)):
         estimate_jacobian(&state.jacobian, x, here, state.is_central)
     state.is_fresh = True
 

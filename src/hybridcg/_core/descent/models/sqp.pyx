@@ -1,16 +1,18 @@
-from libc.float cimport DBL_MAX, DBL_MIN
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.cholesky cimport factorize
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
+from hybridcg._core.base.rows cimport expand_row
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, greatest, swap
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.constrained.damped_bfgs cimport (
     DampedBfgs, open_damped_bfgs, reset_hessian, update_hessian,
 )
 from hybridcg._core.descent.constrained.linearization cimport (
-    Linearization, linearize, move_to, move_to_trial, values_of,
+    MOST_DENSE_VARIABLES, Linearization, has_free_derivatives, linearize, move_to, move_to_trial,
+    share_units, values_of,
 )
 from hybridcg._core.descent.constrained.penalty_search cimport (
     exact_penalty, search_penalty, size_of_merit, slope_of_penalty,
@@ -25,17 +27,16 @@ from hybridcg._core.descent.constrained.subproblem cimport (
 from hybridcg._core.descent.constrained.termination cimport diagnose_sqp, sqp_is_done
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, size_of
 from hybridcg._core.descent.samples cimport try_point
-from hybridcg._core.descent.scaling cimport narrow_scales
+from hybridcg._core.descent.scaling cimport narrow_scales, weigh_variables
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, GUESSED, LEARNT, TO_PRECISION, Knowledge, Model, Stepper, margin, way_come,
 )
-from hybridcg._core.evaluation.constraints cimport Constraints, Row, column_of, expand_row, row_of
-from hybridcg._core.evaluation.evaluator cimport reconsider, rerank_best, running
+from hybridcg._core.evaluation.constraints cimport Constraints, row_of
+from hybridcg._core.evaluation.evaluator cimport reconsider, running
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 
 cdef enum:
-    MOST_VARIABLES_WITH_DERIVATIVES = 300  # above it the method of multipliers is quicker
     MOST_VARIABLES_WITH_DIFFERENCES = 1000
     MOST_JACOBIAN_NUMBERS = 33554432
 
@@ -111,25 +112,6 @@ cdef void find_derivatives(Stepper* stepper) noexcept nogil:
     linearize(linearization, x, base, value, stepper.gradient)
 
 
-cdef void weigh_variables(Stepper* stepper) noexcept nogil:
-    """The scales are chosen by how much each variable matters, and that may be to a constraint."""
-    cdef const Constraints* constraints = stepper.evaluator.constraints
-    cdef int64_t i, j, k, n = stepper.evaluator.n
-    cdef Row row = Row(n, NULL, stepper.linearization.gradient)
-    cdef double size
-    fill(n, stepper.gradient, 0)
-    for j in range(-1, constraints.count):
-        if j >= 0:
-            row = row_of(constraints, stepper.linearization.rows, j)
-        size = DBL_MIN
-        for k in range(row.count):
-            i = column_of(row, k)
-            size = larger(size, fabs(row.entries[k]) * stepper.differences.typical[i])
-        for k in range(row.count):
-            i = column_of(row, k)
-            stepper.gradient[i] = larger(stepper.gradient[i], fabs(row.entries[k]) / size)
-
-
 cdef void differentiate(Stepper* stepper) noexcept nogil:
     stepper.value = INFINITY
     if not move_to(stepper.linearization, stepper.x):
@@ -189,20 +171,6 @@ cdef bint find_optimizing_step(Stepper* stepper, const double* values) noexcept 
     return stepper.slope < 0 or is_feasible
 
 
-cdef void share_units(Stepper* stepper) noexcept nogil:
-    """So that the ledger's least violating point is the one that restoration seeks."""
-    cdef Constraints* constraints = stepper.evaluator.constraints
-    cdef const double* units = sqp_of(stepper).subproblem.units
-    cdef int64_t j
-    if constraints.has_units and stepper.aim != TO_PRECISION:
-        return
-    for j in range(constraints.count):
-        if 0 < units[j] < INFINITY:
-            constraints.unit[j] = units[j]
-    constraints.has_units = True
-    rerank_best(stepper.evaluator)
-
-
 # Of the rows, by kind. Dependent constraints differ by this much.
 cdef double FORWARD_ACCURACY = 3e-7
 cdef double CENTRAL_ACCURACY = 1e-9
@@ -219,7 +187,7 @@ cdef void propose(Stepper* stepper) noexcept nogil:
     sqp.steepest = larger(SLOPE_MEMORY * sqp.steepest, greatest(n, subproblem.gradient))
     sqp.steepest_ever = larger(sqp.steepest_ever, sqp.steepest)
     follow_with_tolerances(stepper, stepper.x)
-    share_units(stepper)
+    share_units(stepper.evaluator, subproblem.units, stepper.aim == TO_PRECISION)
     reconsider(stepper.evaluator, stepper.x, here_of(stepper))
     subproblem.qp.accuracy = (
         GIVEN_ACCURACY if subproblem.constraints.have_jacobians
@@ -304,11 +272,8 @@ cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
     cdef const Evaluator* evaluator = stepper.evaluator
     cdef const Constraints* constraints = evaluator.constraints
     cdef int64_t n = evaluator.n, most = MOST_VARIABLES_WITH_DIFFERENCES
-    if (
-        evaluator.broker.objective.has_gradient and constraints.have_jacobians
-        and constraints.linear.is_kept == NULL
-    ):
-        most = MOST_VARIABLES_WITH_DERIVATIVES
+    if has_free_derivatives(evaluator):
+        most = MOST_DENSE_VARIABLES
     cdef Sqp* sqp = NULL
     if n <= most and n * constraints.count <= MOST_JACOBIAN_NUMBERS:
         sqp = <Sqp*> reserve(workspace, 1, sizeof(Sqp))

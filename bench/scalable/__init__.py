@@ -1,0 +1,1 @@
+"""Constrained problems at the sizes that users bring, with exact first derivatives."""

@@ -1,0 +1,188 @@
+"""Row k of L solves a triangle of the rows above it, and has the pattern that the elimination tree
+reaches from that row of the matrix."""
+
+from libc.math cimport isfinite
+from libc.stdint cimport INT32_MAX, int32_t, int64_t
+from libc.string cimport memcpy, memset
+
+from hybridcg._core.base.ordering cimport Pattern, order_by_degree
+from hybridcg._core.base.vectors cimport fill, kernels
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+
+cdef enum:
+    LEAST_RUN = 12  # of successive rows, for which a dense kernel is worth its call
+
+
+cdef inline int32_t* reserve_indices(Workspace* workspace, int64_t count) noexcept nogil:
+    return <int32_t*> reserve(workspace, count, sizeof(int32_t))
+
+
+cdef inline int64_t* reserve_counts(Workspace* workspace, int64_t count) noexcept nogil:
+    cdef int64_t* counts = <int64_t*> reserve(workspace, count, sizeof(int64_t))
+    if counts != NULL:
+        memset(counts, 0, count * sizeof(int64_t))
+    return counts
+
+
+cdef void accumulate(Ldl* ldl, int64_t* starts) noexcept nogil:
+    """Turns the counts, each one place late, into starts. `ends` gets a copy."""
+    cdef int64_t i
+    for i in range(ldl.n):
+        starts[i + 1] += starts[i]
+    memcpy(ldl.ends, starts, ldl.n * sizeof(int64_t))
+
+
+cdef void permute(Ldl* ldl, const Pattern* pattern, int32_t* places) noexcept nogil:
+    cdef int64_t i, k
+    cdef int32_t row
+    for i in range(ldl.n):
+        places[ldl.order[i]] = i
+    for i in range(ldl.n):
+        for k in range(pattern.starts[i], pattern.starts[i + 1]):
+            ldl.matrix_starts[max(places[i], places[pattern.columns[k]]) + 1] += 1
+    accumulate(ldl, ldl.matrix_starts)
+    for i in range(ldl.n):
+        for k in range(pattern.starts[i], pattern.starts[i + 1]):
+            row = max(places[i], places[pattern.columns[k]])
+            ldl.matrix_columns[ldl.ends[row]] = min(places[i], places[pattern.columns[k]])
+            ldl.sources[ldl.ends[row]] = k
+            ldl.ends[row] += 1
+
+
+cdef bint walk_tree(
+    Ldl* ldl, int32_t* parents, int32_t* marks, bint writes, double most_operations
+) noexcept nogil:
+    """Counts or lists the entries of each column of L."""
+    cdef int64_t p
+    cdef int32_t j, k
+    for k in range(ldl.n):
+        parents[k], marks[k] = -1, k
+        for p in range(ldl.matrix_starts[k], ldl.matrix_starts[k + 1]):
+            j = ldl.matrix_columns[p]
+            while marks[j] != k:
+                if parents[j] < 0:
+                    parents[j] = k
+                if writes:
+                    ldl.rows[ldl.ends[j]] = k
+                    ldl.ends[j] += 1
+                else:
+                    ldl.starts[j + 1] += 1
+                    ldl.row_starts[k + 1] += 1
+                    ldl.operations += ldl.starts[j + 1]
+                marks[j] = k
+                j = parents[j]
+        if ldl.operations > most_operations:
+            return False
+    return True
+
+
+cdef bint analyse(
+    Ldl* ldl, Workspace* workspace, const Pattern* pattern, int64_t early, int64_t late,
+    double most_operations,
+) noexcept nogil:
+    cdef int64_t j, p, n = pattern.n, given = pattern.starts[n]
+    ldl.n, ldl.operations, ldl.order = n, 0, reserve_indices(workspace, n)
+    ldl.matrix_starts = reserve_counts(workspace, n + 1)
+    ldl.matrix_columns = reserve_indices(workspace, given)
+    ldl.sources = reserve_indices(workspace, given)
+    ldl.starts, ldl.row_starts = reserve_counts(workspace, n + 1), reserve_counts(workspace, n + 1)
+    ldl.ends = reserve_counts(workspace, n)
+    ldl.inverse_pivots, ldl.work = reserve_vector(workspace, n), reserve_vector(workspace, n)
+    cdef int32_t* parents = reserve_indices(workspace, n)
+    cdef int32_t* marks = reserve_indices(workspace, n)
+    if workspace.failed or given > INT32_MAX:
+        return False
+    if not order_by_degree(pattern, early, late, ldl.order):
+        return False
+    permute(ldl, pattern, marks)
+    if not walk_tree(ldl, parents, marks, False, most_operations):
+        return False
+    accumulate(ldl, ldl.starts)
+    ldl.size = ldl.starts[n]
+    ldl.rows = reserve_indices(workspace, ldl.size)
+    ldl.columns = reserve_indices(workspace, ldl.size)
+    ldl.entries = reserve_vector(workspace, ldl.size)
+    if workspace.failed:
+        return False
+    walk_tree(ldl, parents, marks, True, most_operations)
+    accumulate(ldl, ldl.row_starts)
+    for j in range(n):
+        for p in range(ldl.starts[j], ldl.starts[j + 1]):
+            ldl.columns[ldl.ends[ldl.rows[p]]] = j
+            ldl.ends[ldl.rows[p]] += 1
+    return True
+
+
+cdef inline bint is_run(const Ldl* ldl, int64_t first, int64_t end) noexcept nogil:
+    return end - first >= LEAST_RUN and ldl.rows[end - 1] - ldl.rows[first] == end - first - 1
+
+
+cdef inline void subtract_column(
+    const Ldl* ldl, int64_t first, int64_t end, double factor, double* out
+) noexcept nogil:
+    cdef int64_t p
+    if is_run(ldl, first, end):
+        out += ldl.rows[first]
+        kernels.add_scaled(end - first, out, out, -factor, ldl.entries + first)
+    else:
+        for p in range(first, end):
+            out[ldl.rows[p]] -= factor * ldl.entries[p]
+
+
+cdef bint factor_ldl(Ldl* ldl, const double* entries, const double* floors) noexcept nogil:
+    cdef double* row = ldl.work
+    cdef double pivot, part, entry
+    cdef int64_t j, k, p, end
+    fill(ldl.n, row, 0)
+    ldl.negative = 0
+    for k in range(ldl.n):
+        for p in range(ldl.matrix_starts[k], ldl.matrix_starts[k + 1]):
+            row[ldl.matrix_columns[p]] = entries[ldl.sources[p]]
+        pivot, row[k], ldl.ends[k] = row[k], 0, ldl.starts[k]
+        for p in range(ldl.row_starts[k], ldl.row_starts[k + 1]):
+            j = ldl.columns[p]
+            part, end = row[j], ldl.ends[j]
+            subtract_column(ldl, ldl.starts[j], end, part, row)
+            entry = part * ldl.inverse_pivots[j]
+            ldl.entries[end], ldl.ends[j], row[j] = entry, end + 1, 0
+            pivot -= entry * part
+        if floors != NULL and pivot / floors[ldl.order[k]] < 1:
+            pivot = floors[ldl.order[k]]
+        if pivot == 0 or not isfinite(pivot):
+            return False
+        ldl.inverse_pivots[k] = 1 / pivot
+        ldl.negative += pivot < 0
+    return True
+
+
+cdef void solve_ldl(Ldl* ldl, double* vector) noexcept nogil:
+    cdef double* work = ldl.work
+    cdef double total
+    cdef int64_t j, p, first, end
+    for j in range(ldl.n):
+        work[j] = vector[ldl.order[j]]
+    for j in range(ldl.n):
+        subtract_column(ldl, ldl.starts[j], ldl.starts[j + 1], work[j], work)
+    for j in range(ldl.n - 1, -1, -1):
+        first, end, total = ldl.starts[j], ldl.starts[j + 1], 0
+        if is_run(ldl, first, end):
+            total = kernels.dot(end - first, ldl.entries + first, work + ldl.rows[first])
+        else:
+            for p in range(first, end):
+                total += ldl.entries[p] * work[ldl.rows[p]]
+        vector[ldl.order[j]] = work[j] = work[j] * ldl.inverse_pivots[j] - total
+
+
+cdef void subtract_product(
+    const Pattern* pattern, const double* entries, const double* vector, double* out
+) noexcept nogil:
+    cdef int64_t i, j, k
+    cdef double total
+    for i in range(pattern.n):
+        total = 0
+        for k in range(pattern.starts[i], pattern.starts[i + 1]):
+            j = pattern.columns[k]
+            total += entries[k] * vector[j]
+            if j != i:
+                out[j] -= entries[k] * vector[i]
+        out[i] -= total

@@ -1,0 +1,8 @@
+# When the interior point stops, and what it can say of the place. Like SQP, it vouches only for a
+# point that clearly meets the conditions of Karush, Kuhn and Tucker.
+
+from hybridcg._core.descent.stepper cimport Outcome, Stepper
+
+# The model's hooks `is_done` and `diagnose`.
+cdef bint interior_is_done(const Stepper* stepper) noexcept nogil
+cdef Outcome diagnose_interior(Stepper* stepper, bint failed) noexcept nogil

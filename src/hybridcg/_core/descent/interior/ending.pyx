@@ -1,0 +1,247 @@
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport larger, smaller, square
+from hybridcg._core.base.vectors cimport copy, fill, greatest, swap
+from hybridcg._core.descent.constrained.linearization cimport (
+    Linearization, first_penalty, loosen_tolerances, mean_slope, move_to_trial, revise_merit,
+    values_of,
+)
+from hybridcg._core.descent.interior.barrier cimport centre_multipliers
+from hybridcg._core.descent.interior.filter cimport violation_here
+from hybridcg._core.descent.interior.kkt cimport (
+    CONVEX, factor_kkt, load_hessian, slope_of_row, solve_kkt,
+)
+from hybridcg._core.descent.interior.state cimport (
+    BROKEN, OPTIMALITY, RESTORATION, Interior, Limit, interior_of, sample_here,
+)
+from hybridcg._core.descent.samples cimport try_point
+from hybridcg._core.descent.stepper cimport (
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED,
+    Outcome, Stepper, same_value,
+)
+from hybridcg._core.evaluation.constraints cimport Constraints, is_equality
+from hybridcg._core.evaluation.merit cimport Merit, restart_merit
+from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
+
+# Of the size of f: an outlook that is not worth a step, to a search and to a local run.
+cdef double QUICK_OUTLOOK = 1e-9
+cdef double LEAST_OUTLOOK = 1e-11
+cdef double SMALL_OUTLOOK = 1e-9  # where no step can be found, rounding explains one up to this
+cdef double LEAST_RESTORATION = 1e-10  # of the squared violation
+cdef int MOST_QUIET_STEPS = 4
+cdef int MOST_SHORT_STEPS = 4  # or twice as many at a feasible point, which restoration cannot help
+cdef double STATIONARY = 1e-5  # of the gradient of f
+cdef double VANISHED = 1e-7  # of that at the start
+
+
+cdef bint is_stationary(const Stepper* stepper, double tolerance) noexcept nogil:
+    """`tolerance` is in the user's units; if it is negative, the slopes of f give one."""
+    cdef const Interior* state = interior_of(stepper)
+    cdef int64_t i, k, n = stepper.evaluator.n
+    cdef double* left = state.right_side
+    copy(n, left, state.gradient)
+    for k in range(state.limit_count):
+        if state.limits[k].index < n:
+            left[state.limits[k].index] -= state.limits[k].sign * state.limits[k].multiplier
+    if tolerance < 0:
+        return greatest(n, left) <= STATIONARY * state.steepest or (
+            state.steepest <= VANISHED * state.first_steepest
+        )
+    for i in range(n):
+        if fabs(left[i]) > tolerance * stepper.scale[i]:
+            return False
+    return True
+
+
+cdef inline bint meets_gtol(const Stepper* stepper) noexcept nogil:
+    return stepper.gtol > 0 and interior_of(stepper).outlook <= square(stepper.gtol) and (
+        is_stationary(stepper, stepper.gtol)
+    )
+
+
+cdef bint interior_is_done(const Stepper* stepper) noexcept nogil:
+    cdef const Interior* state = interior_of(stepper)
+    if state.phase == BROKEN or stepper.quiet_steps > MOST_QUIET_STEPS:
+        return True
+    if state.phase == RESTORATION:
+        return state.outlook <= LEAST_RESTORATION * square(violation_here(stepper))
+    if state.short_steps > MOST_SHORT_STEPS * (1 if sample_here(stepper).violation > 0 else 2):
+        return True
+    if sample_here(stepper).violation > 0:
+        return False
+    if stepper.aim == TO_EXPLORE:
+        return state.outlook <= QUICK_OUTLOOK * state.size
+    return meets_gtol(stepper) or (
+        state.outlook <= LEAST_OUTLOOK * state.size and is_stationary(stepper, -1)
+    )
+
+
+cdef double FIRST_DAMPING = 1e-3  # rows have the length 1
+cdef double RESTORED = 0.1  # of the violation
+cdef double RESTORING_GAP = 0.01  # of its square
+cdef int MOST_RESTORATIONS = 10
+
+
+cdef Outcome judge_violation(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef double violation = violation_here(stepper)
+    if state.phase == OPTIMALITY and state.restorations < MOST_RESTORATIONS:
+        state.phase, state.damping = RESTORATION, FIRST_DAMPING
+        state.restorations += 1
+        state.restored_violation = RESTORED * violation
+        centre_multipliers(stepper, RESTORING_GAP * square(violation) / max(state.limit_count, 1))
+        return UNDECIDED
+    if stepper.evaluator.ledger.best.violation == 0 and stepper.aim == TO_PRECISION:
+        return AT_IRREGULARITY
+    if loosen_tolerances(stepper.linearization):
+        state.phase = OPTIMALITY
+        return UNDECIDED
+    # Only at a stationary point of the violation.
+    if state.phase == RESTORATION and state.outlook <= SMALL_OUTLOOK * square(violation):
+        return AT_LEAST_VIOLATION
+    return AT_IRREGULARITY if stepper.aim == TO_PRECISION else AT_LEAST_VIOLATION
+
+
+cdef Outcome judge_stationarity(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    if meets_gtol(stepper) or state.outlook <= SMALL_OUTLOOK * state.size and (
+        stepper.aim == TO_EXPLORE or is_stationary(stepper, -1)
+    ):
+        return AT_MINIMUM
+    if not stepper.value < stepper.value_at_reset - SMALL_OUTLOOK * state.size:
+        return AT_IRREGULARITY
+    stepper.value_at_reset, state.filter_count = stepper.value, 0
+    stepper.model.forget(stepper)
+    return UNDECIDED
+
+
+cdef double HOLDING = 1e4  # a limit is active if it is this much stiffer than the Hessian
+cdef double RIGID = 1e12  # the stiffness that keeps a variable still, where the others have 1
+
+
+cdef inline bint holds(const Interior* state, int64_t index) noexcept nogil:
+    return state.stiffness[index] > HOLDING * state.curvature
+
+
+cdef void aim_at_limits(Stepper* stepper, double* x) noexcept nogil:
+    """Puts x and the slacks onto the limits that hold them, and poses the shortest step that meets
+    the constraints from there."""
+    cdef Interior* state = interior_of(stepper)
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef int64_t i, j, k, n = stepper.evaluator.n
+    cdef const Limit* limit
+    cdef bint is_active
+    for i in range(n):
+        x[i], state.kkt.diagonal[i] = stepper.x[i], RIGID if holds(state, i) else 1
+    for j in range(constraints.count):
+        is_active = is_equality(constraints, j) or holds(state, n + j)
+        state.kkt.diagonal[n + j] = 0 if is_active else RIGID
+    for k in range(state.limit_count):
+        limit = state.limits + k
+        i, j = limit.index, limit.index - n
+        if not (holds(state, i) and 2 * limit.multiplier > state.stiffness[i] * limit.distance):
+            continue
+        if i < n:
+            x[i] = (
+                lower_bound(stepper.evaluator.space, i) if limit.sign > 0
+                else upper_bound(stepper.evaluator.space, i)
+            )
+        else:
+            state.slacks[j] = constraints.lower[j] if limit.sign > 0 else constraints.upper[j]
+
+
+cdef int MOST_PROJECTIONS = 3
+
+
+cdef void cross_over(Stepper* stepper) noexcept nogil:
+    """From just inside the active limits onto them, where users and the verdicts expect x."""
+    cdef Interior* state = interior_of(stepper)
+    cdef Linearization* linearization = stepper.linearization
+    cdef const Sample* sample = sample_here(stepper)
+    cdef const Sample* trial = &linearization.samples.trial
+    cdef int64_t i, j, n = stepper.evaluator.n, count = stepper.evaluator.constraints.count
+    cdef double* x = stepper.ray.x
+    cdef double* step = state.step
+    cdef double value
+    aim_at_limits(stepper, x)
+    load_hessian(&state.kkt, NULL)
+    if factor_kkt(&state.kkt) != CONVEX:
+        return
+    for i in range(n):
+        state.right_side[i] = (x[i] - stepper.x[i]) / stepper.scale[i]
+    for _ in range(MOST_PROJECTIONS):
+        fill(n, step, 0)
+        for j in range(count):
+            step[n + j] = (state.slacks[j] - values_of(linearization, sample)[j]) / state.units[j]
+            if sample != trial:
+                step[n + j] -= slope_of_row(&state.kkt, j, state.right_side)
+        solve_kkt(&state.kkt, step, True)
+        for i in range(n):
+            x[i] += 0 if holds(state, i) else step[i] * stepper.scale[i]
+        value, sample = try_point(&linearization.samples, x), trial
+        if trial.violation == 0 and trial.value <= sample_here(stepper).value + same_value(stepper):
+            swap(&stepper.x, &stepper.ray.x)
+            move_to_trial(linearization, stepper.x, value)
+            stepper.value = value
+            return
+        if not value < INFINITY:
+            return
+
+
+cdef void pose_end(Stepper* stepper, bint has_multipliers) noexcept nogil:
+    """From here on the gate gives the augmented Lagrangian, to whatever looks at x next."""
+    cdef Interior* state = interior_of(stepper)
+    cdef Linearization* linearization = stepper.linearization
+    cdef Merit* merit = stepper.evaluator.merit
+    if not has_multipliers:
+        fill(stepper.evaluator.constraints.count, linearization.multipliers, 0)
+    merit.lowest, merit.growth_due = INFINITY, 1
+    copy(stepper.evaluator.n, linearization.scale, stepper.scale)
+    cdef double curvature = larger(mean_slope(linearization), state.curvature)
+    if not has_multipliers:
+        curvature = mean_slope(linearization)
+    revise_merit(linearization, linearization.multipliers, merit.growth * first_penalty(curvature))
+    stepper.value = smaller(linearization.value, DBL_MAX)
+
+
+cdef void report_multipliers(Stepper* stepper) noexcept nogil:
+    cdef const Interior* state = interior_of(stepper)
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef int64_t j
+    for j in range(constraints.count):
+        stepper.linearization.multipliers[j] = state.multipliers[j] / state.units[j]
+        if not is_equality(constraints, j):
+            if state.stiffness[constraints.n + j] < state.curvature:
+                stepper.linearization.multipliers[j] = 0
+
+
+cdef Outcome diagnose_interior(Stepper* stepper, bint failed) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef Outcome outcome = AT_IRREGULARITY
+    state.short_steps = 0
+    if state.phase == RESTORATION or (
+        state.phase == OPTIMALITY and sample_here(stepper).violation > 0
+    ):
+        outcome = judge_violation(stepper)
+    elif state.phase == OPTIMALITY:
+        outcome = judge_stationarity(stepper)
+    if outcome == UNDECIDED or stepper.aim == TO_CHECK:
+        return outcome
+    cdef bint has_multipliers = state.phase == OPTIMALITY and sample_here(stepper).violation == 0
+    state.has_ended = outcome == AT_MINIMUM
+    state.has_failed |= outcome == AT_IRREGULARITY and stepper.aim == TO_PRECISION
+    if state.has_failed and stepper.aim == TO_PRECISION and not has_multipliers:
+        # It may have gone far astray, so the next model owes nothing to it.
+        copy(stepper.evaluator.n, stepper.x, stepper.start)
+        restart_merit(stepper.evaluator.merit, True, stepper.evaluator.merit.highest)
+        return outcome
+    if has_multipliers:
+        report_multipliers(stepper)
+    pose_end(stepper, has_multipliers)
+    if state.has_ended:
+        cross_over(stepper)
+        state.end_value = stepper.value
+    return outcome

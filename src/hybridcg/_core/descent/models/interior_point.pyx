@@ -1,0 +1,297 @@
+from libc.float cimport DBL_MAX
+from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.numeric cimport larger, size_or_one, smaller, square
+from hybridcg._core.base.vectors cimport copy, fill, swap
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+from hybridcg._core.descent.constrained.linearization cimport (
+    MOST_DENSE_VARIABLES, Linearization, has_free_derivatives, linearize, mean_slope, move_to,
+    move_to_trial, row_length, set_tolerances, share_units, values_of,
+)
+from hybridcg._core.descent.differences.engine cimport expect_rounding_of_value
+from hybridcg._core.descent.interior.barrier cimport (
+    centre_multipliers, enter_interior, find_newton_step, take_step,
+)
+from hybridcg._core.descent.interior.elements cimport learn_elements, open_elements, reset_elements
+from hybridcg._core.descent.interior.ending cimport diagnose_interior, interior_is_done
+from hybridcg._core.descent.interior.filter cimport search_with_filter, violation_here
+from hybridcg._core.descent.interior.kkt cimport count_entries, load_rows, open_kkt, subtract_rows
+from hybridcg._core.descent.interior.measurement cimport group_variables, measure_elements
+from hybridcg._core.descent.interior.secants cimport learn_secant, open_secants, reset_secants
+from hybridcg._core.descent.interior.state cimport (
+    BROKEN, OPTIMALITY, OUTSIDE, RESTORATION, Interior, Limit, interior_of, sample_here, weights_of,
+)
+from hybridcg._core.descent.scaling cimport weigh_variables
+from hybridcg._core.descent.stepper cimport (
+    GUESSED, LEARNT, TO_CHECK, TO_PRECISION, Knowledge, Model, Stepper,
+)
+from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
+from hybridcg._core.evaluation.evaluator cimport reconsider
+
+
+cdef void begin(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    state.is_warm = state.has_ended and stepper.evaluator.merit.penalty > 0
+    state.has_ended, state.restorations, state.measured_at = False, 0, 0
+    if not state.is_warm:
+        state.secants.count = state.secants.curvature = 0
+        state.first_value = NAN
+        state.shift, state.part = 0, 1
+        fill(stepper.evaluator.constraints.count, state.multipliers, 0)
+        reset_elements(&state.elements)
+
+
+cdef void differentiate(Stepper* stepper) noexcept nogil:
+    cdef Linearization* linearization = stepper.linearization
+    cdef Interior* state = interior_of(stepper)
+    stepper.value, state.phase = INFINITY, OUTSIDE
+    state.is_warm |= stepper.aim == TO_CHECK
+    if move_to(linearization, stepper.x):
+        stepper.value = smaller(linearization.value, DBL_MAX)
+        linearize(linearization, stepper.x, sample_here(stepper), stepper.value, stepper.gradient)
+        if not state.is_warm:
+            weigh_variables(stepper)
+
+
+cdef void forget(Stepper* stepper) noexcept nogil:
+    """The first step is then about a scale long in each variable."""
+    cdef Interior* state = interior_of(stepper)
+    if state.phase == OUTSIDE and not state.is_warm:
+        copy(stepper.evaluator.n, stepper.linearization.scale, stepper.scale)
+    if state.phase != OUTSIDE or not state.is_warm:
+        reset_secants(&state.secants, size_or_one(mean_slope(stepper.linearization)))
+
+
+cdef void find_gradient(const Stepper* stepper, double* out) noexcept nogil:
+    """Of the Lagrangian, with the rows that the system has."""
+    cdef const Interior* state = interior_of(stepper)
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        out[i] = stepper.linearization.gradient[i] * stepper.scale[i]
+    subtract_rows(&state.kkt, state.multipliers, out)
+
+
+cdef bint take_derivatives(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    if not isfinite(sample_here(stepper).value) or not load_rows(
+        &state.kkt, stepper.linearization.rows, stepper.scale, state.units
+    ):
+        state.phase = BROKEN
+        return False
+    find_gradient(stepper, state.gradient)
+    return True
+
+
+cdef void find_residuals(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef const double* values = values_of(stepper.linearization, sample_here(stepper))
+    cdef int64_t j
+    for j in range(stepper.evaluator.constraints.count):
+        state.residuals[j] = (values[j] - state.slacks[j]) / state.units[j]
+
+
+cdef double GREATEST_GROWTH = 10  # of the violation at the start
+cdef double LEAST_MISS = 0.01  # in scales, that each entry of J counts for in that
+
+
+cdef void start_inside(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef Linearization* linearization = stepper.linearization
+    cdef int64_t j, count = stepper.evaluator.constraints.count
+    if not state.is_warm:
+        for j in range(count):
+            state.units[j] = row_length(linearization, j)
+        state.mean_slope = mean_slope(linearization)
+        share_units(stepper.evaluator, state.units, stepper.aim == TO_PRECISION)
+    if not take_derivatives(stepper):
+        return
+    if enter_interior(stepper):
+        copy(stepper.evaluator.n, stepper.spare, linearization.x)
+        if not move_to(linearization, stepper.x):
+            copy(stepper.evaluator.n, stepper.x, stepper.spare)
+            move_to(linearization, stepper.x)
+            state.phase = BROKEN
+            return
+        linearize(linearization, stepper.x, sample_here(stepper), stepper.value, stepper.gradient)
+        if not take_derivatives(stepper):
+            return
+    find_residuals(stepper)
+    state.phase, state.filter_count, state.short_steps = OPTIMALITY, 0, 0
+    state.greatest_violation = GREATEST_GROWTH * larger(
+        violation_here(stepper), LEAST_MISS * sqrt(<double> count_entries(&state.kkt))
+    )
+
+
+cdef double LEAST_SIZE = 1e-7  # of the change from the start, for an f that ends at zero
+cdef double SLOPE_MEMORY = 0.6  # for each step; the slopes at a far start say nothing of the end
+
+
+cdef void take_stock(Stepper* stepper) noexcept nogil:
+    """The value that others see is f plus what the violations are worth."""
+    cdef Interior* state = interior_of(stepper)
+    cdef const Linearization* linearization = stepper.linearization
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef const double* values = values_of(linearization, sample_here(stepper))
+    cdef double miss, terms = 0, fall = 0, steepest = 0, value = sample_here(stepper).value
+    cdef int64_t i, j
+    if stepper.aim != TO_CHECK:  # a check keeps those of the end that it checks
+        set_tolerances(stepper.linearization, stepper.x)
+    reconsider(stepper.evaluator, stepper.x, sample_here(stepper))
+    for i in range(stepper.evaluator.n):
+        terms += fabs(linearization.gradient[i] * stepper.x[i])
+        fall += fabs(linearization.gradient[i] * (stepper.x[i] - linearization.origin[i]))
+        steepest = larger(steepest, fabs(linearization.gradient[i] * stepper.scale[i]))
+        stepper.gradient[i] = state.gradient[i] / stepper.scale[i]
+    stepper.differences.hidden_terms = terms
+    expect_rounding_of_value(&stepper.differences, value)
+    state.mean_slope = larger(SLOPE_MEMORY * state.mean_slope, mean_slope(linearization))
+    if isnan(state.first_value):
+        state.first_value, state.first_steepest = value, steepest
+    state.steepest = steepest
+    state.size = fabs(value) + fall + LEAST_SIZE * fabs(state.first_value - value)
+    for j in range(constraints.count):
+        miss = excess_of(constraints, j, values[j]) / state.units[j]
+        value += 2 * fabs(state.multipliers[j]) * miss
+    stepper.value = smaller(value, DBL_MAX)
+
+
+cdef double STEPS_PER_PROBE = 2  # so that measuring takes at most a third of the evaluations
+
+
+cdef void measure_if_due(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef int groups = group_variables(stepper)
+    if groups > 0 and stepper.iterations - state.measured_at >= STEPS_PER_PROBE * groups:
+        state.measured_at = stepper.iterations
+        measure_elements(stepper, groups)
+
+
+cdef void propose(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef int64_t i
+    stepper.slope = 0
+    if state.has_failed and stepper.aim == TO_PRECISION:
+        state.phase = BROKEN
+    if state.phase == OUTSIDE:
+        start_inside(stepper)
+    if state.phase == BROKEN:
+        return
+    take_stock(stepper)
+    if state.phase == OPTIMALITY and (state.shift > 0 or state.part < 1):
+        measure_if_due(stepper)  # the secants may have misled
+    if not find_newton_step(stepper):
+        state.phase = BROKEN
+        return
+    stepper.slope = -state.outlook
+    for i in range(stepper.evaluator.n):
+        stepper.direction[i] = state.step[i] * stepper.scale[i]
+
+
+cdef double QUIET_GAIN = 1e-14  # of the size of f, or of the squared violation
+cdef double SHORT_PART = 0.03  # of the proposed step
+cdef double LEAST_DAMPING = 1e-14
+cdef double DAMPING_DECAY = 0.1  # after a whole step
+cdef double RESTORED_BARRIER = 1e-3  # in mean slopes
+cdef double RESTORED_GROWTH = 5  # of the violation; it stays below that at which it had jammed
+
+
+cdef void leave_restoration(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    state.phase, state.filter_count = OPTIMALITY, 0
+    state.greatest_violation = smaller(
+        state.greatest_violation, RESTORED_GROWTH * state.restored_violation
+    )
+    fill(stepper.evaluator.constraints.count, state.multipliers, 0)
+    find_gradient(stepper, state.gradient)
+    reset_secants(&state.secants, larger(state.secants.curvature, state.mean_slope))
+    centre_multipliers(stepper, RESTORED_BARRIER * state.mean_slope)
+
+
+cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef Linearization* linearization = stepper.linearization
+    cdef int64_t i, n = stepper.evaluator.n
+    cdef double* change = stepper.ray.gradient
+    cdef double* move = stepper.spare
+    cdef double size = square(violation_here(stepper)) if state.phase == RESTORATION else state.size
+    stepper.quiet_steps = 0 if stepper.gain > QUIET_GAIN * size else stepper.quiet_steps + 1
+    state.short_steps = state.short_steps + 1 if state.taken < SHORT_PART else 0
+    take_step(stepper, state.taken)
+    for i in range(n):
+        move[i] = (stepper.ray.x[i] - stepper.x[i]) / stepper.scale[i]
+    swap(&stepper.x, &stepper.ray.x)
+    move_to_trial(linearization, stepper.x, state.trial_value)
+    cdef const double* gradient = sample_here(stepper).gradient
+    for i in range(n):
+        change[i] = (gradient[i] - linearization.gradient[i]) * stepper.scale[i]
+    learn_elements(
+        &state.elements, linearization.rows, sample_here(stepper).jacobian, move, stepper.scale,
+        weights_of(stepper), change,
+    )
+    if state.phase == OPTIMALITY:
+        learn_secant(&state.secants, move, change, state.part)
+    linearize(linearization, stepper.x, sample_here(stepper), state.trial_value, stepper.gradient)
+    find_residuals(stepper)
+    if not take_derivatives(stepper) or state.phase == OPTIMALITY:
+        return
+    if violation_here(stepper) <= state.restored_violation or sample_here(stepper).violation == 0:
+        leave_restoration(stepper)
+    else:
+        state.damping *= DAMPING_DECAY if state.part == 1 else 2 / state.part
+        state.damping = larger(state.damping, LEAST_DAMPING)
+
+
+cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
+    cdef const Interior* state = interior_of(stepper)
+    return LEARNT if stepper.iterations > 0 and state.phase != RESTORATION else GUESSED
+
+
+# With few variables or few constraints, SQP's full Hessian is worth more than its steps cost.
+cdef int MOST_FEW_VARIABLES = 50
+cdef int VARIABLES_PER_CONSTRAINT = 6
+# A few constraints on more variables than this are quicker, and take half the memory, without a
+# factor.
+cdef int MOST_VARIABLES_UNDER_FEW = 50000
+cdef int MOST_FEW_CONSTRAINTS = 30
+
+
+cdef bint suits(const Constraints* constraints) noexcept nogil:
+    cdef int64_t n = constraints.n, count = constraints.count
+    if n <= MOST_DENSE_VARIABLES:
+        return MOST_FEW_VARIABLES < n <= VARIABLES_PER_CONSTRAINT * count
+    return n <= MOST_VARIABLES_UNDER_FEW or count > MOST_FEW_CONSTRAINTS
+
+
+cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef int64_t n = constraints.n, count = constraints.count
+    cdef Interior* state = NULL
+    if has_free_derivatives(stepper.evaluator) and suits(constraints):
+        state = <Interior*> reserve(workspace, 1, sizeof(Interior))
+    if state == NULL:
+        return NULL
+    open_elements(&state.elements, workspace, constraints)
+    open_kkt(&state.kkt, workspace, &state.elements, &state.secants)
+    open_secants(&state.secants, workspace, n)
+    state.limits = <Limit*> reserve(workspace, 2 * (n + count), sizeof(Limit))
+    state.units, state.slacks = reserve_vector(workspace, count), reserve_vector(workspace, count)
+    state.residuals = reserve_vector(workspace, count)
+    state.multipliers = reserve_vector(workspace, count)
+    state.multiplier_steps = reserve_vector(workspace, count)
+    state.scratch, state.gradient = reserve_vector(workspace, count), reserve_vector(workspace, n)
+    state.stiffness = reserve_vector(workspace, n + count)
+    state.step = reserve_vector(workspace, n + count)
+    state.right_side = reserve_vector(workspace, n + count)
+    state.groups = <signed char*> reserve(workspace, n, 1)
+    state.has_ended = state.has_failed = False
+    return state
+
+
+cdef Model interior_point_model() noexcept nogil:
+    return Model(
+        takes_constraints=True, open=open_state, begin=begin, differentiate=differentiate,
+        forget=forget, measure=NULL, knowledge=knowledge, propose=propose, is_done=interior_is_done,
+        is_closing_in=NULL, search=search_with_filter, advance=advance, diagnose=diagnose_interior,
+        conclude=NULL, describe=NULL,
+    )

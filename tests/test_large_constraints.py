@@ -1,0 +1,211 @@
+"""Hundreds to thousands of constrained variables, with sparse Jacobians."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy import optimize, sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+from support import fingerprint
+
+from hybridcg import Optimizer, Status, least_squares_local, load, minimize, minimize_local
+
+
+def oscillator(steps, form=sparse.csr_array):
+    """Van der Pol's, brought to rest by a bounded force. Its Jacobian's pattern varies."""
+    dt, back, eye = 10 / steps, sparse.eye(steps, k=-1), sparse.eye(steps)
+
+    def parts(z):
+        return np.r_[0, z[: steps - 1]], np.r_[1, z[steps : 2 * steps - 1]], z[2 * steps :]
+
+    def defects(z):
+        a, b, u = parts(z)
+        speeds, places = z[:steps], z[steps : 2 * steps]
+        return np.r_[speeds - a - dt * ((1 - b * b) * a - b + u), places - b - dt * a]
+
+    def slopes(z):
+        a, b, _ = parts(z)
+        by_speed = eye - sparse.diags(1 + dt * (1 - b * b)) @ back
+        by_place = sparse.diags(dt * (2 * a * b + 1)) @ back
+        return form(sparse.bmat([[by_speed, by_place, -dt * eye], [-dt * back, eye - back, None]]))
+
+    return {
+        "fun": lambda z: (dt * z @ z, 2 * dt * z),
+        "x0": np.zeros(3 * steps),
+        "jac": True,
+        "bounds": [(-0.25, np.inf)] * steps + [(-np.inf, np.inf)] * steps + [(-1, 1)] * steps,
+        "constraints": NonlinearConstraint(defects, 0, 0, jac=slopes),
+    }
+
+
+@pytest.mark.parametrize(("steps", "least"), [(95, 3.728371845), (500, 3.635527731)])
+def test_a_trajectory_meets_the_kkt_conditions(steps, least):
+    problem = oscillator(steps)
+    result = minimize_local(**problem, rng=0)
+    assert (result.status, result.fun) == (Status.CONVERGED, pytest.approx(least, rel=1e-7))
+    assert result.nfev < 60
+    assert abs(problem["constraints"].fun(result.x)).max() < 1e-12
+    left = result.jac - problem["constraints"].jac(result.x).T @ np.ravel(result.multipliers)
+    is_held = result.x == np.transpose(problem["bounds"])[0]
+    is_free = ~is_held & (abs(result.x) < 1)
+    assert is_held.sum() > steps // 10
+    assert abs(left[is_free]).max() < 1e-4 * abs(result.jac).max()
+    assert left[is_held].min() > 0
+
+
+def unsorted_with_repeats(matrix):
+    matrix = sparse.csr_array(matrix)
+    order = np.concatenate([np.arange(a, b)[::-1].repeat(2) for a, b in pairwise(matrix.indptr)])
+    parts = matrix.data[order] / 2, matrix.indices[order], 2 * matrix.indptr
+    return sparse.csr_array(parts, matrix.shape)
+
+
+@pytest.mark.parametrize("steps", [5, 40])
+@pytest.mark.parametrize(
+    "form", [sparse.coo_array, sparse.csc_matrix, unsorted_with_repeats, lambda m: m.toarray()]
+)
+def test_the_form_of_the_jacobian_changes_nothing(form, steps):
+    result = minimize_local(**oscillator(steps, form), rng=0)
+    assert fingerprint(result) == fingerprint(minimize_local(**oscillator(steps), rng=0))
+
+
+@pytest.mark.parametrize(
+    ("form", "error", "words"),
+    [
+        (lambda m: sparse.csr_array(m)[1:], ValueError, r"shape \(9, 15\), not \(10, 15\)"),
+        (lambda m: m * 1j, TypeError, "not real numbers"),
+        (
+            lambda m: sparse.csr_array(([1.0], [99], [0] + [1] * 10), m.shape),
+            ValueError,
+            "impossible indices",
+        ),
+    ],
+)
+def test_a_bad_sparse_jacobian_is_named(form, error, words):
+    with pytest.raises(error, match=words):
+        minimize_local(**oscillator(5, form))
+
+
+@pytest.mark.parametrize("steps", [150, 151, 2000])
+def test_one_variable_more_changes_no_verdict(steps):
+    """A tank is filled at the least cost by a steady flow."""
+    levels = sparse.diags([-1.0, 1], [0, 1], (steps - 1, steps))
+    flows = sparse.hstack([levels, -sparse.eye(steps - 1) / (steps - 1)])
+    rows = sparse.vstack([flows, sparse.eye(2 * steps - 1, format="csr")[[0, steps - 1]]])
+    ends, w = np.r_[np.zeros(steps), 1], np.r_[np.zeros(steps), np.ones(steps - 1) / (steps - 1)]
+    filled = LinearConstraint(rows, ends, ends)
+    result = minimize_local(lambda z: (w @ z**2, 2 * w * z), 0 * w, jac=True, constraints=filled)
+    assert (result.status, result.fun) == (Status.CONVERGED, pytest.approx(1, rel=1e-8))
+    assert result.nfev < 60
+
+
+def test_the_least_time_to_stop():
+    steps = 30
+
+    def defects(z):
+        (q, v, u), half = z[1:].reshape(3, -1), z[0] / steps / 2
+        moves = np.diff(q) - half * (v[1:] + v[:-1]), np.diff(v) - half * (u[1:] + u[:-1])
+        return np.concatenate([[q[0] - 1, v[0] - 2, q[-1], v[-1]], *moves])
+
+    fall = np.linspace(1, 0, steps + 1)
+    box = [(0, None), *np.repeat([(0, 5), (-2, 3), (-1, 1)], steps + 1, axis=0)]
+    result = minimize_local(
+        lambda z: z[0], np.r_[20, fall, 2 * fall, 0 * fall], bounds=box, rng=0,
+        constraints={"type": "eq", "fun": defects},
+    )  # fmt: skip
+    assert (result.status, result.fun) == (Status.CONVERGED, pytest.approx(2 + 12**0.5, rel=5e-3))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_transport_problem_with_its_redundant_row(seed):
+    rng, side = np.random.default_rng(seed), 20
+    prices, amounts = rng.uniform(1, 10, side**2), rng.dirichlet(np.ones(side), 2).ravel()
+    ones, eye = np.ones((1, side)), sparse.eye(side)
+    rows = sparse.vstack([sparse.kron(eye, ones), sparse.kron(ones, eye)])
+    result = minimize_local(
+        lambda x: (prices @ x, prices), np.zeros(side**2), jac=True, bounds=[(0, None)] * side**2,
+        constraints=LinearConstraint(rows, amounts, amounts), rng=0,
+    )  # fmt: skip
+    least = optimize.linprog(prices, A_eq=rows, b_eq=amounts).fun
+    assert (result.status, result.fun) == (Status.CONVERGED, pytest.approx(least, rel=1e-8))
+    assert np.count_nonzero(result.x) == 2 * side - 1
+
+
+def in_circles(lower, upper):
+    def slopes(x):
+        return sparse.csr_array((2 * x, np.arange(len(x)), np.arange(0, len(x) + 1, 2)))
+
+    return NonlinearConstraint(lambda x: (x * x).reshape(-1, 2).sum(1), lower, upper, jac=slopes)
+
+
+TARGETS = np.random.default_rng(0).normal(size=(200, 2))
+LENGTHS = np.hypot(*TARGETS.T)
+START = np.full(TARGETS.size, 0.1)
+
+
+def distance(x):
+    return np.sum((x - TARGETS.ravel()) ** 2), 2 * (x - TARGETS.ravel())
+
+
+@pytest.mark.parametrize(("lower", "upper"), [(-np.inf, 1), (1, 1), (0.25, 1), (1, np.inf)])
+def test_points_go_to_the_nearest_of_their_rings(lower, upper):
+    result = minimize_local(distance, START, jac=True, constraints=in_circles(lower, upper), rng=0)
+    radii = LENGTHS.clip(max(lower, 0) ** 0.5, upper**0.5)
+    assert result.status == Status.CONVERGED
+    np.testing.assert_allclose(result.x, (TARGETS.T * radii / LENGTHS).T.ravel(), atol=1e-4)
+    np.testing.assert_allclose(np.ravel(result.multipliers), 1 - LENGTHS / radii, atol=1e-3)
+
+
+def test_a_start_on_a_saddle_is_left():
+    """The steps keep each second coordinate at zero, where it is a maximum along its circle."""
+    slope = np.tile([-1.0, 0], 200)
+
+    def cost(x):
+        return slope @ x - x[1::2] @ x[1::2], slope - 2 * x * (slope == 0)
+
+    result = minimize_local(cost, -slope, jac=True, constraints=in_circles(1, 1), rng=0)
+    assert (result.status, result.fun) == (Status.CONVERGED, pytest.approx(-1.25 * 200))
+
+
+def test_infeasible_is_said_where_the_violation_is_least():
+    box = [(1, 3)] * TARGETS.size
+    result = minimize_local(
+        distance, START + 2, jac=True, bounds=box, constraints=in_circles(0, 1), rng=0
+    )
+    assert (result.status, result.maxcv) == (Status.INFEASIBLE, pytest.approx(1, abs=1e-4))
+
+
+def test_fixed_variables_and_residuals_cross_with_sparse_rows():
+    box = np.tile([-3.0, 3], (TARGETS.size, 1))
+    box[:10] = 0.1
+    result = least_squares_local(
+        lambda x: x - TARGETS.ravel(), START, jac=lambda x: np.eye(len(x)), bounds=box,
+        constraints=in_circles(0, 1), rng=0,
+    )  # fmt: skip
+    nearest = (TARGETS.T / LENGTHS.clip(1)).T.ravel()
+    assert result.status == Status.CONVERGED
+    np.testing.assert_allclose(result.x, np.r_[START[:10], nearest[10:]], atol=1e-4)
+
+
+def test_a_checkpoint_holds_sparse_rows_and_replays_them(tmp_path):
+    path, problem = tmp_path / "run.hcg", oscillator(200)
+    whole = minimize_local(**problem, rng=0, record=True)
+    minimize_local(**problem, rng=0, max_evals=9, checkpoint=path)
+    assert path.stat().st_size < 9 * 600 * 400  # an eighth of the dense rows
+    assert len(load(path).evaluations) == 9
+    assert fingerprint(minimize_local(**problem, resume=path)) == fingerprint(whole)
+
+
+def test_an_optimizer_is_told_sparse_rows():
+    rings = in_circles(0, 1)
+    call = {"bounds": [(-3, 3)] * TARGETS.size, "jac": True, "max_evals": 600, "rng": 0}
+    told = NonlinearConstraint(None, 0, 1, jac=True)
+    optimizer = Optimizer(constraints=told, concurrency=2, **call)
+    while not optimizer.done:
+        for trial in optimizer.ask():
+            x = trial.x
+            optimizer.tell(
+                trial, distance(x), constraints=rings.fun(x), constraint_jac=rings.jac(x)
+            )
+    direct = minimize(distance, constraints=rings, concurrency=2, **call)
+    assert optimizer.result.fun == direct.fun == pytest.approx(np.sum((LENGTHS - 1).clip(0) ** 2))
