@@ -84,7 +84,7 @@ foreach folder, names : {
   'escapes': [
     'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
     'sampler', 'quadratic', 'shortcut', 'leads', 'populations', 'evolution', 'finishing', 'lattice',
-    'neighbours', 'averager',
+    'exchanges', 'neighbours', 'averager',
   ],
   'search': [
     'first_point', 'last_check', 'local', 'schedule', 'noisy', 'dispatcher', 'validation', 'solver',

@@ -26,6 +26,9 @@ cdef struct Rows:
 # With room for `capacity` entries at first. NULL if memory ran out.
 cdef Rows* open_rows(Workspace* workspace, int64_t count, int64_t capacity) noexcept nogil
 
+# For so many more entries. Returns False if memory ran out.
+cdef bint make_room(Rows* rows, int64_t more, bint needs_columns) noexcept nogil
+
 # These three append, and return where the entries go, or NULL if memory ran out.
 cdef double* add_dense_rows(Rows* rows, int64_t count) noexcept nogil
 # Its columns go to `last_columns`, in ascending order.

@@ -113,6 +113,12 @@ cdef void place_start(
         note_start(stepper.linearization, width)
 
 
+cdef bint hands_over(Descent* descent, const Goal* goal) noexcept nogil:
+    if descent.stepper.has_retired:
+        descent.states[descent.row] = NULL
+    return (goal == NULL or descent.stepper.has_retired) and install_model(descent, descent.row + 1)
+
+
 cdef Outcome follow_models(
     Descent* descent, int first_row, bint has_scales, const Goal* goal
 ) noexcept nogil:
@@ -120,7 +126,7 @@ cdef Outcome follow_models(
     cdef const Linearization* linearization = descent.stepper.linearization
     install_model(descent, first_row)
     cdef Outcome outcome = run_model(descent, not has_scales, goal)
-    while outcome == AT_IRREGULARITY and goal == NULL and install_model(descent, descent.row + 1):
+    while outcome == AT_IRREGULARITY and hands_over(descent, goal):
         descent.has_handed_over = True
         outcome = run_model(descent, False, goal)
     if is_blocked_by_constraint(gate):

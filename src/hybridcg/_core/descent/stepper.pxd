@@ -91,6 +91,7 @@ cdef struct Stepper:
     bint exact  # the objective's own gradient is in use
     bint is_kinked  # that gradient was seen to jump
     bint is_convex  # the curvature was measured here, and is clearly positive in every direction
+    bint has_retired  # the model, for the rest of the run; the next takes over
     double gtol  # negative for none
 
     double* scale  # how far each variable may be expected to move

@@ -10,6 +10,7 @@ from hybridcg._core.descent.state cimport Descent
 from hybridcg._core.descent.stepper cimport Outcome, agreement
 from hybridcg._core.escapes.archive cimport Archive
 from hybridcg._core.escapes.prospects cimport Prospects
+from hybridcg._core.escapes.exchanges cimport Exchanges
 from hybridcg._core.evaluation.gate cimport Evaluator, constraints_bind, has_gradient, is_concurrent
 from hybridcg._core.evaluation.known cimport Leads
 from hybridcg._core.evaluation.ledger cimport planned_end
@@ -41,6 +42,7 @@ cdef struct Explorer:
     double end_value
     Outcome outcome
     Findings* findings
+    Exchanges exchanges
 
 
 cdef void start_findings(Findings* findings, const Leads* leads) noexcept nogil

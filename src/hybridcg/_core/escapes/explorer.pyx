@@ -21,6 +21,7 @@ from hybridcg._core.escapes.archive cimport (
     IRREGULAR, MINIMUM, UNFINISHED, Archive, Entry, Standing, add_entry, nearest_entry,
     remove_entry,
 )
+from hybridcg._core.escapes.exchanges cimport open_exchanges, restore_counts
 from hybridcg._core.escapes.lattice cimport descend_on_lattice
 from hybridcg._core.escapes.prospects cimport Prospects, judge_prospects
 from hybridcg._core.evaluation.evaluator cimport evaluate, running, stop
@@ -31,7 +32,7 @@ from hybridcg._core.evaluation.known cimport Leads
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport Region, draw_from_region
 from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
-from hybridcg._core.evaluation.space cimport has_same_whole_numbers
+from hybridcg._core.evaluation.space cimport has_same_whole_numbers, project
 
 cdef double FIRST_NOVELTY = 0.5  # neither smooth nor rugged
 
@@ -52,6 +53,10 @@ cdef void open_explorer(
     explorer.spare = reserve_vector(workspace, evaluator.n)
     explorer.force = reserve_vector(workspace, evaluator.n)
     explorer.end = reserve_vector(workspace, evaluator.n)
+    open_exchanges(
+        &explorer.exchanges, workspace, evaluator.space, &evaluator.broker.outputs.linear,
+        evaluator.broker.free_places, random,
+    )
 
 
 cdef double SAME_POINT = 1e-24  # squared, in widths; equal but for rounding
@@ -208,13 +213,17 @@ cdef void explore(
     # The two kinds of variable take turns. Constraints bind them together, so there a step in a
     # whole number alone says little until the rest is feasible.
     copy(evaluator.n, x, start)
+    if explorer.exchanges.count > 0:
+        project(evaluator.space, evaluator.n, x)
+        copy(evaluator.n, explorer.exchanges.point, x)
+        restore_counts(&explorer.exchanges, x, explorer.exchanges.point)
     value = evaluate(evaluator, x, NULL)
     if not is_constrained(evaluator):
-        descend_on_lattice(evaluator, explorer.random, x, &value)
+        descend_on_lattice(evaluator, &explorer.exchanges, x, &value)
     while True:
         outcome = descend_quickly(explorer, x, &value, first_length, threshold, resolution)
         if outcome in (IN_KNOWN_BASIN, GRADIENT_REFUTED, CUT_SHORT) or not descend_on_lattice(
-            evaluator, explorer.random, x, &value
+            evaluator, &explorer.exchanges, x, &value
         ):
             break
     note_outcome(explorer, outcome, value)

@@ -1,30 +1,54 @@
+from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random, index_below, random_sign
-from hybridcg._core.evaluation.evaluator cimport evaluate_several, running
-from hybridcg._core.evaluation.gate cimport Evaluator, Probe
-from hybridcg._core.evaluation.space cimport is_blocked
+from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.escapes.exchanges cimport Exchanges, restore_counts
+from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_several, running
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe, is_infeasible
+from hybridcg._core.evaluation.space cimport fitted, is_blocked
+
+
+cdef bint step_gains(
+    Evaluator* evaluator, Exchanges* exchanges, double* x, double* value, Probe probe
+) noexcept nogil:
+    """If so, x takes it."""
+    cdef double* point = exchanges.point
+    cdef double found = INFINITY
+    if exchanges.count == 0:
+        evaluate_several(evaluator, 1, x, &probe, &found, NULL)
+    else:
+        copy(evaluator.n, point, x)
+        point[probe.index] = fitted(evaluator.space, probe.index, probe.coordinate)
+        # While the constraints are not met, a step that leaves less to mend is a gain too.
+        if restore_counts(exchanges, point, x) or is_infeasible(evaluator, value[0]):
+            found = evaluate(evaluator, point, NULL)
+    if not found < value[0]:
+        return False
+    if exchanges.count == 0:
+        x[probe.index] = probe.coordinate
+    else:
+        copy(evaluator.n, x, point)
+    value[0] = found
+    return True
 
 
 cdef bint walk_axis(
-    Evaluator* evaluator, double* x, double* value, int64_t i, double step
+    Evaluator* evaluator, Exchanges* exchanges, double* x, double* value, int64_t i, double step
 ) noexcept nogil:
     """With steps that double while they gain."""
-    cdef Probe probe
-    cdef double found
     cdef bint has_moved = False
-    while not is_blocked(evaluator.space, i, x[i], step):
-        probe = Probe(i, x[i] + step)
-        evaluate_several(evaluator, 1, x, &probe, &found, NULL)
-        if not found < value[0]:
-            break
-        x[i], value[0], step, has_moved = probe.coordinate, found, 2 * step, True
+    while not is_blocked(evaluator.space, i, x[i], step) and step_gains(
+        evaluator, exchanges, x, value, Probe(i, x[i] + step)
+    ):
+        step, has_moved = 2 * step, True
     return has_moved
 
 
 cdef bint descend_on_lattice(
-    Evaluator* evaluator, Random* random, double* x, double* value
+    Evaluator* evaluator, Exchanges* exchanges, double* x, double* value
 ) noexcept nogil:
+    cdef Random* random = exchanges.random
     cdef int64_t first = evaluator.space.continuous, count = evaluator.n - first
     cdef int64_t k = index_below(random, count), idle = 0
     cdef double before = value[0], step
@@ -32,8 +56,8 @@ cdef bint descend_on_lattice(
         k, step = (k + 1) % count, random_sign(random)
         idle += 1
         if (
-            walk_axis(evaluator, x, value, first + k, step)
-            or walk_axis(evaluator, x, value, first + k, -step)
+            walk_axis(evaluator, exchanges, x, value, first + k, step)
+            or walk_axis(evaluator, exchanges, x, value, first + k, -step)
         ):
             idle = 0
     return value[0] < before

@@ -5,6 +5,7 @@ from hybridcg._core.base.random cimport index_below, random_sign, uniform
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.escapes.escape cimport Escape
+from hybridcg._core.escapes.exchanges cimport restore_counts
 from hybridcg._core.escapes.explorer cimport Explorer, explore_held, is_clearly_lower
 from hybridcg._core.evaluation.gate cimport has_whole_numbers
 from hybridcg._core.evaluation.ledger cimport Ledger
@@ -55,7 +56,10 @@ cdef void try_neighbour(void* state, Explorer* explorer) noexcept nogil:
             moved += 1
     neighbours.tried += 1
     project(space, space.n, point)
-    if not has_same_whole_numbers(space, point, ledger.best_x):
+    cdef bint is_met = restore_counts(&explorer.exchanges, point, ledger.best_x)
+    if (is_met or ledger.best.violation > 0) and (
+        not has_same_whole_numbers(space, point, ledger.best_x)
+    ):
         explore_held(explorer, point, INFINITY, FIRST_LENGTH, ledger.best_value, 0)
 
 

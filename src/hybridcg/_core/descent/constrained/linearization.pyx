@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
 from hybridcg._core.base.rows cimport (
-    Row, Rows, add_dense_rows, add_row, clear_rows, column_of, expand_row, open_rows,
+    Row, Rows, add_dense_rows, add_row, clear_rows, column_of, expand_row, make_room, open_rows,
 )
 from hybridcg._core.base.status cimport STUCK
 from hybridcg._core.base.vectors cimport all_finite, copy, fill, greatest
@@ -95,7 +95,10 @@ cdef void linearize(
     cdef int64_t j, n = evaluator.n
     cdef Row row
     cdef bint has_all = take_given_gradient(linearization)
+    cdef const Rows* given = linearization.samples.here.jacobian
     clear_rows(rows, n)
+    if rows.count > 0 and given != NULL and given.written == given.count:  # not by doubling
+        make_room(rows, given.starts[given.count] - given.starts[given.count - rows.count], False)
     for j in range(rows.count):
         has_all = has_all and find_given_row(linearization, j, &row) and add_row(rows, row) != NULL
     if has_all:

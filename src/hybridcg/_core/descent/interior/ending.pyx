@@ -232,8 +232,11 @@ cdef Outcome diagnose_interior(Stepper* stepper, bint failed) noexcept nogil:
         return outcome
     cdef bint has_multipliers = state.phase == OPTIMALITY and sample_here(stepper).violation == 0
     state.has_ended = outcome == AT_MINIMUM
-    state.has_failed |= outcome == AT_IRREGULARITY and stepper.aim == TO_PRECISION
-    if state.has_failed and stepper.aim == TO_PRECISION and not has_multipliers:
+    # On rough ground its later verdicts would be unsound.
+    stepper.has_retired = outcome == AT_IRREGULARITY and (
+        stepper.aim == TO_PRECISION or state.phase == BROKEN
+    )
+    if stepper.has_retired and not has_multipliers:
         # It may have gone far astray, so the next model owes nothing to it.
         copy(stepper.evaluator.n, stepper.x, stepper.start)
         restart_merit(stepper.evaluator.merit, True, stepper.evaluator.merit.highest)

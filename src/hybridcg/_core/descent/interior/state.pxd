@@ -48,7 +48,6 @@ cdef struct Interior:
     Secants secants  # of f, and of the constraints that are too large for an element
     Phase phase
     bint has_ended  # at a minimum
-    bint has_failed  # once, on ground too rough for it, where its later verdicts would be unsound
     bint is_warm  # x is near an earlier end, whose multipliers stand
 
     Limit* limits

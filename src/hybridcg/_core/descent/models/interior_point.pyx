@@ -46,7 +46,7 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
     cdef Linearization* linearization = stepper.linearization
     cdef Interior* state = interior_of(stepper)
     stepper.value, state.phase = INFINITY, OUTSIDE
-    state.is_warm |= stepper.aim == TO_CHECK
+    state.is_warm |= state.has_ended or stepper.aim == TO_CHECK
     if move_to(linearization, stepper.x):
         stepper.value = smaller(linearization.value, DBL_MAX)
         linearize(linearization, stepper.x, sample_here(stepper), stepper.value, stepper.gradient)
@@ -171,8 +171,6 @@ cdef void propose(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef int64_t i
     stepper.slope = 0
-    if state.has_failed and stepper.aim == TO_PRECISION:
-        state.phase = BROKEN
     if state.phase == OUTSIDE:
         start_inside(stepper)
     if state.phase == BROKEN:
@@ -284,7 +282,7 @@ cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
     state.step = reserve_vector(workspace, n + count)
     state.right_side = reserve_vector(workspace, n + count)
     state.groups = <signed char*> reserve(workspace, n, 1)
-    state.has_ended = state.has_failed = False
+    state.has_ended, state.end_value = False, 0
     return state
 
 

@@ -1,0 +1,151 @@
+from libc.math cimport INFINITY, fabs, floor
+from libc.stdint cimport int64_t
+from libc.string cimport memset
+
+from hybridcg._core.base.numeric cimport clamp, larger
+from hybridcg._core.base.random cimport Random, index_below, uniform
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
+from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
+from hybridcg._core.evaluation.task cimport Linear
+
+cdef double ROUNDING = 1e-9  # of the greatest entry of a row
+cdef double JITTER = 1e-6  # likewise; it only breaks ties
+
+
+cdef double size_of_row(
+    const Space* space, const Linear* linear, const int64_t* free_places, int64_t j
+) noexcept nogil:
+    """Its greatest entry in a whole number; 0 if it has a continuous variable."""
+    cdef double size = 0
+    cdef int64_t k, place
+    for k in range(linear.starts[j], linear.starts[j + 1]):
+        place = free_places[linear.columns[k]]
+        if place >= space.continuous:
+            size = larger(size, fabs(linear.entries[k]))
+        elif place >= 0 and linear.entries[k] != 0:
+            return 0
+    return size
+
+
+cdef void add_row(
+    Exchanges* exchanges, const Linear* linear, const int64_t* free_places, int64_t j, double size
+) noexcept nogil:
+    cdef int64_t k, place, row = exchanges.count, end = exchanges.starts[row]
+    cdef double fixed = 0
+    for k in range(linear.starts[j], linear.starts[j + 1]):
+        place = free_places[linear.columns[k]]
+        if place < 0:
+            fixed += linear.entries[k] * exchanges.space.full_x[linear.columns[k]]
+        elif linear.entries[k] != 0:
+            exchanges.terms[end] = Term(
+                row, place, linear.entries[k] / size, exchanges.columns[place]
+            )
+            exchanges.columns[place], end = exchanges.terms + end, end + 1
+    exchanges.lower[row] = (linear.lower[j] - fixed) / size
+    exchanges.upper[row] = (linear.upper[j] - fixed) / size
+    exchanges.count, exchanges.starts[row + 1] = row + 1, end
+
+
+cdef void open_exchanges(
+    Exchanges* exchanges, Workspace* workspace, const Space* space, const Linear* linear,
+    const int64_t* free_places, Random* random,
+) noexcept nogil:
+    cdef bint has_equality = False
+    cdef double size
+    cdef int64_t j
+    exchanges.space, exchanges.random, exchanges.count = space, random, 0
+    if space.continuous == space.n:
+        return
+    for j in range(linear.count):
+        if linear.lower[j] == linear.upper[j]:
+            has_equality |= size_of_row(space, linear, free_places, j) > 0
+    if not has_equality:
+        return
+    exchanges.starts = <int64_t*> reserve(workspace, linear.count + 1, sizeof(int64_t))
+    exchanges.terms = <Term*> reserve(workspace, linear.starts[linear.count], sizeof(Term))
+    exchanges.columns = <Term**> reserve(workspace, space.n, sizeof(Term*))
+    exchanges.lower = reserve_vector(workspace, linear.count)
+    exchanges.upper = reserve_vector(workspace, linear.count)
+    exchanges.values = reserve_vector(workspace, linear.count)
+    exchanges.point = reserve_vector(workspace, space.n)
+    if workspace.failed:
+        return
+    memset(exchanges.columns, 0, space.n * sizeof(Term*))
+    exchanges.starts[0] = 0
+    for j in range(linear.count):
+        size = size_of_row(space, linear, free_places, j)
+        if size > 0:
+            add_row(exchanges, linear, free_places, j, size)
+
+
+cdef inline double shortfall(const Exchanges* exchanges, int64_t row, double change) noexcept nogil:
+    cdef double value = exchanges.values[row] + change
+    return clamp(value, exchanges.lower[row], exchanges.upper[row]) - value
+
+
+cdef int64_t pick_violated_row(Exchanges* exchanges) noexcept nogil:
+    cdef int64_t k, row, first = index_below(exchanges.random, exchanges.count)
+    for k in range(exchanges.count):
+        row = (first + k) % exchanges.count
+        if fabs(shortfall(exchanges, row, 0)) > ROUNDING:
+            return row
+    return -1
+
+
+cdef double step_towards(
+    const Exchanges* exchanges, const Term* term, double coordinate
+) noexcept nogil:
+    cdef double wanted = shortfall(exchanges, term.row, 0) / term.entry
+    cdef double step = larger(1, floor(fabs(wanted) + ROUNDING))
+    return clamp(
+        coordinate + (step if wanted > 0 else -step), lower_bound(exchanges.space, term.variable),
+        upper_bound(exchanges.space, term.variable),
+    ) - coordinate
+
+
+cdef double harm_of(const Exchanges* exchanges, int64_t variable, double step) noexcept nogil:
+    cdef const Term* term = exchanges.columns[variable]
+    cdef double harm = 0
+    while term != NULL:
+        harm += fabs(shortfall(exchanges, term.row, step * term.entry))
+        harm -= fabs(shortfall(exchanges, term.row, 0))
+        term = term.next
+    return harm
+
+
+cdef bint mend_row(
+    Exchanges* exchanges, int64_t row, double* x, const double* origin
+) noexcept nogil:
+    """By the move that leaves the least violation in all."""
+    cdef double step, harm, chosen_step = 0, least = INFINITY
+    cdef int64_t k, chosen = -1
+    cdef const Term* term
+    for k in range(exchanges.starts[row], exchanges.starts[row + 1]):
+        term = exchanges.terms + k
+        step = step_towards(exchanges, term, x[term.variable])
+        if step != 0 and x[term.variable] == origin[term.variable]:
+            harm = harm_of(exchanges, term.variable, step) + JITTER * uniform(exchanges.random)
+            if harm < least:
+                least, chosen, chosen_step = harm, term.variable, step
+    if chosen < 0:
+        return False
+    x[chosen] += chosen_step
+    term = exchanges.columns[chosen]
+    while term != NULL:
+        exchanges.values[term.row] += chosen_step * term.entry
+        term = term.next
+    return True
+
+
+cdef bint restore_counts(Exchanges* exchanges, double* x, const double* origin) noexcept nogil:
+    cdef int64_t k, row
+    if exchanges.count == 0:
+        return True
+    for row in range(exchanges.count):
+        exchanges.values[row] = 0
+        for k in range(exchanges.starts[row], exchanges.starts[row + 1]):
+            exchanges.values[row] += exchanges.terms[k].entry * x[exchanges.terms[k].variable]
+    while True:
+        row = pick_violated_row(exchanges)
+        if row < 0 or not mend_row(exchanges, row, x, origin):
+            return row < 0
