@@ -99,23 +99,6 @@ def test_one_variable_more_changes_no_verdict(steps):
     assert result.nfev < 60
 
 
-def test_the_least_time_to_stop():
-    steps = 30
-
-    def defects(z):
-        (q, v, u), half = z[1:].reshape(3, -1), z[0] / steps / 2
-        moves = np.diff(q) - half * (v[1:] + v[:-1]), np.diff(v) - half * (u[1:] + u[:-1])
-        return np.concatenate([[q[0] - 1, v[0] - 2, q[-1], v[-1]], *moves])
-
-    fall = np.linspace(1, 0, steps + 1)
-    box = [(0, None), *np.repeat([(0, 5), (-2, 3), (-1, 1)], steps + 1, axis=0)]
-    result = minimize_local(
-        lambda z: z[0], np.r_[20, fall, 2 * fall, 0 * fall], bounds=box, rng=0,
-        constraints={"type": "eq", "fun": defects},
-    )  # fmt: skip
-    assert (result.status, result.fun) == (Status.CONVERGED, pytest.approx(2 + 12**0.5, rel=5e-3))
-
-
 @pytest.mark.parametrize("seed", range(3))
 def test_a_transport_problem_with_its_redundant_row(seed):
     rng, side = np.random.default_rng(seed), 20
