@@ -52,10 +52,6 @@ class Constraints:
         numbers = (each.number for each in self.nonlinear)
         return (*zip(numbers, nonlinear_sizes, strict=True), *self.linear_sizes.items())
 
-    def owners(self, nonlinear_sizes: list[int]) -> NDArray[np.intp]:
-        """For each of the core's rows, the place of its constraint in the user's list."""
-        return np.repeat(*np.array(self.parts(nonlinear_sizes), np.intp).reshape(-1, 2).T)
-
 
 def read_constraints(given: Any, n: int) -> Constraints | None:
     if isinstance(given, Mapping):

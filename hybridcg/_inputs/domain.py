@@ -12,9 +12,11 @@ from hybridcg._results.evaluations import Vector
 Box = Vector
 
 
-def _real_array(value: Any, name: str, expected: str, for_none: Any = np.nan) -> Vector:
+def real_array(value: Any, name: str, expected: str, for_none: Any = np.nan) -> Vector:
     try:
-        array = np.asarray(value)
+        array = np.asanyarray(value)
+        if type(array) is not np.ndarray:  # what is masked counts as None
+            array = np.asarray(np.where(np.ma.getmask(array), np.array(None), array))
         if array.dtype.kind == "O" and array.shape[-1:] == np.shape(for_none):
             array = np.where(np.equal(array, np.array(None)), for_none, array)
         if array.dtype.kind in "fiubO":
@@ -27,7 +29,7 @@ def _real_array(value: Any, name: str, expected: str, for_none: Any = np.nan) ->
 def read_start(x0: Any) -> Vector:
     if hasattr(x0, "lb"):
         raise TypeError("x0 must be a point; pass a Bounds object as bounds=")
-    start = _real_array(x0, "x0", "a real number or a flat sequence of them")
+    start = real_array(x0, "x0", "a real number or a flat sequence of them")
     if start.ndim > 1:
         if start.shape[1:] == (2,):
             mend = "if these are (low, high) pairs, pass them as bounds="
@@ -51,7 +53,7 @@ def _as_pairs(value: Any, name: str) -> tuple[Vector, bool]:
     if type(value) is not np.ndarray and hasattr(value, "lb") and hasattr(value, "ub"):
         ends = np.broadcast_arrays(np.atleast_1d(value.lb), np.atleast_1d(value.ub))
         return _as_pairs(np.stack(ends, axis=-1), name)[0], len(ends[0]) == 1
-    pairs = _real_array(value, name, expected, (-np.inf, np.inf))
+    pairs = real_array(value, name, expected, (-np.inf, np.inf))
     if pairs.shape[1:] == (2, 1):  # SciPy takes each end as an array of one
         pairs = pairs[..., 0]
     is_shared = pairs.shape == (2,)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hybridcg._inputs.constraints import Nonlinear
+from hybridcg._inputs.domain import real_array
 from hybridcg._results.evaluations import Evaluations, Layout, Table, Vector
 from hybridcg._results.result import Result, load
 
@@ -56,12 +57,7 @@ def _tables_of_result(result: Result) -> list[Table]:
 
 
 def _numbers(given: Any, name: str) -> Vector:
-    try:
-        if np.iscomplexobj(given) or np.asarray(given).dtype.kind in "US":
-            raise TypeError
-        return np.ma.filled(np.ma.array(given, np.float64, copy=True), np.nan)
-    except (TypeError, ValueError):
-        raise TypeError(f"known's {name} must be real numbers, not {given!r:.80}") from None
+    return real_array(given, f"known's {name}", "real numbers").copy()
 
 
 def _rows(given: Any, name: str, count: int) -> Vector:

@@ -13,11 +13,19 @@ from hybridcg._results.evaluations import Vector
 FAILED = float("nan")
 
 
+class Answer(NamedTuple):
+    """Of the objective, then of each nonlinear constraint, with each part `detached` or read at
+    once. None for a derivative not found."""
+
+    values: list[Any]
+    derivatives: list[Any]
+
+
 def _describe(value: object) -> str:
     return f"{type(value).__name__} {reprlib.repr(value)}"
 
 
-def _without_graph(answer: Any) -> Any:
+def without_graph(answer: Any) -> Any:
     """NumPy cannot read a PyTorch tensor that carries its graph, or lies on another device."""
     if not (hasattr(answer, "detach") and hasattr(answer, "cpu")):
         return answer
@@ -28,11 +36,11 @@ def _without_graph(answer: Any) -> Any:
 def detached(answer: Any) -> Any:
     """The numbers alone, in memory that the next call cannot fill anew and that pickles anywhere.
     What holds none is left for the readers below to explain."""
-    if answer is None or isinstance(answer, float | int | complex | str | np.generic):
+    if answer is None or isinstance(answer, float | int | complex | str | np.generic | Answer):
         return answer
     if isinstance(answer, tuple | list):
         return (tuple if isinstance(answer, tuple) else list)(map(detached, answer))
-    answer = _without_graph(answer)
+    answer = without_graph(answer)
     if isinstance(answer, np.ndarray) or hasattr(answer, "toarray"):
         return answer.copy()
     with suppress(TypeError, ValueError, OverflowError):
@@ -44,7 +52,7 @@ def detached(answer: Any) -> Any:
 
 
 def as_value(value: Any) -> float:
-    value = _without_graph(value)
+    value = without_graph(value)
     if value is None:
         raise TypeError("the objective returned None; it must return a number (missing `return`?)")
     if isinstance(value, tuple) and len(value) == 2 and np.ndim(value[1]) > 0:
@@ -81,7 +89,7 @@ def as_pair(answer: Any) -> tuple[Any, Any]:
 
 
 def as_gradient(gradient: Any, n: int) -> Vector:
-    array = np.asarray(_without_graph(gradient))
+    array = np.asarray(without_graph(gradient))
     if array.dtype.kind not in "fiub":
         raise TypeError(f"jac gave {_describe(gradient)}; the gradient must be {n} real numbers")
     if array.size != n or array.squeeze().ndim > 1:
@@ -101,7 +109,7 @@ def as_vector(answer: Any, which: int, count: int | None) -> Vector:
     if isinstance(answer, np.ma.MaskedArray):
         answer = answer.compressed() if which < 0 else np.ma.filled(answer.astype(float), np.nan)
     try:
-        array = np.asarray(_without_graph(answer))
+        array = np.asarray(without_graph(answer))
         if array.dtype.kind == "O" and all(hasattr(each, "__float__") for each in array.flat):
             array = array.astype(np.float64)
     except (TypeError, ValueError):
@@ -143,7 +151,7 @@ def _as_sparse_rows(answer: Any, which: int, count: int, n: int) -> SparseRows:
     starts, columns = (np.ascontiguousarray(a, np.int64) for a in (matrix.indptr, matrix.indices))
     # SciPy does not check the arrays that a matrix is made from.
     is_sound = starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= len(columns)
-    if not (is_sound and columns.view(np.uint64).max(initial=0) < n):
+    if not (is_sound and columns[: starts[-1]].view(np.uint64).max(initial=0) < n):
         raise ValueError(f"the jac of {_name(which)} gave a sparse matrix with impossible indices")
     if not matrix.has_canonical_format:
         (matrix := matrix.copy()).sum_duplicates()
@@ -155,7 +163,7 @@ def as_jacobian(answer: Any, which: int, count: int, n: int) -> Vector | SparseR
     """That of a constraint stays sparse."""
     if which >= 0 and hasattr(answer, "tocsr") and 1 not in (count, n):
         return _as_sparse_rows(answer, which, count, n)
-    array = np.asarray(answer.toarray() if hasattr(answer, "toarray") else _without_graph(answer))
+    array = np.asarray(answer.toarray() if hasattr(answer, "toarray") else without_graph(answer))
     if array.dtype.kind == "c" and which < 0:
         array = np.concatenate([array.real, array.imag])
     if array.dtype.kind not in "fiub":

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridcg._core.python.bridge import Solve
-from hybridcg._core.python.unordered import LOOSE
+from hybridcg._core.python.unordered import told_ids
 from hybridcg._results import files
 from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import Sizes
@@ -81,18 +81,6 @@ def attach(result: Result, saved: Saved) -> None:
     result._attached = facts, arrays
 
 
-def _strike_off_told(books: Books, numbers: Any, is_ordered: bool) -> None:
-    """An answer reaches a checkpoint before the books do."""
-    strays = list(books.strays) if is_ordered else []
-    told = set((numbers if is_ordered else numbers % (2 * LOOSE)).tolist())
-    for id in list(books.pending):
-        number = id - books.first_id - books.failed_starts + len(strays)
-        if id in strays:
-            number = strays.index(id)
-        if number in told or (not is_ordered and LOOSE + id % LOOSE in told):
-            del books.pending[id]
-
-
 def detach(result: Result) -> Saved | None:
     attached: files.Attached = result._attached or ({}, {})
     if (facts := attached[0].get("optimizer")) is None:
@@ -107,7 +95,9 @@ def detach(result: Result) -> Saved | None:
                 raise ValueError("a point is not finite")
             getattr(books, name).update(zip(map(int, facts[name]), points, strict=True))
         if result.evaluations is not None and "words" not in attached[1]:
-            _strike_off_told(books, result.evaluations._numbers, facts["arguments"]["ordered"])
+            # An answer reaches a checkpoint before the books do.
+            for id in told_ids(books, result.evaluations._numbers, facts["arguments"]["ordered"]):
+                del books.pending[id]
         arguments = {**facts["arguments"], **{name: attached[1].get(name) for name in _ARRAYS}}
         if arguments["integrality"] is not None:
             arguments["integrality"] = arguments["integrality"] != 0

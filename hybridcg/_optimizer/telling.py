@@ -6,9 +6,9 @@ from math import nan
 from typing import Any
 
 from hybridcg._core.python.bridge import Solve
-from hybridcg._inputs.returns import as_jacobian, as_pair
+from hybridcg._inputs.returns import Answer, as_jacobian, as_pair
 from hybridcg._results.evaluations import Vector
-from hybridcg._solving.answers import Answer, call_function, is_defined
+from hybridcg._solving.answers import call_function, is_defined
 
 
 def told(x: Vector) -> Any:

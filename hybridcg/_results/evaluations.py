@@ -174,9 +174,13 @@ def _padded(parts: list[Vector]) -> Vector | None:
     return _joined(wide, (0, width))
 
 
+def owners_of(constraints: Sequence[tuple[int, int]]) -> NDArray[np.intp]:
+    """For each of the core's rows, the place of its constraint in the user's list."""
+    return np.repeat(*np.array(constraints, np.intp).reshape(-1, 2).T)
+
+
 def _constraints_in_order(table: Table) -> Vector:
-    places, sizes = np.array(table.layout.constraints, np.int64).reshape(-1, 2).T
-    order = np.repeat(places, sizes).argsort(kind="stable")
+    order = owners_of(table.layout.constraints).argsort(kind="stable")
     return table.outputs[:, table.layout.residuals + order]
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hybridcg._inputs.constraints import Constraints
+from hybridcg._results.evaluations import owners_of
 from hybridcg._results.result import Result
 from hybridcg._results.status import Status
 
@@ -15,7 +16,7 @@ def finish_result(result: Result, constraints: Constraints | None, sizes: Any) -
     if constraints is not None and "violations" in extras:
         owners = None
         if (constraints.nonlinear and constraints.linear) or result.status == Status.INFEASIBLE:
-            owners = constraints.owners(sizes[1])
+            owners = owners_of(constraints.parts(sizes[1]))
             order = owners.argsort(kind="stable")
             for name in extras.keys() & {"violations", "multipliers"}:
                 extras[name] = extras[name][order]

@@ -1,21 +1,14 @@
 """Answers that were found elsewhere: by a worker, or by the user of an `Optimizer`."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hybridcg._inputs.returns import as_pair, detached
+from hybridcg._inputs.returns import Answer, as_pair, detached, without_graph
 from hybridcg._results.evaluations import Vector
 
 Function = Sequence[Any]  # itself, its jac and its args
-
-
-class Answer(NamedTuple):
-    """Of the objective, then of each nonlinear constraint. None for a derivative not found."""
-
-    values: list[Any]
-    derivatives: list[Any]
 
 
 def find_answer(task: Any, fun: Any, jac: Any, constraints: list[Function], *args: Any) -> Answer:
@@ -38,6 +31,6 @@ def call_function(function: Function, x: Vector, wants_jac: bool) -> tuple[Any, 
 
 def is_defined(value: Any) -> bool:
     try:
-        return bool(np.isfinite(np.asarray(detached(value), complex)).all())
+        return bool(np.isfinite(np.asarray(without_graph(value), complex)).all())
     except (TypeError, ValueError, RuntimeError):  # the core's reader will say what is wrong
         return True

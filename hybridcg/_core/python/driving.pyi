@@ -1,9 +1,9 @@
 from hybridcg._core.python.bridge import Solve
+from hybridcg._inputs.returns import Answer
 from hybridcg._optimizer.saving import Books
 from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import Sizes
 from hybridcg._results.result import Result
-from hybridcg._solving.answers import Answer
 
 class Driver:
     solve: Solve

@@ -11,9 +11,9 @@ from hybridcg._core.evaluation.broker cimport (
     Broker, batch_row, batch_size, call_batch, call_one, complete_sample, open_jacobian_rows,
     row_sample,
 )
-from hybridcg._core.evaluation.constraints cimport allowed_part, violation_of
+from hybridcg._core.evaluation.constraints cimport allowed_part
 from hybridcg._core.evaluation.gate cimport (
-    Evaluator, Probe, constraint_values, has_whole_numbers, is_constrained, is_penalized,
+    Evaluator, Probe, find_violation, has_whole_numbers, is_penalized,
 )
 from hybridcg._core.evaluation.history cimport forget_below
 from hybridcg._core.evaluation.ledger cimport (
@@ -108,13 +108,6 @@ cdef double refuse(Evaluator* evaluator, Sample* sample) noexcept nogil:
     return INFINITY
 
 
-cdef inline void judge(Evaluator* evaluator, Sample* sample) noexcept nogil:
-    if is_constrained(evaluator):
-        sample.violation = violation_of(
-            evaluator.constraints, constraint_values(evaluator, sample.outputs)
-        )
-
-
 cdef inline double as_seen(
     Evaluator* evaluator, const double* x, const Sample* sample, double rank
 ) noexcept nogil:
@@ -125,7 +118,7 @@ cdef double answer_again(Evaluator* evaluator, const double* point, Sample* samp
     """Of a sample that the memo has filled."""
     count_refusal(evaluator)
     count_down_clock(evaluator.ledger)
-    judge(evaluator, sample)
+    find_violation(evaluator, sample)
     return as_seen(evaluator, point, sample, rank_of(sample))
 
 
@@ -140,7 +133,7 @@ cdef inline double answer(
             return answer_again(evaluator, point, sample)
     call_one(evaluator.broker, point, evaluator.n, sample)
     evaluator.refusals = 0
-    judge(evaluator, sample)
+    find_violation(evaluator, sample)
     cdef double rank = record(evaluator.ledger, point, sample, is_near)
     count_down_clock(evaluator.ledger)
     if evaluator.memo != NULL:
@@ -195,7 +188,7 @@ cdef double enter_answer(
         complete_sample(evaluator.broker, full_x, sample)
     gather(evaluator.space, x, full_x)
     evaluator.refusals = 0
-    judge(evaluator, sample)
+    find_violation(evaluator, sample)
     return record(evaluator.ledger, x, sample, False)
 
 
@@ -315,7 +308,7 @@ cdef void evaluate_several(
 
 
 cdef void reconsider(Evaluator* evaluator, const double* x, Sample* sample) noexcept nogil:
-    judge(evaluator, sample)
+    find_violation(evaluator, sample)
     if rank_of(sample) < evaluator.ledger.best_value:
         improve(evaluator.ledger, with_whole_numbers(evaluator, x), sample, False)
 
@@ -323,8 +316,8 @@ cdef void reconsider(Evaluator* evaluator, const double* x, Sample* sample) noex
 cdef void depose_best(Evaluator* evaluator, const double* x, Sample* sample) noexcept nogil:
     cdef Ledger* ledger = evaluator.ledger
     cdef Sample best = ledger.best
-    judge(evaluator, &best)
-    judge(evaluator, sample)
+    find_violation(evaluator, &best)
+    find_violation(evaluator, sample)
     if best.violation > 0 and rank_of(sample) < INFEASIBLE_RANK:
         forget_below(&ledger.history, sample.value)
         improve(ledger, with_whole_numbers(evaluator, x), sample, False)
@@ -334,7 +327,7 @@ cdef void rerank_best(Evaluator* evaluator) noexcept nogil:
     cdef Ledger* ledger = evaluator.ledger
     cdef Sample best = ledger.best
     if best.violation > 0:
-        judge(evaluator, &best)
+        find_violation(evaluator, &best)
         if best.violation > 0:  # or else it must wait to be entered as an improvement
             ledger.best.violation = best.violation
             ledger.best_value = rank_of(&best)

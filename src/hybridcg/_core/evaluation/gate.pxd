@@ -4,12 +4,12 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.rows cimport Rows
 from hybridcg._core.evaluation.broker cimport Broker
-from hybridcg._core.evaluation.constraints cimport Constraints
+from hybridcg._core.evaluation.constraints cimport Constraints, violation_of
 from hybridcg._core.evaluation.history cimport fall_to
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.memo cimport Memo
 from hybridcg._core.evaluation.merit cimport Merit
-from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK
+from hybridcg._core.evaluation.sample cimport INFEASIBLE_RANK, Sample
 from hybridcg._core.evaluation.space cimport Space
 
 
@@ -98,6 +98,13 @@ cdef inline Incumbent incumbent_of(const Evaluator* evaluator) noexcept nogil:
 
 cdef inline double* constraint_values(const Evaluator* evaluator, double* outputs) noexcept nogil:
     return outputs + evaluator.broker.outputs.residual_count
+
+
+cdef inline void find_violation(const Evaluator* evaluator, Sample* sample) noexcept nogil:
+    if is_constrained(evaluator):
+        sample.violation = violation_of(
+            evaluator.constraints, constraint_values(evaluator, sample.outputs)
+        )
 
 
 cdef inline int64_t in_whole_rounds(const Evaluator* evaluator, int64_t count) noexcept nogil:

@@ -6,9 +6,9 @@ from hybridcg._core.base.ranking cimport Ranked, sort_ranking
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.broker cimport complete_sample
-from hybridcg._core.evaluation.constraints cimport meets_kept, violation_of
+from hybridcg._core.evaluation.constraints cimport meets_kept
 from hybridcg._core.evaluation.evaluator cimport reconsider
-from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values, is_constrained
+from hybridcg._core.evaluation.gate cimport Evaluator, find_violation
 from hybridcg._core.evaluation.memo cimport Memo, key_of, open_memo, remember
 from hybridcg._core.evaluation.region cimport Region, squared_distance
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
@@ -41,10 +41,7 @@ cdef Sample read_sample(const Known* known, Evaluator* evaluator, int64_t k) noe
     if width > 0:
         copy(width, sample.outputs, known.outputs + k * width)
     complete_sample(evaluator.broker, known.points + k * evaluator.space.full_n, &sample)
-    if is_constrained(evaluator):
-        sample.violation = violation_of(
-            evaluator.constraints, constraint_values(evaluator, sample.outputs)
-        )
+    find_violation(evaluator, &sample)
     return sample
 
 

@@ -35,10 +35,7 @@ cdef void open_window(
 ) noexcept nogil
 cdef void send_out(Window* window, Trial trial) noexcept nogil
 cdef bint is_in_flight(const Window* window, uint64_t key) noexcept nogil
-# Calls the objective. The answer counts only after `accept_answer`.
-cdef void call_trial(Window* window, int64_t number) noexcept nogil
-cdef void accept_answer(Window* window, int64_t number) noexcept nogil
-# Does both for the oldest trial, and for as many others as one batch takes.
+# Calls the objective for the oldest trial, and for as many others as one batch takes.
 cdef void answer_oldest(Window* window) noexcept nogil
 # Gives its answer to the ledger, the memo and its owner.
 cdef void deliver_answer(Window* window, Trial* trial) noexcept nogil

@@ -40,12 +40,6 @@ cdef bint is_in_flight(const Window* window, uint64_t key) noexcept nogil:
     return False
 
 
-cdef void call_trial(Window* window, int64_t number) noexcept nogil:
-    cdef const Broker* broker = window.evaluator.broker
-    cdef Trial* trial = trial_at(window, number)
-    call_objective(&broker.objective, broker.space.full_n, trial.x, &trial.sample)
-
-
 cdef void accept_answer(Window* window, int64_t number) noexcept nogil:
     cdef Trial* trial = trial_at(window, number)
     trial.is_answered = True
@@ -78,12 +72,11 @@ cdef void answer_batch(Window* window) noexcept nogil:
 cdef void answer_oldest(Window* window) noexcept nogil:
     cdef const Broker* broker = window.evaluator.broker
     cdef bint is_measured = window.first == 0 and broker.objective.measure != NULL  # and kept
-    if broker.capacity > 0 and not (
-        is_measured or wants_derivatives(&trial_at(window, window.first).sample)
-    ):
+    cdef Trial* trial = trial_at(window, window.first)
+    if broker.capacity > 0 and not (is_measured or wants_derivatives(&trial.sample)):
         answer_batch(window)
     else:
-        call_trial(window, window.first)
+        call_objective(&broker.objective, broker.space.full_n, trial.x, &trial.sample)
         accept_answer(window, window.first)
     announce_entries(window.journal)
 

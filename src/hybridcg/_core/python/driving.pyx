@@ -6,11 +6,12 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.status cimport INTERRUPTED, MAX_EVALS, NO_FINITE_VALUE, RUNNING, Status
 from hybridcg._core.base.vectors cimport copy
-from hybridcg._core.evaluation.journal cimport announce_entries
+from hybridcg._core.evaluation.broker cimport call_objective
+from hybridcg._core.evaluation.journal cimport announce_entries, write_down
 from hybridcg._core.evaluation.ledger cimport end_run, evaluations_left, read_clock
 from hybridcg._core.evaluation.sample cimport wants_derivatives
 from hybridcg._core.evaluation.window cimport (
-    Trial, Window, accept_answer, call_trial, enter_early_answers, is_awaited, trial_at,
+    Trial, Window, enter_early_answers, is_awaited, trial_at,
 )
 from hybridcg._core.python.bridge cimport Solve
 from hybridcg._core.python.readout cimport data_of, new_array
@@ -31,6 +32,11 @@ cnp.import_array()
 
 def read_answer(list mailbox, int part, int k, x):
     return mailbox[0][part][k]
+
+
+cpdef int64_t number_in_window(id, int64_t first_own, list stray_ids) except? -1:
+    """The strays go out first, and then the search's own trials, from the id `first_own` on."""
+    return stray_ids.index(id) if id in stray_ids else id - first_own + len(stray_ids)
 
 
 cdef class Driver:
@@ -70,13 +76,12 @@ cdef class Driver:
         cdef bint goes_on = begin_run(&self.solve.run)
         for _ in range(self.failed_starts):
             goes_on = goes_on and self.count_failure()
-        self.is_measuring = goes_on and self.lacks_sizes()
-        if goes_on and not self.is_measuring:
-            self.start()
+        self.start_or_measure(goes_on)
         self.finish_if_over()
 
-    cdef bint lacks_sizes(self) except -1:
-        return self.solve.has_outputs and self.solve.output_sizes() is None
+    cdef int start_or_measure(self, bint goes_on) except -1:
+        self.is_measuring = goes_on and self.solve.has_outputs and self.solve.output_sizes() is None
+        return self.start() if goes_on and not self.is_measuring else 0
 
     cdef bint count_failure(self) except -1:
         """Of the first point. Returns whether the run goes on, with another."""
@@ -115,22 +120,21 @@ cdef class Driver:
         return self.first_id + self.failed_starts + number - len(self.stray_ids)
 
     cdef int64_t number_of(self, id) except? -1:
-        if id in self.strays:
-            return self.stray_ids.index(id)
-        return id - self.first_id - self.failed_starts + len(self.stray_ids)
+        return number_in_window(id, self.first_id + self.failed_starts, self.stray_ids)
+
+    cdef Trial* in_window(self, int64_t number) noexcept:
+        """NULL unless it waits there."""
+        cdef const Window* window = self.solve.run.window
+        return trial_at(window, number) if window != NULL and is_awaited(window, number) else NULL
 
     cdef object trial(self, int64_t number):
         """None unless it waits for its answer."""
-        cdef const Window* window = self.solve.run.window
-        cdef const double* point = self.solve.run.first_point
-        cdef bint wants_jac = self.has_derivatives
-        cdef const Trial* trial
-        if not (self.is_measuring and number == 0):
-            if window == NULL or not is_awaited(window, number):
-                return None
-            trial = trial_at(window, number)
-            point, wants_jac = trial.x, wants_derivatives(&trial.sample)
-        return self.id_of(number), self.copy_of(point), wants_jac
+        cdef const Trial* trial = self.in_window(number)
+        if trial != NULL:
+            return self.id_of(number), self.copy_of(trial.x), wants_derivatives(&trial.sample)
+        if self.is_measuring and number == 0:
+            return self.id_of(0), self.copy_of(self.solve.run.first_point), self.has_derivatives
+        return None
 
     cdef object copy_of(self, const double* point):
         x = new_array(1, self.solve.task.n, 0, cnp.NPY_DOUBLE)
@@ -143,6 +147,12 @@ cdef class Driver:
 
     def ask(self, bint insists=False):
         """The next trial, or None. Only without order can it insist on more than `concurrency`."""
+        trial = self.next_trial(insists)
+        if trial is not None:
+            self.next_id, self.pending[trial[0]] = trial[0] + 1, trial[1].copy()
+        return trial
+
+    cdef object next_trial(self, bint insists):
         cdef const Window* window = self.solve.run.window
         cdef int64_t end = self.is_measuring
         if self.is_waiting():
@@ -151,38 +161,51 @@ cdef class Driver:
             trial = self.trial(self.handed_out)
             self.handed_out += 1
             if trial is not None and trial[0] >= self.next_id:
-                self.next_id, self.pending[trial[0]] = trial[0] + 1, trial[1].copy()
                 return trial
         return None
 
     def tell(self, id, answer):
         """Of a pending trial. An answer of None says that its call failed."""
-        cdef Run* run = &self.solve.run
-        cdef Status status = run.ledger.status
-        cdef int64_t length
         self.post(answer)
         if self.is_measuring and (answer is None or (self.forgives and self.is_blank(answer))):
-            self.failed_starts += 1
-            self.is_measuring, self.handed_out = self.count_failure(), 0
+            self.fail_unmeasured(id)
         elif self.is_measuring:
             self.start()
-            status = run.ledger.status
-        if run.window != NULL and self.number_of(id) < run.window.end:
-            call_trial(run.window, self.number_of(id))
-            if self.forgives and self.solve.python.error is not None:
-                self.raise_and_forget(status)
-            length = run.journal.length
-            accept_answer(run.window, self.number_of(id))
-            announce_entries(&run.journal)
-            if self.forgives and self.solve.python.error is not None:  # it could not be saved
-                run.journal.length = length
-                trial_at(run.window, self.number_of(id)).is_answered = False
-                self.raise_and_forget(status)
-            advance_dispatcher(self.solve.dispatcher)
-        del self.pending[id]
+        if self.solve.run.window != NULL:
+            self.enter(id)
+        self.pending.pop(id, None)
         if not self.forgives:  # the caller has no other turn to look at the clock
-            read_clock(&run.ledger)
+            read_clock(&self.solve.run.ledger)
         self.finish_if_over()
+
+    cdef int fail_unmeasured(self, id) except -1:
+        self.failed_starts += 1
+        self.is_measuring, self.handed_out = self.count_failure(), 0
+        return 0
+
+    cdef int enter(self, id) except -1:
+        """The answer that has been posted."""
+        cdef int64_t number = self.number_of(id)
+        cdef Trial* trial = self.in_window(number)
+        if trial != NULL:
+            self.write_answer(trial, number)
+            trial.is_answered = True
+            advance_dispatcher(self.solve.dispatcher)
+        return 0
+
+    cdef int write_answer(self, Trial* trial, int64_t word) except -1:
+        """Into the trial, and into the journal under that first word."""
+        cdef Run* run = &self.solve.run
+        cdef Status status = run.ledger.status
+        cdef int64_t length = run.journal.length
+        call_objective(&run.broker.objective, run.space.full_n, trial.x, &trial.sample)
+        if not self.forgives or self.solve.python.error is None:
+            write_down(&run.journal, word, trial.x, &trial.sample)
+            announce_entries(&run.journal)
+        if self.forgives and self.solve.python.error is not None:  # it is bad, or cannot be saved
+            run.journal.length = length
+            self.raise_and_forget(status)
+        return 0
 
     cdef int post(self, answer) except -1:
         cdef int64_t count = 1 + len(self.solve.nonlinear)

@@ -11,16 +11,13 @@ from libc.string cimport memcpy
 
 from hybridcg._core.base.random cimport Random, seed_random
 from hybridcg._core.base.status cimport (
-    ERROR_RAISED, INTERRUPTED, MAX_EVALS, MAX_TIME, NO_FINITE_VALUE, RUNNING, Status,
+    ERROR_RAISED, INTERRUPTED, MAX_EVALS, MAX_TIME, NO_FINITE_VALUE, RUNNING,
 )
-from hybridcg._core.evaluation.broker cimport call_objective
-from hybridcg._core.evaluation.journal cimport (
-    HEADER, Journal, announce_entries, replay_entry, write_down,
-)
-from hybridcg._core.evaluation.ledger cimport Ledger, end_run, evaluations_left, read_clock
+from hybridcg._core.evaluation.journal cimport HEADER, Journal, replay_entry
+from hybridcg._core.evaluation.ledger cimport Ledger, end_run, evaluations_left
 from hybridcg._core.evaluation.space cimport contains, gather
-from hybridcg._core.evaluation.window cimport Trial, Window, is_awaited, trial_at
-from hybridcg._core.python.driving cimport Driver
+from hybridcg._core.evaluation.window cimport Trial, Window
+from hybridcg._core.python.driving cimport Driver, number_in_window
 from hybridcg._core.python.readout cimport data_of
 from hybridcg._core.search.dispatcher cimport OVERDUE, Dispatcher, loose_trial, send_one, use_answer
 from hybridcg._core.search.run cimport Run
@@ -28,8 +25,18 @@ from hybridcg._core.search.solver cimport begin_run, place_first_point
 
 import warnings
 
-cdef int64_t LOOSE_BIT = 2**31
-LOOSE = LOOSE_BIT
+cdef int64_t LOOSE = 2**31
+
+
+def told_ids(books, first_words, bint is_ordered):
+    """Those of the pending trials that have entries."""
+    told = set((first_words if is_ordered else first_words % (2 * LOOSE)).tolist())
+    strays = list(books.strays) if is_ordered else []
+    return [
+        id for id in books.pending
+        if number_in_window(id, books.first_id + books.failed_starts, strays) in told
+        or (not is_ordered and LOOSE + id % LOOSE in told)
+    ]
 
 
 cdef class UnorderedDriver(Driver):
@@ -40,10 +47,7 @@ cdef class UnorderedDriver(Driver):
         cdef Run* run = &self.solve.run
         self.stray_ids = []
         self.strays = {id: x for id, x in self.strays.items() if id not in self.pending}
-        cdef bint goes_on = begin_run(run)
-        self.is_measuring = goes_on and self.lacks_sizes()
-        if goes_on and not self.is_measuring:
-            self.start()
+        self.start_or_measure(begin_run(run))
         if run.window != NULL:
             self.replay()
             if run.journal.unreplayed == 0:
@@ -57,10 +61,10 @@ cdef class UnorderedDriver(Driver):
         cdef int64_t number
         cdef Trial* trial
         while journal.unreplayed > 0:
-            number, trial = entry[0] % LOOSE_BIT, NULL
+            number, trial = entry[0] % LOOSE, NULL
             if entry[2] <= <uint64_t> self.solve.task.n or not self.send_up_to(entry[0] >> 32):
                 pass
-            elif entry[0] & LOOSE_BIT:
+            elif entry[0] & LOOSE:
                 trial = self.loose(<double*> entry + HEADER + entry[2] - 1 - self.solve.task.n)
             else:
                 trial = self.in_window(number)
@@ -101,11 +105,6 @@ cdef class UnorderedDriver(Driver):
             pass
         return window.end >= end
 
-    cdef Trial* in_window(self, int64_t number) noexcept:
-        """NULL unless it waits there."""
-        cdef const Window* window = self.solve.run.window
-        return trial_at(window, number) if window != NULL and is_awaited(window, number) else NULL
-
     cdef Trial* loose(self, const double* x) noexcept:
         """NULL if the bounds have changed so that it is outside."""
         cdef Run* run = &self.solve.run
@@ -113,9 +112,6 @@ cdef class UnorderedDriver(Driver):
         if not contains(&run.space, run.space.n, run.window.point):
             return NULL
         return loose_trial(self.solve.dispatcher, x)
-
-    cdef int64_t number_of(self, id) except? -1:
-        return id - self.first_id - self.failed_starts
 
     def find(self, id):
         if self.in_window(self.number_of(id)) != NULL:
@@ -134,24 +130,18 @@ cdef class UnorderedDriver(Driver):
         cdef int64_t out = len(self.pending) + len(self.strays)
         return self.has_budget() and ledger.evaluations + out < ledger.max_evals
 
-    def ask(self, bint insists=False):
-        cdef Run* run = &self.solve.run
-        trial = None
-        if not (self.is_measuring or run.window != NULL):
+    cdef object next_trial(self, bint insists):
+        cdef const Window* window = self.solve.run.window
+        if not self.is_measuring and window == NULL:
             return None
-        if run.window != NULL:  # what a replay has left waiting
-            self.handed_out = max(self.handed_out, run.window.first)
-            while trial is None and self.handed_out < run.window.end:
-                trial = self.trial(self.handed_out)
-                self.handed_out += 1
+        # A replay may have left some waiting.
+        trial = None if self.is_measuring else Driver.next_trial(self, insists)
         if trial is None and self.may_ask() and (insists or self.has_place()):
             if self.is_measuring:
                 trial = self.random_trial()
             elif send_one(self.solve.dispatcher):
-                trial, self.handed_out = self.trial(run.window.end - 1), run.window.end
-        if trial is not None:
-            self.next_id, self.pending[trial[0]] = trial[0] + 1, trial[1].copy()
-        elif not self.pending:
+                trial, self.handed_out = self.trial(window.end - 1), window.end
+        if trial is None and not self.pending:
             self.finish_if_over()
         return trial
 
@@ -175,47 +165,30 @@ cdef class UnorderedDriver(Driver):
         self.failed_starts += 1
         return self.next_id, self.copy_of(run.first_point), False
 
-    def tell(self, id, answer):
-        cdef Run* run = &self.solve.run
-        x = self.pending[id]
-        self.post(answer)
-        if self.is_measuring and (answer is None or (self.forgives and self.is_blank(answer))):
-            self.strays[id] = x
-        elif self.is_measuring:
-            self.start()
-        if run.window != NULL:
-            self.enter(id, x)
-        del self.pending[id]
-        if run.window != NULL:
-            self.enter_failures()
-        if not self.forgives:  # the caller has no other turn to look at the clock
-            read_clock(&run.ledger)
-        self.finish_if_over()
+    cdef int fail_unmeasured(self, id) except -1:
+        self.strays[id] = self.pending[id]
+        return 0
 
-    cdef int enter(self, id, x) except -1:
-        """The answer that has been posted."""
-        cdef Run* run = &self.solve.run
-        cdef Status status = run.ledger.status
-        cdef int64_t number = self.number_of(id), length = run.journal.length
+    cdef int enter(self, id) except -1:
+        self.enter_at(id, self.pending[id])
+        del self.pending[id]
+        return self.enter_failures()
+
+    cdef int enter_at(self, id, x) except -1:
+        cdef int64_t number = self.number_of(id)
         cdef Trial* trial = self.in_window(number)
         if trial == NULL:
-            trial, number = self.loose(data_of(x)), LOOSE_BIT + id % LOOSE_BIT
+            trial, number = self.loose(data_of(x)), LOOSE + id % LOOSE
         if trial == NULL:
             raise ValueError(f"trial {id} lies outside the present bounds")
-        call_objective(&run.broker.objective, run.space.full_n, trial.x, &trial.sample)
-        if not self.forgives or self.solve.python.error is None:
-            write_down(&run.journal, run.window.end << 32 | number, trial.x, &trial.sample)
-            announce_entries(&run.journal)
-        if self.forgives and self.solve.python.error is not None:
-            run.journal.length = length
-            self.raise_and_forget(status)
+        self.write_answer(trial, self.solve.run.window.end << 32 | number)
         use_answer(self.solve.dispatcher, trial)
         return 0
 
     cdef int enter_failures(self) except -1:
         for id, x in list(self.strays.items()):
             self.post(None)
-            self.enter(id, x)
+            self.enter_at(id, x)
             del self.strays[id]
         return 0
 
