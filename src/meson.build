@@ -61,21 +61,25 @@ modules = [
 foreach folder, names : {
   'base': [
     'simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles', 'rows', 'ordering',
-    'ldl',
+    'columns', 'ldl',
   ],
   'evaluation': [
     'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region', 'journal',
     'known', 'window', 'lane', 'backlog',
   ],
-  'descent': ['stepper', 'scaling', 'loop', 'uncertainty', 'route'],
-  'descent/differences': ['engine', 'axes', 'residuals', 'noise', 'gradient_check'],
+  'descent': ['stepper', 'scaling', 'loop', 'route'],
+  'descent/differences': ['engine', 'axes', 'groups', 'residuals', 'noise', 'gradient_check'],
   'descent/constrained': [
     'linearization', 'projection', 'subproblem', 'damped_bfgs', 'penalty_search', 'termination',
   ],
   'descent/lines': ['wolfe', 'ray', 'value_search', 'fan'],
   'descent/models': [
-    'curvature', 'aligned', 'hessian', 'stopping', 'quasi_newton', 'trust_region', 'gauss_newton',
-    'sqp', 'interior_point', 'lagrangian',
+    'curvature', 'aligned', 'hessian', 'stopping', 'quasi_newton', 'gauss_newton', 'sqp',
+    'interior_point', 'lagrangian',
+  ],
+  'descent/fits': [
+    'normal_equations', 'central_path', 'active_set', 'trust_region', 'triangle', 'uncertainty',
+    'keeping',
   ],
   'descent/interior': [
     'secants', 'elements', 'measurement', 'kkt', 'barrier', 'filter', 'ending',

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse
 from scipy import optimize
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import Recorder, assert_same_run, both_autos, rosenbrock
+from support import SOLVERS, Recorder, assert_same_run, both_autos, rosenbrock
 
 import hybridcg
 from hybridcg import Status, minimize, minimize_local, problems
@@ -120,7 +120,9 @@ def test_a_feasible_point_beats_any_other_at_every_budget(solve, budget):
     result = solve(recorder, [-3, -2], constraints=DISC, ctol=1e-6, max_evals=budget, target=-3)
     feasible = [x.sum() for x in recorder.points if x @ x <= 2 + 1e-6]
     # Only infeasible points reach the target, and no budget here pays for a verdict.
-    assert result.status == (Status.MAX_EVALS if feasible else Status.INFEASIBLE)
+    is_given_up = not feasible and solve is SOLVERS["global-auto"]
+    assert result.status == (Status.INFEASIBLE if is_given_up else Status.MAX_EVALS)
+    assert ("No feasible point was found" in result.message) == (not feasible)
     assert (result.success, result.feasible) == (False, bool(feasible))
     assert result.history["fun"].tolist() == sorted(set(np.minimum.accumulate(feasible)))[::-1]
     assert result.maxcv == pytest.approx(max(0, result.x @ result.x - 2), abs=1e-12)

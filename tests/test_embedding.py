@@ -297,6 +297,29 @@ def test_a_fit_gives_the_regression_and_its_covariance(consumers, is_global):
     np.testing.assert_allclose(covariance, expected[1].ravel(), rtol=1e-4)
 
 
+@pytest.mark.parametrize("has_gradient", [False, True])
+def test_a_sparse_fit_gives_its_standard_errors(consumers, has_gradient):
+    data, (x, errors) = np.random.default_rng(0).normal(size=2000), np.zeros((2, 1000))
+    starts, columns = np.arange(2001), np.arange(2000) // 2
+    status, nfev = consumers["kinds"].fit_pairs(data, starts, columns, has_gradient, x, errors)
+    assert (status, nfev < 60) == (Status.CONVERGED, True)
+    np.testing.assert_allclose(x, data.reshape(-1, 2).mean(1), atol=1e-6)
+    np.testing.assert_allclose(errors, np.sqrt(data.reshape(-1, 2).var(1).mean()), rtol=1e-6)
+    columns[-1] = 1000
+    refusal = consumers["kinds"].fit_pairs(data, starts, columns, has_gradient, x, errors)
+    assert refusal == (INVALID_INPUT, 0)
+
+
+@pytest.mark.parametrize("has_jacobian", [False, True])
+def test_sparse_constraints(consumers, has_jacobian):
+    x, limits = np.linspace(1, 3, 1000), np.repeat([[-np.inf], [2]], 500, axis=1)
+    status, nfev = consumers["kinds"].lowest_in_discs(
+        2 * np.arange(501), np.arange(1000), limits, has_jacobian, x
+    )
+    assert (status, nfev < 400) == (Status.CONVERGED, True)
+    np.testing.assert_allclose(x, -1, atol=1e-5)
+
+
 def test_constraints_give_multipliers_or_the_least_violation(consumers):
     status, x, multiplier, maxcv = consumers["kinds"].lowest_in_disc(2)
     assert status == Status.CONVERGED

@@ -192,3 +192,76 @@ def test_an_optimizer_is_told_sparse_rows():
             )
     direct = minimize(distance, constraints=rings, concurrency=2, **call)
     assert optimizer.result.fun == direct.fun == pytest.approx(np.sum((LENGTHS - 1).clip(0) ** 2))
+
+
+def by_sparsity(steps):
+    problem = oscillator(steps)
+    given = problem["constraints"]
+    pattern = given.jac(np.random.default_rng(0).random(3 * steps))
+    problem["constraints"] = NonlinearConstraint(given.fun, 0, 0, finite_diff_jac_sparsity=pattern)
+    return problem
+
+
+@pytest.mark.parametrize("steps", [12, 400])
+def test_a_sparsity_stands_in_for_the_jacobian_at_a_cost_that_does_not_grow(steps):
+    result, exact = (minimize_local(**make(steps)) for make in (by_sparsity, oscillator))
+    assert result.success
+    assert result.fun == pytest.approx(exact.fun, rel=1e-8)
+    assert result.multipliers == pytest.approx(exact.multipliers, abs=1e-3)
+    assert result.nfev < 600
+
+
+def test_a_sparsity_beside_a_jacobian_with_a_fixed_variable_and_workers():
+    results = []
+    for make, more in [(oscillator, {}), (by_sparsity, {}), (by_sparsity, {"workers": map})]:
+        problem = make(60)
+        problem["bounds"][130] = (0, 0)
+        effort = NonlinearConstraint(lambda z: z @ z, 0, 1e3, jac=lambda z: 2 * z)
+        problem["constraints"] = [effort, problem["constraints"]]
+        results.append(minimize_local(**problem, **more))
+    assert all(each.success for each in results)
+    assert results[1].fun == pytest.approx(results[0].fun, rel=1e-8)
+    assert (results[1].fun, results[1].nfev) == (results[2].fun, results[2].nfev)
+    assert results[1].nfev < 600
+
+
+def test_a_sparsity_of_the_wrong_height_is_refused():
+    rule = NonlinearConstraint(np.sin, 0, 1, finite_diff_jac_sparsity=np.eye(2, 3))
+    with pytest.raises(ValueError, match="sparsity of constraint 0 has 2 rows, but its function"):
+        minimize_local(np.sum, np.ones(3), constraints=rule)
+
+
+def stop_in_least_time(steps, guess, has_derivatives):
+    """From the place 1 and the speed 2, by a force of at most 1. It must end on a bound."""
+    change = sparse.diags([-1.0, 1], [0, 1], (steps, steps + 1))
+    mean, ends = abs(change) / (2 * steps), sparse.eye(steps + 1).tocsr()[[0, steps]]
+
+    def defects(z):
+        (q, v, u), time = z[1:].reshape(3, -1), z[0]
+        motion = change @ q - time * (mean @ v), change @ v - time * (mean @ u)
+        return np.concatenate([ends @ q - [1, 0], ends @ v - [2, 0], *motion])
+
+    start = np.r_[guess, np.linspace([1, 2, 0], 0, steps + 1).T.ravel()]
+    pattern = sparse.bmat(
+        [
+            [None, ends, None, None],
+            [None, None, ends, None],
+            [np.ones((steps, 1)), change, mean, None],
+            [np.ones((steps, 1)), None, change, mean],
+        ]
+    )
+    return minimize_local(
+        lambda z: z[0],
+        start,
+        jac=(lambda z: np.eye(1, len(z))[0]) if has_derivatives else None,
+        bounds=[(0, np.inf), *np.repeat([(0, 5), (-2, 3), (-1, 1)], steps + 1, axis=0)],
+        constraints=NonlinearConstraint(defects, 0, 0, finite_diff_jac_sparsity=pattern),
+    )
+
+
+@pytest.mark.parametrize("guess", [10, 20, 50])
+@pytest.mark.parametrize(("steps", "has_derivatives"), [(12, False), (12, True), (100, True)])
+def test_a_descent_that_gives_up_feasibility_for_time_starts_again(steps, has_derivatives, guess):
+    result = stop_in_least_time(steps, guess, has_derivatives)
+    assert result.status == Status.CONVERGED
+    assert 0 < result.fun - (2 + 2 * 3**0.5) < 10 / steps**2  # the error of the trapezoid rule

@@ -1,5 +1,6 @@
 """Ctrl-C, progress, and memory over long runs."""
 
+import re
 import signal
 import sys
 import threading
@@ -130,5 +131,6 @@ def test_a_failed_allocation_raises_before_any_evaluation():
                 print(error)
         print(hybridcg.minimize_local(lambda x: x @ x, [1.0]).success)
     """
-    refusal = "not enough memory for a solve in 10000000 variables"
-    assert run_python(PEAK + code).splitlines() == [refusal, refusal, "True"]
+    refusal = r"not enough memory for a solve in 10000000 variables, which needs (.+) GiB or more\n"
+    match = re.fullmatch(f"{refusal}{refusal}True", run_python(PEAK + code).strip())
+    assert all(float(size) > 0.3 for size in match.groups())

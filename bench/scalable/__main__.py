@@ -3,18 +3,20 @@
 import argparse
 import time
 import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 from statistics import geometric_mean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bench.scalable.families import FAMILIES, Program
-from bench.scalable.solvers import SOLVERS
+from bench.scalable.fits import FITS, Fit
+from bench.scalable.solvers import FIT_SOLVERS, SOLVERS
 from bench.tables import markdown_table
 from bench.task import Array
 
-FEASIBLE = 1e-8
 SAME_VALUE = 1e-5  # relative; Ipopt's own tolerance leaves up to this with thousands of limits
 REPEAT_SECONDS = 0.5
 
@@ -26,23 +28,20 @@ class Run(NamedTuple):
     claims: bool
 
 
-def _run(solver: str, program: Program, limit: float) -> Run:
+def _run(solve: Any, problem: Program | Fit, limit: float) -> Run:
     points, times = [], []
+    name = "residuals" if isinstance(problem, Fit) else "cost"
 
-    def counted(x: Array) -> tuple[float, Array]:
+    def counted(x: Array) -> Any:
         points.append(None)
-        return program.cost(x)
+        return getattr(problem, name)(x)
 
     while sum(times) < REPEAT_SECONDS and len(times) < 3:
         points.clear()
         began = time.perf_counter()
-        x, claims = SOLVERS[solver](replace(program, cost=counted), limit)
+        x, claims = solve(replace(problem, **{name: counted}), limit)
         times.append(time.perf_counter() - began)
-    values = program.constraints(x)
-    excess = np.maximum(program.least - values, values - program.most).max()
-    return Run(
-        min(times), len(points), program.cost(x)[0] if excess <= FEASIBLE else np.inf, claims
-    )
+    return Run(min(times), len(points), problem.value(x), claims)
 
 
 def _cell(run: Run, best: float) -> tuple[str, bool]:
@@ -53,31 +52,48 @@ def _cell(run: Run, best: float) -> tuple[str, bool]:
     return (text, True) if error <= SAME_VALUE else (f"{text}, off by {error:.0e}", False)
 
 
+def _compare(
+    problems: Iterable[tuple[str, int, Program | Fit]], solvers: dict[str, Any], limit: float
+) -> None:
+    rows, ratios = [], []
+    for name, n, problem in problems:
+        runs = {each: _run(solve, problem, limit) for each, solve in solvers.items()}
+        best = min(run.value for run in runs.values())
+        cells = {each: _cell(run, best) for each, run in runs.items()}
+        times = {each: run.seconds for each, run in runs.items() if cells[each][1]}
+        own, ratio = times.pop("hybridcg", None), ""
+        if own and times:
+            ratios.append(own / min(times.values()))
+            ratio = f"{ratios[-1]:.2f}"
+        rows.append([name, f"{n:,}", *(text for text, _ in cells.values()), ratio])
+    if rows:
+        print(markdown_table(["ms / evaluations", "n", *solvers, "to the fastest"], rows))
+    if ratios:
+        print(f"\nGeometric mean of those {len(ratios)} ratios: {geometric_mean(ratios):.2f}\n")
+
+
+def _fits(names: list[str], sizes: list[int]) -> Iterator[tuple[str, int, Fit]]:
+    for name, n in product(filter(FITS.__contains__, names), sizes):
+        yield name, n, (fit := FITS[name](n))
+        yield f"{name}, sparsity alone", n, replace(fit, sparsity=fit.jacobian(fit.start))
+
+
 def main() -> None:
+    every, solvers = [*FAMILIES, *FITS], list(SOLVERS | FIT_SOLVERS)
     parser = argparse.ArgumentParser(prog="python -m bench.scalable")
-    parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(FAMILIES))
+    parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(every))
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 1000, 10000])
-    parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS))
+    parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers)
     parser.add_argument("--seconds", type=float, default=30, help="the limit of one run")
     options = parser.parse_args()
+    if unknown := set(options.families) - set(every):
+        parser.error(f"unknown family {unknown.pop()!r}; choose from {', '.join(every)}")
     warnings.simplefilter("ignore")
-    rows, ratios = [], []
-    for name in options.families or FAMILIES:
-        for n in options.sizes:
-            runs = {
-                each: _run(each, FAMILIES[name](n), options.seconds) for each in options.solvers
-            }
-            best = min(run.value for run in runs.values())
-            cells = {each: _cell(run, best) for each, run in runs.items()}
-            times = {each: run.seconds for each, run in runs.items() if cells[each][1]}
-            own, ratio = times.pop("hybridcg", None), ""
-            if own and times:
-                ratios.append(own / min(times.values()))
-                ratio = f"{ratios[-1]:.2f}"
-            rows.append([name, f"{n:,}", *(text for text, _ in cells.values()), ratio])
-    print(markdown_table(["ms / evaluations", "n", *options.solvers, "to the fastest"], rows))
-    if ratios:
-        print(f"\nGeometric mean of those {len(ratios)} ratios: {geometric_mean(ratios):.2f}")
+    names, sizes = options.families or every, options.sizes
+    programs = ((name, n, FAMILIES[name](n)) for name in names if name in FAMILIES for n in sizes)
+    for problems, offered in ((programs, SOLVERS), (_fits(names, sizes), FIT_SOLVERS)):
+        chosen = {name: solve for name, solve in offered.items() if name in options.solvers}
+        _compare(problems if chosen else (), chosen, options.seconds)
 
 
 main()

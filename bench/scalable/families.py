@@ -10,6 +10,7 @@ import numpy as np
 from bench.task import Array
 
 INF = np.inf
+FEASIBLE = 1e-8
 
 
 @dataclass
@@ -24,6 +25,12 @@ class Program:
     rows: Any  # of the Jacobian's entries, as are the next two
     columns: Any
     entries: Callable[[Array], Array]
+
+    def value(self, x: Array) -> float:
+        """Infinite if it is infeasible."""
+        values = self.constraints(x)
+        excess = np.maximum(self.least - values, values - self.most).max()
+        return self.cost(x)[0] if excess <= FEASIBLE else INF
 
 
 def _collocation(

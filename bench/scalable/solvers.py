@@ -8,6 +8,7 @@ from scipy import optimize, sparse
 
 import hybridcg
 from bench.scalable.families import Program
+from bench.scalable.fits import Fit
 from bench.task import Array
 
 MOST_DENSE_VARIABLES = 1500  # for SLSQP; one iteration then takes seconds
@@ -57,24 +58,51 @@ def ipopt(program: Program, seconds: float) -> tuple[Array, bool]:
     return x, status in (0, 1)
 
 
-def slsqp(program: Program, seconds: float) -> tuple[Array, bool]:
-    if len(program.start) > MOST_DENSE_VARIABLES:
-        return program.start, False
-    jacobian, deadline = _jacobian(program), time.monotonic() + seconds
+def _stop_after(seconds: float) -> Any:
+    deadline = time.monotonic() + seconds
 
     def look_at_clock(intermediate_result: Any) -> None:
         if time.monotonic() > deadline:
             raise StopIteration
 
+    return look_at_clock
+
+
+def slsqp(program: Program, seconds: float) -> tuple[Array, bool]:
+    if len(program.start) > MOST_DENSE_VARIABLES:
+        return program.start, False
+    jacobian = _jacobian(program)
     result = optimize.minimize(
         program.cost, program.start, jac=True, method="SLSQP",
         bounds=optimize.Bounds(program.lower, program.upper),
         constraints=optimize.NonlinearConstraint(
             program.constraints, program.least, program.most, lambda x: jacobian(x).toarray()
         ),
-        callback=look_at_clock, options={"maxiter": 3000, "ftol": 1e-10},
+        callback=_stop_after(seconds), options={"maxiter": 3000, "ftol": 1e-10},
     )  # fmt: skip
     return result.x, result.success
 
 
 SOLVERS = {"hybridcg": ours, "Ipopt": ipopt, "SLSQP": slsqp}
+
+
+def _derivatives(fit: Fit) -> dict[str, Any]:
+    return {"jac": fit.jacobian} if fit.sparsity is None else {"jac_sparsity": fit.sparsity}
+
+
+def our_fit(fit: Fit, seconds: float) -> tuple[Array, bool]:
+    result = hybridcg.least_squares_local(
+        fit.residuals, fit.start, bounds=(fit.lower, np.inf), max_time=seconds, **_derivatives(fit)
+    )
+    return result.x, result.success
+
+
+def trf(fit: Fit, seconds: float) -> tuple[Array, bool]:
+    result = optimize.least_squares(
+        fit.residuals, fit.start, bounds=(fit.lower, np.inf), callback=_stop_after(seconds),
+        **_derivatives(fit),
+    )  # fmt: skip
+    return result.x, result.success
+
+
+FIT_SOLVERS = {"hybridcg": our_fit, "trf": trf}

@@ -24,6 +24,7 @@ def least_squares(
     integrality: ArrayLike | None = None,
     args: Any = (),
     jac: Callable[..., ArrayLike] | bool | str | None = None,
+    jac_sparsity: Any = None,
     loss: str = "linear",
     f_scale: float = 1.0,
     max_evals: float | None = None,
@@ -55,7 +56,10 @@ def least_squares(
         (low, high) pairs, or (lower, upper) as in SciPy's `least_squares`. For two variables, a
         list of tuples is pairs, and a tuple of lists or arrays is (lower, upper).
     jac : callable or bool, optional
-        The Jacobian, with a row for each residual; or True if `residuals` returns both.
+        The Jacobian, with a row for each residual; or True if `residuals` returns both. It may be
+        a SciPy sparse matrix.
+    jac_sparsity : array or sparse matrix, optional
+        Not zero where the Jacobian may not be. Differences then move many variables at once.
     loss, f_scale
         As in SciPy: "linear", "soft_l1", "huber", "cauchy" or "arctan", and the size of a residual
         beyond which the last four take it for an outlier.
@@ -90,6 +94,7 @@ def least_squares_local(
     ctol: float | None = None,
     args: Any = (),
     jac: Callable[..., ArrayLike] | bool | str | None = None,
+    jac_sparsity: Any = None,
     loss: str = "linear",
     f_scale: float = 1.0,
     gtol: float | None = None,

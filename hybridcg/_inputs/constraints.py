@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridcg._inputs.options import closest
+from hybridcg._inputs.sparsity import Sparsity, read_sparsity
 from hybridcg._results.evaluations import Vector
 
 _KEYS = ("type", "fun", "jac", "args")
@@ -23,6 +24,7 @@ class Nonlinear(NamedTuple):
     number: int  # its place in the user's list
     limits: Callable[[int], tuple[Any, Any]]  # for so many values
     has_equality: bool
+    sparsity: Sparsity | None = None
 
 
 class Linear(NamedTuple):
@@ -65,7 +67,7 @@ def read_constraints(given: Any, n: int) -> Constraints | None:
         elif hasattr(each, "lb") and hasattr(each, "A"):
             linear[number] = _from_linear(each, number, n)
         elif hasattr(each, "lb") and hasattr(each, "fun"):
-            nonlinear.append(_from_nonlinear(each, number))
+            nonlinear.append(_from_nonlinear(each, number, n))
         else:
             hint = "; pass it as bounds=" if hasattr(each, "lb") else ""
             raise TypeError(
@@ -117,7 +119,7 @@ def _read_args(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
     return (args,)
 
 
-def _from_nonlinear(given: Any, number: int) -> Nonlinear:
+def _from_nonlinear(given: Any, number: int, n: int) -> Nonlinear:
     limits = partial(_read_limits, given.lb, given.ub, number)
     lower, upper = limits(max(np.size(given.lb), np.size(given.ub)))
     if np.any(np.asarray(given.keep_feasible, bool) & (lower < upper)):  # as for a linear one
@@ -126,7 +128,9 @@ def _from_nonlinear(given: Any, number: int) -> Nonlinear:
             "from the objective where it is undefined, and the solver will step back"
         )
     fun, jac = _read_functions(given.fun, given.jac, number)
-    return Nonlinear(fun, jac, (), number, limits, bool((lower == upper).any()))
+    pattern = getattr(given, "finite_diff_jac_sparsity", None)
+    sparsity = None if pattern is None or jac is not None else read_sparsity(pattern, n, number)
+    return Nonlinear(fun, jac, (), number, limits, bool((lower == upper).any()), sparsity)
 
 
 def _read_limits(lb: Any, ub: Any, number: int, count: int) -> tuple[Vector, Vector]:

@@ -14,7 +14,7 @@ Box = Vector
 
 def real_array(value: Any, name: str, expected: str, for_none: Any = np.nan) -> Vector:
     try:
-        array = np.asanyarray(value)
+        array: NDArray[Any] = np.asanyarray(value)
         if type(array) is not np.ndarray:  # what is masked counts as None
             array = np.asarray(np.where(np.ma.getmask(array), np.array(None), array))
         if array.dtype.kind == "O" and array.shape[-1:] == np.shape(for_none):

@@ -142,17 +142,13 @@ class SparseRows(NamedTuple):
     entries: Vector
 
 
-def _as_sparse_rows(answer: Any, which: int, count: int, n: int) -> SparseRows:
-    if answer.dtype.kind not in "fiub":
-        raise TypeError(f"the jac of {_name(which)} gave {_describe(answer)}, not real numbers")
-    if answer.shape != (count, n):
-        raise ValueError(f"the jac of {_name(which)} gave shape {answer.shape}, not {(count, n)}")
+def as_sparse_rows(answer: Any, source: str) -> SparseRows:
     matrix = answer.tocsr()
     starts, columns = (np.ascontiguousarray(a, np.int64) for a in (matrix.indptr, matrix.indices))
     # SciPy does not check the arrays that a matrix is made from.
     is_sound = starts[0] == 0 and (np.diff(starts) >= 0).all() and starts[-1] <= len(columns)
-    if not (is_sound and columns[: starts[-1]].view(np.uint64).max(initial=0) < n):
-        raise ValueError(f"the jac of {_name(which)} gave a sparse matrix with impossible indices")
+    if not (is_sound and columns[: starts[-1]].view(np.uint64).max(initial=0) < matrix.shape[1]):
+        raise ValueError(f"{source} a sparse matrix with impossible indices")
     if not matrix.has_canonical_format:
         (matrix := matrix.copy()).sum_duplicates()
         starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64)
@@ -160,14 +156,18 @@ def _as_sparse_rows(answer: Any, which: int, count: int, n: int) -> SparseRows:
 
 
 def as_jacobian(answer: Any, which: int, count: int, n: int) -> Vector | SparseRows:
-    """That of a constraint stays sparse."""
-    if which >= 0 and hasattr(answer, "tocsr") and 1 not in (count, n):
-        return _as_sparse_rows(answer, which, count, n)
-    array = np.asarray(answer.toarray() if hasattr(answer, "toarray") else without_graph(answer))
+    is_sparse = hasattr(answer, "tocsr") and answer.dtype.kind != "c" and 1 not in (count, n)
+    array = answer
+    if not is_sparse:
+        array = np.asarray(
+            answer.toarray() if hasattr(answer, "toarray") else without_graph(answer)
+        )
     if array.dtype.kind == "c" and which < 0:
         array = np.concatenate([array.real, array.imag])
     if array.dtype.kind not in "fiub":
         raise TypeError(f"the jac of {_name(which)} gave {_describe(answer)}, not real numbers")
     if array.shape != (count, n) and not (array.size == count * n and 1 in (count, n)):
         raise ValueError(f"the jac of {_name(which)} gave shape {array.shape}, not {(count, n)}")
+    if is_sparse:
+        return as_sparse_rows(answer, f"the jac of {_name(which)} gave")
     return np.ascontiguousarray(array, np.float64).reshape(count, n)

@@ -56,6 +56,7 @@ EXTRA_SHAPES: dict[str, tuple[str, ...]] = {
     "residuals": ("residuals",),
     "on_bound": ("n",),
     "unscaled_covariance": ("n", "n"),
+    "unscaled_variances": ("n",),  # since version 3, in place of the last
     "variance": (),
     "fun_stderr": (),
 }

@@ -73,7 +73,8 @@ class Result:
     violations, multipliers
         For each value of each constraint, or None: ∇f = Σ multiplier·∇c, apart from the bounds.
     residuals, covariance, stderr, on_bound
-        Of a fit, or None. `on_bound` is -1 at a lower bound and 1 at an upper.
+        Of a fit, or None. `on_bound` is -1 at a lower bound and 1 at an upper. A large sparse
+        fit has `stderr` but no `covariance`.
     fun_stderr
         With ``noisy=True``, `fun` is the mean of fresh draws at `x`, and this is its standard
         error. It is NaN if the run ended before any such mean, and None without `noisy`.
@@ -151,18 +152,20 @@ class Result:
 
     @property
     def covariance(self) -> Vector | None:
-        if "variance" not in self._extras:
-            return None
-        unscaled, variance = self._extras["unscaled_covariance"], float(self._extras["variance"])
-        if 0 < variance < np.inf:
-            return unscaled * variance
-        # What is undetermined stays so, and what is fixed stays exact.
-        is_scaled = np.isfinite(unscaled) & (unscaled != 0)
-        return np.where(is_scaled, variance, unscaled)
+        return self._scaled(self._extras.get("unscaled_covariance"))
 
     @property
     def stderr(self) -> Vector | None:
-        return None if (covariance := self.covariance) is None else np.sqrt(covariance.diagonal())
+        variances = self._scaled(unscaled_variances(self))
+        return None if variances is None else np.sqrt(variances)
+
+    def _scaled(self, unscaled: Vector | None) -> Vector | None:
+        if unscaled is None:
+            return None
+        if 0 < (variance := float(self._extras["variance"])) < np.inf:
+            return unscaled * variance
+        # What is undetermined stays so, and what is fixed stays exact.
+        return np.where(np.isfinite(unscaled) & (unscaled != 0), variance, unscaled)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, for `hybridcg.load` or ``resume=``.
@@ -225,6 +228,12 @@ class Result:
         if errors is not None and sides is not None and len(errors) <= _MOST_PRINTED_PARAMETERS:
             rows["x"] = f"\n{'':9}".join(map(_with_error, self.x, errors, sides))
         return "\n".join(f"{name:>7}: {value}" for name, value in rows.items())
+
+
+def unscaled_variances(result: Result) -> Vector | None:
+    if "unscaled_covariance" in result._extras:
+        return result._extras["unscaled_covariance"].diagonal()
+    return result._extras.get("unscaled_variances")
 
 
 def _with_error(value: float, error: float, side: float) -> str:

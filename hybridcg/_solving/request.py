@@ -30,6 +30,7 @@ class Request:
     noisy: bool = False
     args: object = ()
     jac: Callable[..., ArrayLike] | bool | str | None = None
+    jac_sparsity: object = None
     loss: str = "linear"
     f_scale: float = 1.0
     method: str = "auto"

@@ -48,7 +48,7 @@ ctypedef double (*Function)(
 ) noexcept nogil
 
 # Writes `count` residuals, or values of constraints, and unless `jacobian` is NULL their
-# derivatives, a row of n for each.
+# derivatives, a row of n for each unless the options give a sparsity.
 ctypedef void (*VectorFunction)(
     int64_t n, const double* x, int64_t count, double* values, double* jacobian, void* data
 ) noexcept nogil
@@ -104,6 +104,14 @@ cdef struct Options:
     const double* known_points
     const double* known_values  # a fit needs none
     const double* known_outputs  # the residuals and then the constraints, if there are any
+    # The sparsity of the residuals' Jacobian in compressed rows: count + 1 starts, and ascending
+    # columns. A function that has derivatives writes only those entries, in that order; for any
+    # other, differences move many variables at once.
+    const int64_t* jacobian_starts
+    const int64_t* jacobian_columns
+    const int64_t* constraint_starts  # the same for the constraints
+    const int64_t* constraint_columns
+    double* standard_errors  # n entries, written as `multipliers` are
 
 
 # What the inline functions below call. Use those.

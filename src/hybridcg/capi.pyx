@@ -1,19 +1,20 @@
 """The solver for other Cython modules; capi.pxd is the interface. Nothing here is for Python."""
 
-from libc.math cimport NAN, isfinite
+from libc.math cimport NAN, isfinite, sqrt
 from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 cimport hybridcg._core.base.status as core_status
 from hybridcg._core.base.random cimport seed_random
-from hybridcg._core.base.rows cimport add_dense_rows, clear_rows
+from hybridcg._core.base.rows cimport Rows, add_dense_rows, add_sparse_row, clear_rows, make_room
 from hybridcg._core.base.vectors cimport all_finite
 from hybridcg._core.base.workspace cimport reserve
+from hybridcg._core.descent.fits.uncertainty cimport has_inverse
 from hybridcg._core.evaluation.evaluator cimport stop
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.task cimport (
-    MOST_COUNT, Known, Loss, Objective, Observer, Outputs, Rule, Settings, Task,
+    MOST_COUNT, Known, Loss, Objective, Observer, Outputs, Rule, Settings, Sparsity, Task,
 )
 from hybridcg._core.problems.table cimport (
     Family, allows_size, fill_region, find_family, lowest_value,
@@ -86,6 +87,29 @@ cdef int find_loss(const char* name) noexcept nogil:
     return -1
 
 
+cdef inline Sparsity residual_sparsity(const Options* options) noexcept nogil:
+    return Sparsity(options.jacobian_starts, options.jacobian_columns)
+
+
+cdef inline Sparsity constraint_sparsity(const Options* options) noexcept nogil:
+    return Sparsity(options.constraint_starts, options.constraint_columns)
+
+
+cdef bint is_sound(Sparsity sparsity, int64_t count, int64_t n) noexcept nogil:
+    cdef int64_t j, p, last
+    if sparsity.starts == NULL or sparsity.columns == NULL:
+        return sparsity.starts == sparsity.columns
+    for j in range(count):
+        last = -1
+        if sparsity.starts[0] != 0 or sparsity.starts[j + 1] < sparsity.starts[j]:
+            return False
+        for p in range(sparsity.starts[j], sparsity.starts[j + 1]):
+            if not last < sparsity.columns[p] < n:
+                return False
+            last = sparsity.columns[p]
+    return count > 0
+
+
 cdef const char* read_call(Call* call, const Options* given, size_t result_size) noexcept nogil:
     """Take in the caller's options, with defaults for the fields that it does not know of. Returns
     what keeps them from making a task, or NULL."""
@@ -120,6 +144,11 @@ cdef const char* read_call(Call* call, const Options* given, size_t result_size)
             return "give both constraints and a positive constraint_count, or neither"
         if options.constraint_lower == NULL or options.constraint_upper == NULL:
             return "give constraint_lower and constraint_upper with constraints"
+    if not (
+        is_sound(residual_sparsity(options), call.residual_count, call.n)
+        and is_sound(constraint_sparsity(options), options.constraint_count, call.n)
+    ):
+        return "a sparsity needs ascending starts from 0, and ascending columns below n"
     return known_fault(call) if options.known_count != 0 else NULL
 
 
@@ -228,14 +257,22 @@ cdef inline void look_for_stop(Call* call) noexcept nogil:
         stop(&call.run.evaluator, core_status.INTERRUPTED)
 
 
-cdef double* room_for(Call* call, Sample* sample, int64_t count) noexcept nogil:
+cdef double* room_for(Call* call, Rows* rows, int64_t count, Sparsity sparsity) noexcept nogil:
     """For so many rows of the Jacobian. NULL if none are wanted."""
-    if sample.jacobian == NULL or count == 0:
+    cdef const int64_t* starts = sparsity.starts
+    cdef int64_t j
+    if rows == NULL or count == 0:
         return NULL
-    cdef double* rows = add_dense_rows(sample.jacobian, count)
-    if rows == NULL:
+    if not make_room(rows, starts[count] if starts != NULL else count * rows.n, starts != NULL):
         stop(&call.run.evaluator, core_status.OUT_OF_MEMORY)
-    return rows
+        return NULL
+    if starts == NULL:
+        return add_dense_rows(rows, count)
+    cdef double* first = rows.entries + rows.starts[rows.written]
+    for j in range(count):
+        add_sparse_row(rows, starts[j + 1] - starts[j])
+    memcpy(rows.columns + (first - rows.entries), sparsity.columns, starts[count] * sizeof(int64_t))
+    return first
 
 
 cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) noexcept nogil:
@@ -248,11 +285,15 @@ cdef void fill_sample(int64_t n, const double* x, Sample* sample, void* data) no
     if call.residuals == NULL:
         sample.value = call.function(n, x, sample.gradient, call.data)
     else:
-        rows = room_for(call, sample, count if options.has_gradient else 0)
+        rows = room_for(
+            call, sample.jacobian, count if options.has_gradient else 0, residual_sparsity(options)
+        )
         call.residuals(n, x, count, sample.outputs, rows, call.data)
     if options.constraints != NULL:
         rows = room_for(
-            call, sample, options.constraint_count if options.has_constraint_jacobian else 0
+            call, sample.jacobian,
+            options.constraint_count if options.has_constraint_jacobian else 0,
+            constraint_sparsity(options),
         )
         options.constraints(
             n, x, options.constraint_count, sample.outputs + count, rows, options.constraint_data
@@ -269,7 +310,8 @@ cdef Outputs outputs_of(const Call* call) noexcept nogil:
     outputs.loss, outputs.loss_scale = <Loss> find_loss(options.loss), options.f_scale
     outputs.lower, outputs.upper = options.constraint_lower, options.constraint_upper
     outputs.is_fit, outputs.is_constrained = call.residuals != NULL, options.constraints != NULL
-    outputs.ctol = options.ctol
+    outputs.ctol, outputs.residual_sparsity = options.ctol, residual_sparsity(options)
+    outputs.constraint_sparsity = constraint_sparsity(options)
     for j in range(options.constraint_count):
         outputs.has_equality |= outputs.lower[j] == outputs.upper[j]
     return outputs
@@ -283,6 +325,16 @@ cdef void flag_jacobians(Call* call) noexcept nogil:
     call.run.task.outputs.has_jacobian = flags
 
 
+cdef void scale_by_variance(int64_t count, double* entries, double variance) noexcept nogil:
+    """It is negative if they are not known."""
+    cdef int64_t k
+    for k in range(count):
+        if variance < 0:
+            entries[k] = NAN
+        elif isfinite(entries[k]) and entries[k] != 0:
+            entries[k] *= variance
+
+
 cdef void write_arrays(Call* call) noexcept nogil:
     cdef const Options* options = &call.options
     cdef const double* multipliers = best_multipliers(&call.run)
@@ -290,14 +342,16 @@ cdef void write_arrays(Call* call) noexcept nogil:
     if options.multipliers != NULL:
         for k in range(options.constraint_count):
             options.multipliers[k] = multipliers[k] if multipliers != NULL else NAN
-    if options.covariance == NULL:
+    if options.covariance == NULL and options.standard_errors == NULL:
         return
-    cdef double variance = best_fit(&call.run, options.covariance)
-    for k in range(call.n * call.n):
-        if variance < 0:
-            options.covariance[k] = NAN
-        elif isfinite(options.covariance[k]) and options.covariance[k] != 0:
-            options.covariance[k] *= variance
+    cdef double* inverse = options.covariance if has_inverse(&call.run.derivatives.fit) else NULL
+    cdef double variance = best_fit(&call.run, inverse, options.standard_errors)
+    if options.covariance != NULL:
+        scale_by_variance(call.n * call.n, options.covariance, variance if inverse != NULL else -1)
+    if options.standard_errors != NULL:
+        scale_by_variance(call.n, options.standard_errors, variance)
+        for k in range(call.n):
+            options.standard_errors[k] = sqrt(options.standard_errors[k])
 
 
 cdef Task task_of(Call* call) noexcept nogil:

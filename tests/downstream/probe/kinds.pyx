@@ -112,3 +112,63 @@ def fit_from_known(double[::1] data, double[:, ::1] points, double[:, ::1] resid
         options.known_outputs = &residuals[0, 0]
     capi.least_squares(line_misfit, &data[0], data.shape[0], 2, NULL, x, &options, &result)
     return x, result.fun, result.message.decode()
+
+
+cdef void paired_misfit(
+    int64_t n, const double* x, int64_t count, double* values, double* jacobian, void* data
+) noexcept nogil:
+    """Two measurements of each variable."""
+    cdef int64_t i
+    for i in range(count):
+        values[i] = x[i // 2] - (<double*> data)[i]
+        if jacobian != NULL:
+            jacobian[i] = 1
+
+
+def fit_pairs(
+    double[::1] data, int64_t[::1] starts, int64_t[::1] columns, bint has_gradient,
+    double[::1] x, double[::1] errors,
+):
+    cdef capi.Options options = capi.default_options()
+    cdef capi.Result result
+    options.jacobian_starts, options.jacobian_columns = &starts[0], &columns[0]
+    options.has_gradient, options.standard_errors = has_gradient, &errors[0]
+    capi.least_squares_local(
+        paired_misfit, &data[0], len(data), len(x), &x[0], &x[0], &options, &result
+    )
+    return result.status, result.nfev
+
+
+cdef double sum_of_all(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
+    cdef double value = 0
+    cdef int64_t i
+    for i in range(n):
+        value += x[i]
+        if gradient != NULL:
+            gradient[i] = 1
+    return value
+
+
+cdef void squared_radii(
+    int64_t n, const double* x, int64_t count, double* values, double* jacobian, void* data
+) noexcept nogil:
+    cdef int64_t i
+    for i in range(count):
+        values[i] = x[2 * i] * x[2 * i] + x[2 * i + 1] * x[2 * i + 1]
+    if jacobian != NULL:
+        for i in range(n):
+            jacobian[i] = 2 * x[i]
+
+
+def lowest_in_discs(
+    int64_t[::1] starts, int64_t[::1] columns, double[:, ::1] limits, bint has_jacobian,
+    double[::1] x,
+):
+    cdef capi.Options options = capi.default_options()
+    cdef capi.Result result
+    options.constraints, options.constraint_count = squared_radii, limits.shape[1]
+    options.constraint_lower, options.constraint_upper = &limits[0, 0], &limits[1, 0]
+    options.constraint_starts, options.constraint_columns = &starts[0], &columns[0]
+    options.has_gradient, options.has_constraint_jacobian = True, has_jacobian
+    capi.minimize_local(sum_of_all, NULL, len(x), &x[0], &x[0], &options, &result)
+    return result.status, result.nfev

@@ -45,6 +45,9 @@ cdef bint factor_ldl(Ldl* ldl, const double* entries, const double* floors) noex
 # In place.
 cdef void solve_ldl(Ldl* ldl, double* vector) noexcept nogil
 
+# The diagonal of the inverse, at about the cost of a factorization. It overwrites the factor.
+cdef void invert_diagonal(Ldl* ldl, double* out) noexcept nogil
+
 # out −= matrix·vector
 cdef void subtract_product(
     const Pattern* pattern, const double* entries, const double* vector, double* out

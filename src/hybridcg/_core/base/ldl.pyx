@@ -129,6 +129,18 @@ cdef inline void subtract_column(
             out[ldl.rows[p]] -= factor * ldl.entries[p]
 
 
+cdef inline double column_times(
+    const Ldl* ldl, int64_t first, int64_t end, const double* vector
+) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t p
+    if is_run(ldl, first, end):
+        return kernels.dot(end - first, ldl.entries + first, vector + ldl.rows[first])
+    for p in range(first, end):
+        total += ldl.entries[p] * vector[ldl.rows[p]]
+    return total
+
+
 cdef bint factor_ldl(Ldl* ldl, const double* entries, const double* floors) noexcept nogil:
     cdef double* row = ldl.work
     cdef double pivot, part, entry
@@ -158,19 +170,39 @@ cdef bint factor_ldl(Ldl* ldl, const double* entries, const double* floors) noex
 cdef void solve_ldl(Ldl* ldl, double* vector) noexcept nogil:
     cdef double* work = ldl.work
     cdef double total
-    cdef int64_t j, p, first, end
+    cdef int64_t j
     for j in range(ldl.n):
         work[j] = vector[ldl.order[j]]
     for j in range(ldl.n):
         subtract_column(ldl, ldl.starts[j], ldl.starts[j + 1], work[j], work)
     for j in range(ldl.n - 1, -1, -1):
-        first, end, total = ldl.starts[j], ldl.starts[j + 1], 0
-        if is_run(ldl, first, end):
-            total = kernels.dot(end - first, ldl.entries + first, work + ldl.rows[first])
-        else:
-            for p in range(first, end):
-                total += ldl.entries[p] * work[ldl.rows[p]]
+        total = column_times(ldl, ldl.starts[j], ldl.starts[j + 1], work)
         vector[ldl.order[j]] = work[j] = work[j] * ldl.inverse_pivots[j] - total
+
+
+cdef void invert_diagonal(Ldl* ldl, double* out) noexcept nogil:
+    """Takahashi's recurrence: from the last column back, the inverse is found on the pattern of L,
+    and needs no entry beyond it."""
+    cdef double* column = ldl.work
+    cdef double* diagonal = ldl.inverse_pivots
+    cdef double total
+    cdef int64_t j, k, p, first, end
+    fill(ldl.n, column, 0)
+    fill(ldl.n, out, 0)
+    for j in range(ldl.n - 1, -1, -1):
+        for p in range(ldl.starts[j], ldl.starts[j + 1]):
+            column[ldl.rows[p]], out[ldl.rows[p]] = ldl.entries[p], 0
+        for p in range(ldl.starts[j], ldl.starts[j + 1]):
+            k = ldl.rows[p]
+            first, end, total = ldl.starts[k], ldl.starts[k + 1], diagonal[k] * column[k]
+            subtract_column(ldl, first, end, column[k], out)
+            out[k] -= total + column_times(ldl, first, end, column)
+        for p in range(ldl.starts[j], ldl.starts[j + 1]):
+            k = ldl.rows[p]
+            diagonal[j] -= column[k] * out[k]
+            ldl.entries[p], column[k] = out[k], 0
+    for j in range(ldl.n):
+        out[ldl.order[j]] = diagonal[j]
 
 
 cdef void subtract_product(

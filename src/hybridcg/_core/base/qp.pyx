@@ -150,11 +150,14 @@ cdef double DEPENDENT_SLACK = 10  # in the errors of the limits that a dependent
 
 cdef bint is_implied(const Qp* qp, int64_t j, double excess) noexcept nogil:
     """Whether limit j, whose normal the active ones span, differs from them by errors alone."""
-    cdef double error = qp.slack[j]
+    cdef double level, miss, error = qp.slack[j]
     cdef int64_t k, other
     for k in range(qp.count):
         other = qp.active[k]
-        error += fabs(qp.shifts[k]) * (qp.slack[other] + ROUNDING * fabs(level_of(qp, other)))
+        level = level_of(qp, other)
+        # A short solution keeps the rounding of the long way to it.
+        miss = fabs(level - (qp.lower[other] if qp.side[other] > 0 else qp.upper[other]))
+        error += fabs(qp.shifts[k]) * (qp.slack[other] + ROUNDING * fabs(level) + miss)
     return qp.multipliers[j] == 0 and excess <= DEPENDENT_SLACK * error
 
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.vectors cimport add_scaled, fill
+from hybridcg._core.base.vectors cimport add_scaled, dot, fill
 from hybridcg._core.base.workspace cimport Workspace
 
 
@@ -66,6 +66,16 @@ cdef inline void add_scaled_row(double* out, double factor, Row row) noexcept no
     else:
         for k in range(row.count):
             out[row.columns[k]] += factor * row.entries[k]
+
+
+cdef inline double row_times(Row row, const double* vector) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t k
+    if row.columns == NULL:
+        return dot(row.count, row.entries, vector)
+    for k in range(row.count):
+        total += row.entries[k] * vector[row.columns[k]]
+    return total
 
 
 cdef inline void expand_row(Row row, int64_t n, double* out) noexcept nogil:

@@ -10,6 +10,7 @@ cdef struct Workspace:
     char* spare
     size_t spare_bytes
     bint failed
+    double wanted_bytes  # by all requests, the failed ones too
     Workspace* nested  # the latest; a chain
     Workspace* older  # the one before it in that chain
 

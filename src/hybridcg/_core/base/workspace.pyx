@@ -33,7 +33,7 @@ cdef enum:
 
 cdef void open_workspace(Workspace* workspace, int64_t n) noexcept nogil:
     cdef size_t shared_bytes = min(SHARED_BYTES + SHARED_BYTES_PER_VARIABLE * n, MOST_SHARED_BYTES)
-    workspace[0] = Workspace(NULL, shared_bytes, NULL, 0, False, NULL, NULL)
+    workspace[0] = Workspace(NULL, shared_bytes, NULL, 0, False, 0, NULL, NULL)
 
 
 cdef void poison(char* array, size_t size) noexcept nogil:
@@ -58,6 +58,7 @@ cdef char* add_block(Workspace* workspace, size_t size) noexcept nogil:
 
 
 cdef void* reserve(Workspace* workspace, int64_t count, size_t item_size) noexcept nogil:
+    workspace.wanted_bytes += <double> count * item_size
     if workspace.failed or count < 0 or <double> count * item_size > SIZE_MAX // 2:
         workspace.failed = True
         return NULL

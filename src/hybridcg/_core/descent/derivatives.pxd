@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.descent.uncertainty cimport MOST_FIT_VARIABLES, Fit, open_fit
+from hybridcg._core.descent.fits.uncertainty cimport Fit, open_fit
 from hybridcg._core.evaluation.gate cimport Evaluator, is_constrained
 from hybridcg._core.evaluation.ledger cimport Ledger
 
@@ -27,7 +27,7 @@ cdef inline void open_derivatives(
     derivatives.inverse_hessian = reserve_vector(workspace, n * n) if n <= MOST_DENSE else NULL
     if is_constrained(evaluator):
         derivatives.multipliers = reserve_vector(workspace, evaluator.constraints.count)
-    if evaluator.broker.outputs.residual_count > 0 and n <= MOST_FIT_VARIABLES:
+    if evaluator.broker.outputs.residual_count > 0:
         open_fit(&derivatives.fit, workspace, n)
 
 

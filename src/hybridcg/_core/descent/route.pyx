@@ -10,13 +10,14 @@ from hybridcg._core.descent.constrained.linearization cimport (
 )
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.axes cimport turn_forward
+from hybridcg._core.descent.differences.groups cimport supply_constraint_rows
 from hybridcg._core.descent.loop cimport run_model
 from hybridcg._core.descent.models.gauss_newton cimport gauss_newton_model
 from hybridcg._core.descent.models.interior_point cimport interior_point_model
 from hybridcg._core.descent.models.lagrangian cimport lagrangian_model
 from hybridcg._core.descent.models.quasi_newton cimport quasi_newton_model
 from hybridcg._core.descent.models.sqp cimport sqp_model
-from hybridcg._core.descent.scaling cimport scale_by_widths, size_by_start
+from hybridcg._core.descent.scaling cimport scale_by_widths, size_by_start, stiffen_objective
 from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, Model, Outcome, Stepper,
@@ -65,6 +66,8 @@ cdef void open_descent(
     descent.has_jammed = False
     descent.end, descent.sizes = reserve_vector(workspace, n), reserve_vector(workspace, n)
     open_stepper(stepper, workspace, gate)
+    if gate.merit != NULL and gate.constraints.are_grouped:
+        supply_constraint_rows(workspace, &stepper.differences)
     if has_gradient(evaluator):
         open_bundle(&descent.bundle, workspace, n)
     descent.states = <void**> reserve(workspace, MODELS, sizeof(void*))
@@ -119,6 +122,16 @@ cdef bint hands_over(Descent* descent, const Goal* goal) noexcept nogil:
     return (goal == NULL or descent.stepper.has_retired) and install_model(descent, descent.row + 1)
 
 
+cdef Outcome start_again(Descent* descent, const Goal* goal) noexcept nogil:
+    """Now that a trap is known."""
+    cdef Stepper* stepper = &descent.stepper
+    stepper.linearization.is_trapped, stepper.value = False, INFINITY
+    copy(descent.gate.n, stepper.x, stepper.start)
+    stiffen_objective(stepper)
+    choose_merit(descent)
+    return run_model(descent, False, goal)
+
+
 cdef Outcome follow_models(
     Descent* descent, int first_row, bint has_scales, const Goal* goal
 ) noexcept nogil:
@@ -126,6 +139,8 @@ cdef Outcome follow_models(
     cdef const Linearization* linearization = descent.stepper.linearization
     install_model(descent, first_row)
     cdef Outcome outcome = run_model(descent, not has_scales, goal)
+    if linearization != NULL and linearization.is_trapped:
+        outcome = start_again(descent, goal)
     while outcome == AT_IRREGULARITY and hands_over(descent, goal):
         descent.has_handed_over = True
         outcome = run_model(descent, False, goal)

@@ -126,3 +126,16 @@ cdef void scale_by_start(Stepper* stepper) noexcept nogil:
         stepper.scale[i] = largest * pow(typical[i] / largest, exponent) if exponent else largest
         stepper.scale[i] = smaller(stepper.scale[i], box_width(stepper, i))
         typical[i] = larger(typical[i], TYPICAL_PART * stepper.scale[i])
+
+
+cdef double STIFFENING = 10  # of the variable on which f depends most
+
+
+cdef void stiffen_objective(Stepper* stepper) noexcept nogil:
+    cdef const double* gradient = stepper.linearization.gradient
+    cdef double steepest = DBL_MIN
+    cdef int64_t i
+    for i in range(stepper.evaluator.n):
+        steepest = larger(steepest, fabs(gradient[i] * stepper.scale[i]))
+    for i in range(stepper.evaluator.n):
+        stepper.scale[i] /= larger(STIFFENING * fabs(gradient[i] * stepper.scale[i]) / steepest, 1)

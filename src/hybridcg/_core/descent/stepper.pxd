@@ -6,12 +6,13 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.descent.constrained.linearization cimport Linearization
+from hybridcg._core.descent.constrained.linearization cimport Linearization, set_tolerances
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.engine cimport Differences, noise_level, size_of_terms
 from hybridcg._core.descent.lines.ray cimport Ray
 from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.history cimport fall_to
+from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
 
 
@@ -197,3 +198,16 @@ cdef inline double unblocked(const Stepper* stepper, int64_t i, double move) noe
 
 cdef inline bint is_held(const Stepper* stepper, int64_t i) noexcept nogil:
     return is_blocked(stepper.evaluator.space, i, stepper.x[i], -stepper.gradient[i])
+
+
+# For the models that take constraints.
+
+
+cdef inline Sample* here_of(const Stepper* stepper) noexcept nogil:
+    return &stepper.linearization.samples.here
+
+
+cdef inline void follow_with_tolerances(Stepper* stepper, const double* x) noexcept nogil:
+    """A check keeps those of the end that it checks, wherever it strays."""
+    if stepper.aim != TO_CHECK:
+        set_tolerances(stepper.linearization, x)

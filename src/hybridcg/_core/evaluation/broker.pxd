@@ -3,7 +3,7 @@
 from libc.math cimport NAN, isfinite
 from libc.stdint cimport int64_t, uint64_t
 
-from hybridcg._core.base.rows cimport Rows
+from hybridcg._core.base.rows cimport Row, Rows
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.sample cimport Sample
@@ -55,6 +55,10 @@ cdef void open_broker(
 
 # For a sample, with derivatives by n variables.
 cdef Rows* open_jacobian_rows(const Broker* broker, Workspace* workspace, int64_t n) noexcept nogil
+
+# Appends the part of a row with all variables that is in the columns of `rows`. Without entries it
+# stands for zeros. Returns False if memory ran out.
+cdef bint gather_row(const Broker* broker, Row row, Rows* rows) noexcept nogil
 
 # How many of the wanted points the next batch should hold. It cannot be stopped part-way.
 cdef int64_t batch_size(const Broker* broker, int64_t wanted, double seconds_left) noexcept nogil

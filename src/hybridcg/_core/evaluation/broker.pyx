@@ -19,9 +19,14 @@ from hybridcg._core.evaluation.task cimport Objective, Outputs
 
 cdef enum:
     MOST_BATCH_NUMBERS = 4194304
-    MOST_PRESUMED_ENTRIES = 1048576  # constraints with a larger Jacobian are likely to be sparse
+    LEAST_BATCH = 32  # points, for the groups of a sparse Jacobian
+    MOST_PRESUMED_ENTRIES = 1048576  # a larger Jacobian is likely to be sparse
 
 cdef double FIRST_PACE = 0.25  # of max_time for each point, so that the first batch is small
+
+
+cdef inline bint is_sparse(const Outputs* outputs) noexcept nogil:
+    return outputs.residual_sparsity.starts != NULL or outputs.constraint_sparsity.starts != NULL
 
 
 cdef void open_broker(
@@ -29,7 +34,7 @@ cdef void open_broker(
     const Outputs* outputs, int64_t most_points, double max_time,
 ) noexcept nogil:
     """`broker` must be zeroed."""
-    cdef int64_t i
+    cdef int64_t i, least
     broker.space, broker.objective, broker.outputs = space, objective, outputs
     broker.width = outputs.residual_count + outputs.nonlinear_count + outputs.linear.count
     broker.jacobian_rows = outputs.nonlinear_count
@@ -47,9 +52,10 @@ cdef void open_broker(
                 broker.free_places[space.free_index[i]] = i
     if objective.batch != NULL:
         broker.capacity = max(1, min(most_points, MOST_BATCH_NUMBERS // space.full_n))
-        if broker.width > 0:  # a Jacobian's worth is always allowed, since one is held anyway
+        if broker.width > 0:  # a dense Jacobian's worth is allowed, where one is held anyway
+            least = min(space.n, LEAST_BATCH) if is_sparse(outputs) else space.n
             broker.capacity = min(
-                broker.capacity, max(space.n, 1, MOST_BATCH_NUMBERS // broker.width)
+                broker.capacity, max(least, 1, MOST_BATCH_NUMBERS // broker.width)
             )
             broker.row_outputs = reserve_vector(workspace, broker.capacity * broker.width)
         broker.rows = reserve_vector(workspace, broker.capacity * space.full_n)
@@ -61,11 +67,8 @@ cdef void open_broker(
 
 
 cdef Rows* open_jacobian_rows(const Broker* broker, Workspace* workspace, int64_t n) noexcept nogil:
-    cdef int64_t count = broker.outputs.nonlinear_count
-    return open_rows(
-        workspace, broker.jacobian_rows,
-        (broker.jacobian_rows - count) * n + min(count * n, MOST_PRESUMED_ENTRIES),
-    )
+    cdef int64_t count = broker.jacobian_rows
+    return open_rows(workspace, count, min(count * n, MOST_PRESUMED_ENTRIES))
 
 
 cdef void complete_sample(
@@ -79,23 +82,26 @@ cdef void complete_sample(
         sample.value = total_loss(outputs, sample.outputs)
 
 
+cdef inline int64_t place_of(const Broker* broker, Row row, int64_t k) noexcept nogil:
+    cdef int64_t column = column_of(row, k)
+    return column if broker.free_places == NULL else broker.free_places[column]
+
+
 cdef bint gather_row(const Broker* broker, Row row, Rows* rows) noexcept nogil:
-    cdef const int64_t* places = broker.free_places
-    cdef int64_t k, place, count = 0
+    cdef int64_t k, place, count = 0, kept = 0
     for k in range(row.count):
-        count += 0 <= places[column_of(row, k)] < rows.n
+        count += 0 <= place_of(broker, row, k) < rows.n
     cdef double* entries = (
         add_dense_rows(rows, 1) if count == rows.n else add_sparse_row(rows, count)
     )
     if entries == NULL:
         return False
-    cdef int64_t kept = 0
     for k in range(row.count):
-        place = places[column_of(row, k)]
-        if 0 <= place < rows.n and count == rows.n:
-            entries[place] = row.entries[k]
-        elif 0 <= place < rows.n:
-            entries[kept], last_columns(rows)[kept] = row.entries[k], place
+        place = place_of(broker, row, k)
+        if 0 <= place < rows.n:
+            if count < rows.n:
+                last_columns(rows)[kept] = place
+            entries[kept if count < rows.n else place] = row.entries[k] if row.entries else 0
             kept += 1
     return True
 

@@ -19,6 +19,7 @@ cdef struct Constraints:
     bint has_equality
     bint has_held_terms  # in fixed variables or whole numbers
     bint have_jacobians  # all the nonlinear ones
+    bint are_grouped  # some of those come from grouped differences
     bint bind  # one has been in the way of a descent, or must be
     double ctol
     double* tolerance  # follows the constraint's size, which a descent measures, unless ctol is set

@@ -72,6 +72,10 @@ cdef void open_constraints(
         constraints.have_jacobians &= j >= first or outputs.has_jacobian[j] != 0
         constraints.unit[j] = 0
         set_size(constraints, j, 0)
+    constraints.are_grouped = (
+        outputs.constraint_sparsity.starts != NULL and not constraints.have_jacobians
+    )
+    constraints.have_jacobians |= constraints.are_grouped
     constraints.bind = constraints.has_equality or outputs.linear.is_kept != NULL
 
 

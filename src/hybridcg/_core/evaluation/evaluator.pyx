@@ -151,7 +151,12 @@ cdef inline double admit_and_answer(Evaluator* evaluator, double* x, Sample* sam
 
 
 cdef double evaluate_sample(Evaluator* evaluator, double* x, Sample* sample) noexcept nogil:
-    return admit_and_answer(evaluator, x, sample)
+    cdef double value = admit_and_answer(evaluator, x, sample)
+    if sample.jacobian != NULL and evaluator.complete_jacobian != NULL and (
+        is_penalized(evaluator) and sample.violation < INFINITY
+    ):
+        evaluator.complete_jacobian(evaluator.groups, x, sample)
+    return value
 
 
 cdef double evaluate(Evaluator* evaluator, double* x, double* gradient) noexcept nogil:

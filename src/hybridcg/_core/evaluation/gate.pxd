@@ -28,6 +28,9 @@ cdef struct Evaluator:
     int64_t n  # the variables that the method sees
     double* point  # room for those, followed by the whole numbers that are held; NULL if none are
     Merit* merit  # what the method gets in place of the rank; NULL without constraints
+    # Adds the rows that grouped differences give; NULL unless the constraints `are_grouped`.
+    void (*complete_jacobian)(void* groups, const double* x, Sample* sample) noexcept nogil
+    void* groups
 
     double* outputs  # scratch, as are the next two
     Rows* jacobian

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY, atan, log1p, sqrt
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport square
+from hybridcg._core.base.numeric cimport larger, square
 from hybridcg._core.base.rows cimport add_scaled_row, row_in
 from hybridcg._core.base.vectors cimport dot, fill
 from hybridcg._core.evaluation.sample cimport Sample
@@ -30,6 +30,17 @@ cdef inline LossTerms loss_terms(const Outputs* outputs, double residual) noexce
         t = 1 / (1 + z * z)
         return LossTerms(atan(z) if z < INFINITY else z, t, t * (4 * t - 3))
     return LossTerms(z, 1, 1)
+
+
+cdef inline double row_weight(
+    const Outputs* outputs, double residual, double* weighted
+) noexcept nogil:
+    """Triggs's scaling: the weighted row and residual give the gradient and curvature of a loss."""
+    cdef double LEAST_BEND = 0.1  # of ρ′; an outlier's own curvature may be negative
+    cdef LossTerms terms = loss_terms(outputs, residual)
+    cdef double weight = sqrt(larger(terms.bend, LEAST_BEND * terms.slope))
+    weighted[0] = residual * terms.slope / weight if weight > 0 else 0
+    return weight
 
 
 cdef inline double total_loss(const Outputs* outputs, const double* residuals) noexcept nogil:

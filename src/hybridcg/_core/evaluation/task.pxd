@@ -26,6 +26,12 @@ cdef struct Linear:
     const unsigned char* is_kept  # no evaluation may violate the row; NULL if there is none such
 
 
+# The entries of a Jacobian that may be other than zero, in compressed rows with ascending columns.
+cdef struct Sparsity:
+    const int64_t* starts  # NULL if none is given
+    const int64_t* columns
+
+
 # What a point yields besides its value. All zero for a plain objective.
 cdef struct Outputs:
     # These three are known from the start, whereas the counts may have to be measured.
@@ -39,6 +45,8 @@ cdef struct Outputs:
     const double* lower  # of the nonlinear constraints, as are the next two
     const double* upper
     const unsigned char* has_jacobian
+    Sparsity residual_sparsity
+    Sparsity constraint_sparsity  # of the nonlinear ones; it must cover all that have no Jacobian
     Linear linear
     double ctol  # 0 for none given
 

@@ -10,7 +10,7 @@ from hybridcg._core.base.qp cimport QP_SOLVED, Qp, open_qp, solve_qp, start_qp
 from hybridcg._core.base.triangles cimport absorb_row, absorb_rows, orthogonalize_rows
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport Workspace, open_workspace, release
-from hybridcg._core.descent.models.trust_region cimport (
+from hybridcg._core.descent.fits.trust_region cimport (
     TrustRegion, find_step, open_trust_region, predicted_decrease,
 )
 

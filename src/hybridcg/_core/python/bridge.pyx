@@ -20,7 +20,7 @@ from hybridcg._core.evaluation.history cimport Improvement, note_improvement
 from hybridcg._core.evaluation.ledger cimport Ledger, end_run
 from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport gather
-from hybridcg._core.evaluation.task cimport STEPS, Event, Objective, Observer
+from hybridcg._core.evaluation.task cimport STEPS, Event, Objective, Observer, Outputs
 from hybridcg._core.evaluation.window cimport enter_early_answers
 from hybridcg._core.python.keeper cimport Keeper
 from hybridcg._core.python.objective cimport PythonObjective
@@ -80,7 +80,13 @@ cdef class Solve(Plan):
             self.dispatcher, self.run.window = NULL, NULL
 
     cdef object memory_error(self):
-        return MemoryError(f"not enough memory for a solve in {self.task.n} variables")
+        cdef const Outputs* outputs = &self.run.task.outputs
+        message = f"not enough memory for a solve in {self.task.n} variables"
+        if self.run.workspace.failed:
+            message += f", which needs {self.run.workspace.wanted_bytes / 2**30:,.1f} GiB or more"
+        if outputs.residual_count + outputs.nonlinear_count > 0:
+            message += "; if a Jacobian is sparse, give it as a sparse matrix, or give its sparsity"
+        return MemoryError(message)
 
     def open(self, fun, batch):
         """`batch` takes one point per row, and their `Arrivals`. Unless it is None,
@@ -92,7 +98,7 @@ cdef class Solve(Plan):
         if self.has_outputs:
             self.python = PythonOutputs(fun, jac, args, batch)
             (<object> self.python).prepare(
-                self.task.outputs.is_fit, nonlinear, None if batch is None else fun
+                self.task.outputs.is_fit, nonlinear, None if batch is None else fun, self.sparsity
             )
         else:
             self.python = PythonObjective(fun, jac, args, batch)

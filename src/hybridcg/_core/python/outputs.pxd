@@ -16,7 +16,9 @@ cdef class PythonOutputs(PythonObjective):
     cdef object first_answers
     cdef int64_t residual_count
     cdef readonly list sizes
-    cdef object arrays  # that the core's Outputs point to
+    cdef object arrays  # that the core's Outputs point to, as they do to the next two
+    cdef object sparsity
+    cdef object stacked_sparsity
 
     cdef bint assume_sizes(self, sizes) except -1
     cdef int read_sizes(self, answers) except -1

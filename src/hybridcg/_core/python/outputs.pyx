@@ -5,11 +5,13 @@ from libc.math cimport NAN, isfinite
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.native cimport NativeFunction
-from hybridcg._core.base.rows cimport Row, Rows, add_dense_rows, add_empty_rows, add_row, clear_rows
+from hybridcg._core.base.rows cimport (
+    Row, Rows, add_dense_rows, add_empty_rows, add_row, clear_rows, make_room,
+)
 from hybridcg._core.base.vectors cimport all_finite, copy, fill
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.task cimport Measure, Objective, Outputs, VectorFunction
+from hybridcg._core.evaluation.task cimport Measure, Objective, Outputs, Sparsity, VectorFunction
 from hybridcg._core.python.objective cimport (
     PythonObjective, plain_numbers, read_gradient, read_value,
 )
@@ -17,6 +19,7 @@ from hybridcg._core.python.objective cimport (
 import numpy as np
 
 from hybridcg._inputs.returns import as_jacobian, as_pair, as_vector
+from hybridcg._inputs.sparsity import check_rows, stack_sparsities
 
 cnp.import_array()
 
@@ -49,6 +52,7 @@ cdef int append_matrix(Rows* rows, matrix) except -1:
     cdef const int64_t* columns = <int64_t*> data_of(matrix.columns)
     cdef int64_t j
     entries = <double*> data_of(matrix.entries)
+    make_room(rows, starts[len(matrix.starts) - 1], True)  # at once, not by doubling
     for j in range(len(matrix.starts) - 1):
         if add_row(
             rows, Row(starts[j + 1] - starts[j], columns + starts[j], entries + starts[j])
@@ -57,10 +61,15 @@ cdef int append_matrix(Rows* rows, matrix) except -1:
     return 0
 
 
+cdef Sparsity sparsity_of(pattern):
+    return Sparsity(<int64_t*> data_of(pattern.starts), <int64_t*> data_of(pattern.columns))
+
+
 cdef class PythonOutputs(PythonObjective):
-    def prepare(self, bint is_fit, list constraints, call_all):
+    def prepare(self, bint is_fit, list constraints, call_all, sparsity):
         """Each constraint is (fun, jac or None, args, its number, a function from its length to
-        its limits)."""
+        its limits, whether it has an equality, its sparsity). `sparsity` is the residuals'."""
+        self.sparsity = sparsity
         self.is_fit, self.constraints, self.call_all = is_fit, constraints, call_all
         if isinstance(self.fun, NativeFunction) and call_all is None and not callable(self.jac):
             self.native = self.fun
@@ -115,6 +124,13 @@ cdef class PythonOutputs(PythonObjective):
                 first += size
             outputs.lower, outputs.upper = <double*> data_of(lower), <double*> data_of(upper)
             outputs.has_jacobian = <unsigned char*> data_of(has_jacobian)
+        if self.sparsity is not None:
+            check_rows(self.sparsity, self.residual_count, -1)
+            outputs.residual_sparsity = sparsity_of(self.sparsity)
+        if any([each[6] is not None for each in self.constraints]):
+            self.stacked_sparsity = stack_sparsities(self.constraints, self.sizes)
+        if self.stacked_sparsity is not None:
+            outputs.constraint_sparsity = sparsity_of(self.stacked_sparsity)
         outputs.residual_count, outputs.nonlinear_count = self.residual_count, count
         self.width = self.residual_count + count + outputs.linear.count
         return 0

@@ -13,6 +13,7 @@ cdef class Plan:
     cdef readonly str method
     cdef readonly bint has_outputs  # residuals or constraints
     cdef readonly list nonlinear
+    cdef object sparsity  # of the residuals
     # The task points into these.
     cdef readonly object start
     cdef readonly object bounds

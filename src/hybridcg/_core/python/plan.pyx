@@ -19,6 +19,7 @@ from hybridcg._designs import Design
 from hybridcg._inputs import domain, known, options
 from hybridcg._inputs.compiled import as_native
 from hybridcg._inputs.constraints import read_constraints
+from hybridcg._inputs.sparsity import read_sparsity
 
 cnp.import_array()
 
@@ -176,6 +177,8 @@ cdef class Plan:
         if outputs.is_fit:
             outputs.loss = <Loss> <int> options.read_loss(request.loss)
             outputs.loss_scale = read_number(request.f_scale, "f_scale")
+            if request.jac_sparsity is not None:
+                self.sparsity = read_sparsity(request.jac_sparsity, self.task.n, -1)
         if request.ctol is not None:
             outputs.ctol = options.read_positive(request.ctol, "ctol")
         if request.constraints is not None:

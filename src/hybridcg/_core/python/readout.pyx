@@ -6,6 +6,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.status cimport CONVERGED, UNBOUNDED
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.descent.derivatives cimport Derivatives, belong_to_best
+from hybridcg._core.descent.fits.uncertainty cimport has_inverse
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, Archive, matching_entry
 from hybridcg._core.escapes.explorer cimport is_worth_checking
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
@@ -111,12 +112,14 @@ cdef int add_fit(Run* run, dict extras) except -1:
             is_blocked(space, i, run.ledger.best_x[i], 1)
             - is_blocked(space, i, run.ledger.best_x[i], -1)
         )
-    if not run.derivatives.fit.is_known or n > MOST_DENSE_RESULT:
-        return 0
-    array = new_array(2, n, n, cnp.NPY_DOUBLE)
-    cdef double variance = best_fit(run, data_of(array))
+    cdef bint is_whole = has_inverse(&run.derivatives.fit) and n <= MOST_DENSE_RESULT
+    array = new_array(2 if is_whole else 1, n, n, cnp.NPY_DOUBLE)
+    cdef double variance = (
+        best_fit(run, data_of(array), NULL) if is_whole else best_fit(run, NULL, data_of(array))
+    )
     if variance >= 0:
-        extras["unscaled_covariance"], extras["variance"] = array, copy_of(0, 1, &variance)
+        extras["unscaled_covariance" if is_whole else "unscaled_variances"] = array
+        extras["variance"] = copy_of(0, 1, &variance)
     return 0
 
 

@@ -32,6 +32,6 @@ cdef double best_excess(const Run* run) noexcept nogil
 # NULL if no descent has ended there.
 cdef const double* best_multipliers(const Run* run) noexcept nogil
 
-# Writes (JᵀJ)⁻¹ for all variables, and returns the variance of a residual, by which it must be
-# multiplied to give the covariance. Returns −1, and writes nothing, if J is not known there.
-cdef double best_fit(Run* run, double* inverse) noexcept nogil
+# Writes what `invert_fit` does, and returns the variance of a residual, by which that must be
+# multiplied. Returns −1, and writes nothing, if J is not known there.
+cdef double best_fit(Run* run, double* inverse, double* variances) noexcept nogil

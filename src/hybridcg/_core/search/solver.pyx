@@ -12,7 +12,7 @@ from hybridcg._core.base.workspace cimport (
     Workspace, open_workspace, release, release_since, reserve_vector,
 )
 from hybridcg._core.descent.derivatives cimport belong_to_best, open_derivatives
-from hybridcg._core.descent.uncertainty cimport invert_fit
+from hybridcg._core.descent.fits.uncertainty cimport invert_fit
 from hybridcg._core.escapes.archive cimport open_archive
 from hybridcg._core.evaluation.broker cimport open_broker
 from hybridcg._core.evaluation.constraints cimport greatest_excess, open_constraints
@@ -25,7 +25,9 @@ from hybridcg._core.evaluation.ledger cimport (
 from hybridcg._core.evaluation.memo cimport affordable_records, open_memo
 from hybridcg._core.evaluation.region cimport open_region
 from hybridcg._core.evaluation.space cimport gather, open_space, scatter
-from hybridcg._core.evaluation.task cimport AUTO, Objective, PublishedSettings, Settings, Task
+from hybridcg._core.evaluation.task cimport (
+    AUTO, Objective, Outputs, PublishedSettings, Settings, Task,
+)
 from hybridcg._core.evaluation.window cimport answer_oldest, enter_early_answers
 from hybridcg._core.search.dispatcher cimport (
     Dispatcher, advance_dispatcher, close_dispatcher, open_dispatcher, wants_answers,
@@ -74,6 +76,12 @@ cdef int RECENT_POINTS = 256  # that the memo keeps of continuous variables, bes
 
 cdef void open_gate(Run* run) noexcept nogil:
     """Once the number of outputs is known."""
+    cdef Outputs* outputs = &run.task.outputs
+    # A kept constraint would move a probe, and a gradient by differences takes n probes anyway.
+    if outputs.linear.is_kept != NULL:
+        outputs.residual_sparsity.starts = NULL
+    if outputs.linear.is_kept != NULL or not run.task.objective.has_gradient:
+        outputs.constraint_sparsity.starts = NULL
     open_broker(
         &run.broker, &run.workspace, &run.space, run.task.objective, &run.task.outputs,
         MOST_BATCH_POINTS, run.settings.max_time,
@@ -243,7 +251,10 @@ cdef Status finish_run(Run* run) noexcept nogil:
         pass
     elif run.ledger.best_value == INFINITY:
         run.ledger.status = NO_FINITE_VALUE
-    elif run.ledger.best.violation > 0:
+    elif run.ledger.best.violation > 0 and (
+        # A limit is the usual end of a search. To a descent it is no sign of infeasibility.
+        run.settings.is_global or run.ledger.status not in (MAX_EVALS, MAX_TIME, MAX_ITER)
+    ):
         run.ledger.status = INFEASIBLE
     return run.ledger.status
 
@@ -281,10 +292,10 @@ cdef const double* best_multipliers(const Run* run) noexcept nogil:
     return run.derivatives.multipliers if belong_to_best(&run.derivatives, &run.ledger) else NULL
 
 
-cdef double best_fit(Run* run, double* inverse) noexcept nogil:
+cdef double best_fit(Run* run, double* inverse, double* variances) noexcept nogil:
     if not (run.derivatives.fit.is_known and belong_to_best(&run.derivatives, &run.ledger)):
         return -1
-    cdef int64_t spare = (
-        run.task.outputs.residual_count - invert_fit(&run.derivatives.fit, &run.space, inverse)
+    cdef int64_t spare = run.task.outputs.residual_count - invert_fit(
+        &run.derivatives.fit, &run.space, inverse, variances
     )
     return run.ledger.best.value / spare if spare > 0 else INFINITY

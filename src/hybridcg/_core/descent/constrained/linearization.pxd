@@ -40,6 +40,12 @@ cdef struct Linearization:
     double* width
     double looseness
 
+    # The constraints' values where a descent has given up feasibility for f, and could not regain
+    # it. Later ones keep their violation well below that, so they cannot get there again.
+    double* trap
+    bint has_trap
+    bint is_trapped  # the descent that has just ended found it
+
 
 cdef Linearization* open_linearization(
     Workspace* workspace, Differences* differences, const double* start
@@ -68,6 +74,13 @@ cdef void settle_tolerances(Linearization* linearization) noexcept nogil
 # For a descent that can get no nearer. Returns whether `here` is feasible then.
 cdef bint loosen_tolerances(Linearization* linearization) noexcept nogil
 
+# For a descent that ends infeasible. Only the first such end counts.
+cdef void note_trap(Linearization* linearization) noexcept nogil
+# The length of the excesses, each in its unit, that a descent may have; infinite without a trap.
+cdef double allowed_violation(
+    const Linearization* linearization, const double* units
+) noexcept nogil
+
 # Of the gradient of a constraint, in scales; never 0.
 cdef double row_length(const Linearization* linearization, int64_t j) noexcept nogil
 # Gives the ledger a model's units, so that its least violating point is the one that restoration
@@ -81,6 +94,12 @@ cdef double mean_slope(const Linearization* linearization) noexcept nogil
 cdef void revise_merit(
     Linearization* linearization, const double* multipliers, double penalty
 ) noexcept nogil
+# From here on the gate gives the augmented Lagrangian, to whatever looks at x next. Returns it.
+cdef double pose_merit(
+    Linearization* linearization, const double* scale, double curvature, bint has_multipliers
+) noexcept nogil
+# From the terms of f that cancel at x.
+cdef void expect_rounding_here(const Linearization* linearization) noexcept nogil
 
 cdef void describe_constraints(
     const Linearization* linearization, Derivatives* derivatives

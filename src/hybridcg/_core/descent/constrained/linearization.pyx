@@ -1,3 +1,4 @@
+from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs, hypot, isfinite, sqrt
 from libc.stdint cimport int64_t
 
@@ -14,10 +15,10 @@ from hybridcg._core.descent.differences.engine cimport (
     Columns, Differences, expect_rounding_of_value,
 )
 from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
-from hybridcg._core.descent.uncertainty cimport hold_direction
+from hybridcg._core.descent.fits.uncertainty cimport hold_direction
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.constraints cimport (
-    Constraints, is_equality, row_of, set_size, tighten,
+    Constraints, excess_of, is_equality, row_of, set_size, tighten,
 )
 from hybridcg._core.evaluation.evaluator cimport depose_best, reconsider, rerank_best, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
@@ -37,6 +38,7 @@ cdef Linearization* open_linearization(
     if made == NULL:
         return NULL
     cdef bint has_rows = broker.jacobian_rows > broker.outputs.nonlinear_count
+    has_rows |= evaluator.constraints.are_grouped
     for j in range(broker.outputs.nonlinear_count):
         has_rows |= broker.outputs.has_jacobian[j] != 0
     open_samples(&made.samples, workspace, evaluator, broker.objective.has_gradient, has_rows)
@@ -50,6 +52,7 @@ cdef Linearization* open_linearization(
     made.multipliers = reserve_vector(workspace, count)
     made.sizes = reserve_vector(workspace, count)
     made.origin, made.has_origin, made.is_settled = reserve_vector(workspace, n), False, False
+    made.trap, made.has_trap, made.is_trapped = reserve_vector(workspace, count), False, False
     made.width, made.typical = reserve_vector(workspace, n), reserve_vector(workspace, n)
     return made
 
@@ -80,7 +83,7 @@ cdef bint take_given_gradient(Linearization* linearization) noexcept nogil:
 
 cdef bint find_given_row(const Linearization* linearization, int64_t j, Row* row) noexcept nogil:
     cdef const Evaluator* evaluator = linearization.samples.evaluator
-    if not evaluator.broker.outputs.has_jacobian[j]:
+    if not (evaluator.broker.outputs.has_jacobian[j] or evaluator.constraints.are_grouped):
         return False
     row[0] = row_of(evaluator.constraints, linearization.samples.here.jacobian, j)
     return all_finite(row.count, row.entries)
@@ -97,7 +100,8 @@ cdef void linearize(
     cdef bint has_all = take_given_gradient(linearization)
     cdef const Rows* given = linearization.samples.here.jacobian
     clear_rows(rows, n)
-    if rows.count > 0 and given != NULL and given.written == given.count:  # not by doubling
+    has_all = has_all and evaluator.constraints.have_jacobians
+    if has_all and rows.count > 0 and given.written == given.count:  # not by doubling
         make_room(rows, given.starts[given.count] - given.starts[given.count - rows.count], False)
     for j in range(rows.count):
         has_all = has_all and find_given_row(linearization, j, &row) and add_row(rows, row) != NULL
@@ -192,6 +196,40 @@ cdef bint loosen_tolerances(Linearization* linearization) noexcept nogil:
     return samples.here.violation == 0
 
 
+cdef double LEAST_TRAP = 1e-5  # in units; a lesser violation comes from rough derivatives
+cdef double PART_OF_TRAP = 0.3
+
+
+cdef double length_of_excesses(
+    const Constraints* constraints, const double* values, const double* units
+) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t j
+    for j in range(constraints.count):
+        total += square(excess_of(constraints, j, values[j]) / size_or_one(units[j]))
+    return sqrt(total)
+
+
+cdef void note_trap(Linearization* linearization) noexcept nogil:
+    cdef const Constraints* constraints = linearization.samples.evaluator.constraints
+    cdef const double* values = values_of(linearization, &linearization.samples.here)
+    if not linearization.has_trap and (
+        LEAST_TRAP < length_of_excesses(constraints, values, constraints.unit) < INFINITY
+    ):
+        linearization.has_trap = linearization.is_trapped = True
+        copy(constraints.count, linearization.trap, values)
+
+
+cdef double allowed_violation(
+    const Linearization* linearization, const double* units
+) noexcept nogil:
+    if not linearization.has_trap:
+        return INFINITY
+    return PART_OF_TRAP * length_of_excesses(
+        linearization.samples.evaluator.constraints, linearization.trap, units
+    )
+
+
 cdef double mean_slope(const Linearization* linearization) noexcept nogil:
     cdef int64_t i, n = linearization.samples.evaluator.n
     cdef double length = 0
@@ -246,7 +284,7 @@ cdef void revise_merit(
     cdef const Ledger* ledger = evaluator.ledger
     cdef Merit* merit = evaluator.merit
     cdef const double* x = linearization.x
-    cdef double terms = 0, fall = 0, worth = 0
+    cdef double fall = 0, worth = 0
     cdef double steepest = MOST_SLOPES * sqrt(<double> evaluator.n) * mean_slope(linearization)
     cdef int64_t i, j
     for j in range(evaluator.constraints.count):
@@ -265,7 +303,6 @@ cdef void revise_merit(
         find_merit(merit, ledger.best_x, &ledger.best, INFINITY)
     linearization.value = find_merit(merit, x, &linearization.samples.here, INFINITY)
     for i in range(evaluator.n):
-        terms += fabs(linearization.gradient[i] * x[i])
         fall += fabs(linearization.gradient[i] * (x[i] - linearization.start[i]))
     # From an infeasible start f may have risen, so its slopes stand in for the fall.
     if linearization.value < INFINITY:
@@ -273,6 +310,27 @@ cdef void revise_merit(
         merit.slack = SLACK * worth + smaller(
             LEAST_SLACK * (merit.highest - linearization.value), LEAST_SLACK_IN_SLOPES * fall
         )
+    expect_rounding_here(linearization)
+
+
+cdef double pose_merit(
+    Linearization* linearization, const double* scale, double curvature, bint has_multipliers
+) noexcept nogil:
+    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    cdef Merit* merit = evaluator.merit
+    if not has_multipliers:
+        fill(evaluator.constraints.count, linearization.multipliers, 0)
+    merit.lowest, merit.growth_due = INFINITY, 1
+    copy(evaluator.n, linearization.scale, scale)
+    revise_merit(linearization, linearization.multipliers, merit.growth * first_penalty(curvature))
+    return smaller(linearization.value, DBL_MAX)
+
+
+cdef void expect_rounding_here(const Linearization* linearization) noexcept nogil:
+    cdef double terms = 0
+    cdef int64_t i
+    for i in range(linearization.samples.evaluator.n):
+        terms += fabs(linearization.gradient[i] * linearization.x[i])
     linearization.differences.hidden_terms = terms
     expect_rounding_of_value(linearization.differences, linearization.samples.here.value)
 

@@ -16,3 +16,5 @@ cdef double size_of_merit(const Stepper* stepper) noexcept nogil
 
 # The model's hook `search`.
 cdef bint search_penalty(Stepper* stepper) noexcept nogil
+# Whether the constraints' values are violated by more than `allowed_violation`.
+cdef bint nears_trap(const Stepper* stepper, const double* values) noexcept nogil

@@ -4,15 +4,17 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger
 from hybridcg._core.base.vectors cimport all_finite, copy, dot, greatest
-from hybridcg._core.descent.constrained.linearization cimport Linearization, values_of
+from hybridcg._core.descent.constrained.linearization cimport (
+    Linearization, allowed_violation, values_of,
+)
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    OPTIMALITY, RESTORATION, Sqp, avoid_edges, follow_with_tolerances, pose_subproblem, sqp_of,
+    OPTIMALITY, RESTORATION, Sqp, avoid_edges, pose_subproblem, sqp_of,
 )
 from hybridcg._core.descent.constrained.subproblem cimport (
     Subproblem, solve_subproblem, squared_violation,
 )
 from hybridcg._core.descent.samples cimport try_point
-from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.stepper cimport Stepper, follow_with_tolerances
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
 from hybridcg._core.evaluation.evaluator cimport running
 from hybridcg._core.evaluation.sample cimport Sample
@@ -69,6 +71,12 @@ cdef bint strays(const Stepper* stepper, double length) noexcept nogil:
     return False
 
 
+cdef bint nears_trap(const Stepper* stepper, const double* values) noexcept nogil:
+    cdef const Subproblem* subproblem = &sqp_of(stepper).subproblem
+    cdef double allowed = allowed_violation(stepper.linearization, subproblem.units)
+    return allowed < INFINITY and squared_violation(subproblem, values, NULL) > allowed * allowed
+
+
 cdef double merit_after(Stepper* stepper, double part) noexcept nogil:
     cdef Sqp* sqp = sqp_of(stepper)
     cdef const Subproblem* subproblem = &sqp.subproblem
@@ -84,7 +92,9 @@ cdef double merit_after(Stepper* stepper, double part) noexcept nogil:
     sqp.trial_value = try_point(&stepper.linearization.samples, point)
     if sqp.phase == RESTORATION:
         return squared_violation(subproblem, values_of(stepper.linearization, trial), NULL)
-    if strays(stepper, part * greatest(stepper.evaluator.n, subproblem.step)):
+    if strays(stepper, part * greatest(stepper.evaluator.n, subproblem.step)) or (
+        nears_trap(stepper, values_of(stepper.linearization, trial))
+    ):
         return INFINITY
     return exact_penalty(stepper, trial)
 

@@ -5,11 +5,9 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport larger, smaller
 from hybridcg._core.base.vectors cimport greatest
 from hybridcg._core.descent.constrained.damped_bfgs cimport DampedBfgs
-from hybridcg._core.descent.constrained.linearization cimport set_tolerances
 from hybridcg._core.descent.constrained.subproblem cimport Subproblem
-from hybridcg._core.descent.stepper cimport TO_CHECK, Outcome, Stepper
+from hybridcg._core.descent.stepper cimport Outcome, Stepper
 from hybridcg._core.evaluation.constraints cimport is_kept
-from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 cdef enum:
@@ -51,16 +49,6 @@ cdef struct Sqp:
 
 cdef inline Sqp* sqp_of(const Stepper* stepper) noexcept nogil:
     return <Sqp*> stepper.model_state
-
-
-cdef inline Sample* here_of(const Stepper* stepper) noexcept nogil:
-    return &stepper.linearization.samples.here
-
-
-cdef inline void follow_with_tolerances(Stepper* stepper, const double* x) noexcept nogil:
-    """A check keeps those of the end that it checks, wherever it strays."""
-    if stepper.aim != TO_CHECK:
-        set_tolerances(stepper.linearization, x)
 
 
 cdef inline void avoid_edges(Sqp* sqp) noexcept nogil:

@@ -1,18 +1,16 @@
-from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.qp cimport Qp
-from hybridcg._core.base.vectors cimport copy, fill, greatest, swap
+from hybridcg._core.base.vectors cimport copy, greatest, swap
 from hybridcg._core.descent.constrained.damped_bfgs cimport mean_curvature
 from hybridcg._core.descent.constrained.linearization cimport (
-    Linearization, excess_at, first_penalty, loosen_tolerances, move_to_trial, revise_merit,
-    values_of,
+    Linearization, excess_at, loosen_tolerances, move_to_trial, note_trap, pose_merit, values_of,
 )
 from hybridcg._core.descent.constrained.penalty_search cimport size_of_merit
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, here_of, probes_are_confined,
+    MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, probes_are_confined,
     slope_of_f, sqp_of,
 )
 from hybridcg._core.descent.constrained.subproblem cimport Subproblem, restore
@@ -20,9 +18,10 @@ from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, Differe
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, STALLED, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, direction_length, gradient_is_within, margin, same_value, slack_of, way_come,
+    Outcome, Stepper, direction_length, gradient_is_within, here_of, margin, same_value, slack_of,
+    way_come,
 )
-from hybridcg._core.evaluation.merit cimport Merit, restart_merit
+from hybridcg._core.evaluation.merit cimport restart_merit
 from hybridcg._core.evaluation.sample cimport Sample
 
 # Of the size of the merit: a predicted decrease that is not worth a step, to a search and to a
@@ -201,22 +200,17 @@ cdef bint multipliers_cancel(const Sqp* sqp) noexcept nogil:
     return greatest_term > MOST_CANCELLATION * sqrt(<double> qp.n) * slope_of_f(sqp)
 
 
-cdef void pose_merit(Stepper* stepper, bint is_minimum) noexcept nogil:
-    """From here on the gate gives the augmented Lagrangian, to whatever looks at x next."""
+cdef void pose_end(Stepper* stepper, bint is_minimum) noexcept nogil:
     cdef const Sqp* sqp = sqp_of(stepper)
-    cdef Linearization* linearization = stepper.linearization
-    cdef Merit* merit = stepper.evaluator.merit
     cdef double way = way_come(stepper), slope = slope_of_f(sqp)
     # Kinks and noise inflate the Hessian; no more curvature is needed to turn the slope on the way.
     cdef double curvature = larger(
         slope / larger(way, 1), smaller(mean_curvature(&sqp.hessian), sqp.steepest / way)
     )
-    if sqp.phase != OPTIMALITY or (not is_minimum and multipliers_cancel(sqp)):
-        fill(stepper.evaluator.constraints.count, linearization.multipliers, 0)
-    merit.lowest, merit.growth_due = INFINITY, 1
-    copy(stepper.evaluator.n, linearization.scale, stepper.scale)
-    revise_merit(linearization, linearization.multipliers, merit.growth * first_penalty(curvature))
-    stepper.value = smaller(linearization.value, DBL_MAX)
+    cdef bint has_multipliers = sqp.phase == OPTIMALITY and (
+        is_minimum or not multipliers_cancel(sqp)
+    )
+    stepper.value = pose_merit(stepper.linearization, stepper.scale, curvature, has_multipliers)
 
 
 cdef void take_last_step(Stepper* stepper) noexcept nogil:
@@ -255,8 +249,10 @@ cdef Outcome diagnose_sqp(Stepper* stepper, bint failed) noexcept nogil:
         outcome = UNDECIDED if resets_hessian(stepper, AT_IRREGULARITY) else AT_IRREGULARITY
     if outcome == UNDECIDED or stepper.aim != TO_PRECISION:
         return outcome
+    if outcome != STALLED and here_of(stepper).violation > 0:
+        note_trap(stepper.linearization)
     sqp_of(stepper).has_fresh_scales &= outcome == STALLED
-    pose_merit(stepper, outcome == AT_MINIMUM)
+    pose_end(stepper, outcome == AT_MINIMUM)
     # Bad derivatives can lead it far astray. The next model then owes nothing to this one.
     if outcome != STALLED and stepper.value > sqp_of(stepper).first_rank + same_value(stepper):
         copy(stepper.evaluator.n, stepper.x, stepper.start)

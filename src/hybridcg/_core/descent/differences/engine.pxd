@@ -61,6 +61,12 @@ cdef struct Columns:
     double* gradient  # of f as the objective gives it; may be NULL
 
 
+# Of the rises to two probes.
+cdef struct Weights:
+    double a
+    double b
+
+
 cdef void open_differences(
     Differences* differences, Workspace* workspace, Evaluator* evaluator
 ) noexcept nogil
@@ -88,6 +94,12 @@ cdef inline void place_probes(
     else:
         step = smaller(step, 0.5 * above) if above > below else -smaller(step, 0.5 * below)
         probes[0], probes[1] = Probe(i, x[i] + step), Probe(i, x[i] + 2 * step)
+
+
+cdef inline Weights weights_at(double a, double b) noexcept nogil:
+    """For the slope of the parabola through probes at these offsets, or of the line through one if
+    they are the same."""
+    return Weights(1 / a, 0) if a == b else Weights(b / (b - a) / a, a / (a - b) / b)
 
 
 cdef inline double usual_step(int sides) noexcept nogil:

@@ -52,11 +52,8 @@ cdef void write_column(
     const Columns* columns, int64_t width, int64_t i, double a, const double* at_a, double b,
     const double* at_b,
 ) noexcept nogil:
-    """The slopes of the parabolas through probes at the offsets a and b, or of the lines through
-    one if those are the same."""
-    cdef double weight_a = 1 / a, weight_b = 0
-    if a != b:
-        weight_a, weight_b = b / (b - a) / a, a / (a - b) / b
+    cdef Weights weights = weights_at(a, b)
+    cdef double weight_a = weights.a, weight_b = weights.b
     cdef double* column = columns.entries + i * columns.column_stride
     cdef const double* base = columns.base.outputs
     cdef int64_t k, j, stride = columns.row_stride

@@ -1,32 +1,46 @@
 # The Jacobian of the residuals: the given one, or differences with steps fitted to each column.
 
+from libc.stdint cimport int64_t
+
+from hybridcg._core.base.ranking cimport Ranked
+from hybridcg._core.base.rows cimport Rows
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.descent.differences.engine cimport Columns, Differences
+from hybridcg._core.descent.differences.engine cimport Differences
+from hybridcg._core.descent.differences.groups cimport Groups
 from hybridcg._core.evaluation.sample cimport Sample
 
 
 cdef struct Jacobian:
     Differences* differences
-    Columns columns  # a given one lies by rows, and one from differences by columns
-    double* room  # for the latter
+    int64_t count  # of rows
+    const Rows* rows  # the given ones, or those of the groups; NULL if it lies in `room`
+    Groups* groups  # may be NULL, as may the next
+    double* room  # for a dense one from differences, by columns
     double* lengths  # of the columns; 0 before they are known
     double accuracy  # relative, of a column
+    Ranked* effects  # scratch
 
 
+# Unless it `is_small`, it will always lie by rows.
 cdef void open_jacobian(
-    Jacobian* jacobian, Workspace* workspace, Differences* differences
+    Jacobian* jacobian, Workspace* workspace, Differences* differences, bint is_small
 ) noexcept nogil
 
-# By differences, whether or not one is given.
-cdef void estimate_jacobian(
+# By differences, whether or not one is given. Returns `can_estimate`.
+cdef bint estimate_jacobian(
     Jacobian* jacobian, double* x, const Sample* base, bint is_central
 ) noexcept nogil
 
 # Uses the given one in these rows. Returns False if it is not finite.
-cdef bint adopt_jacobian(Jacobian* jacobian, double* rows) noexcept nogil
+cdef bint adopt_jacobian(Jacobian* jacobian, const Rows* rows) noexcept nogil
 
 # out += factor·J·move, and out = Jᵀ·vector.
 cdef void add_image(
     const Jacobian* jacobian, double* out, double factor, const double* move
 ) noexcept nogil
 cdef void pull_back(const Jacobian* jacobian, double* out, const double* vector) noexcept nogil
+
+
+cdef inline bint can_estimate(const Jacobian* jacobian) noexcept nogil:
+    """No room is kept for differences beside a large one that is given."""
+    return jacobian.groups != NULL or jacobian.room != NULL

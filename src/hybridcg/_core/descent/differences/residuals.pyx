@@ -2,14 +2,18 @@ from libc.math cimport fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
+from hybridcg._core.base.ranking cimport Ranked, sort_ranking
+from hybridcg._core.base.rows cimport Row, Rows, add_scaled_row, row_in, row_times
 from hybridcg._core.base.vectors cimport add_scaled, all_finite, dot, fill
-from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.differences.engine cimport (
     Columns, Differences, least_step, place_probes, size_of, take_probes, usual_step,
 )
+from hybridcg._core.descent.differences.groups cimport Groups, open_groups, take_groups
+from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.evaluator cimport running
-from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample
+from hybridcg._core.evaluation.task cimport Sparsity
 
 cdef double FORWARD_ACCURACY = 1e-7
 cdef double CENTRAL_ACCURACY = 3e-10
@@ -24,34 +28,30 @@ cdef int MOST_RETRIES = 3
 
 
 cdef void open_jacobian(
-    Jacobian* jacobian, Workspace* workspace, Differences* differences
+    Jacobian* jacobian, Workspace* workspace, Differences* differences, bint is_small
 ) noexcept nogil:
-    cdef const Evaluator* evaluator = differences.evaluator
-    jacobian.differences = differences
-    jacobian.columns = Columns(NULL, 0, evaluator.broker.outputs.residual_count, NULL, 0, 0, NULL)
-    jacobian.room = reserve_vector(workspace, evaluator.n * jacobian.columns.count)
-    jacobian.lengths = reserve_vector(workspace, evaluator.n)
+    cdef const Broker* broker = differences.evaluator.broker
+    cdef Sparsity sparsity = broker.outputs.residual_sparsity
+    cdef int64_t n = differences.evaluator.n, count = broker.outputs.residual_count
+    jacobian.differences, jacobian.count, jacobian.rows = differences, count, NULL
+    jacobian.groups, jacobian.room = NULL, NULL
+    if n > 0 and (sparsity.starts != NULL or not (is_small or broker.objective.has_gradient)):
+        jacobian.groups = open_groups(workspace, differences, sparsity, 0, count)
+    if is_small and (jacobian.groups == NULL or jacobian.groups.count == n):
+        jacobian.groups, jacobian.room = NULL, reserve_vector(workspace, n * count)
+    jacobian.lengths = reserve_vector(workspace, n)
+    jacobian.effects = <Ranked*> reserve(workspace, n, sizeof(Ranked))
 
 
 cdef double size_of_model(const Jacobian* jacobian, const double* x, double misfit) noexcept nogil:
     """The data are not seen, but most parameters change the model by about its size if they are
     doubled. The lower median leaves out those that are zero and those with an offset."""
-    cdef int64_t i, j, n = jacobian.differences.evaluator.n, below, count = 0
-    cdef double effect
-    for i in range(n):
-        count += fabs(x[i]) * jacobian.lengths[i] > misfit
-    for i in range(n):
-        effect, below = fabs(x[i]) * jacobian.lengths[i], 0
-        if not effect > misfit:
-            continue
-        for j in range(n):
-            below += misfit < fabs(x[j]) * jacobian.lengths[j] and (
-                fabs(x[j]) * jacobian.lengths[j] < effect
-                or (fabs(x[j]) * jacobian.lengths[j] == effect and j < i)
-            )
-        if below == (count - 1) // 2:
-            return effect
-    return misfit
+    cdef int64_t i, count = 0
+    for i in range(jacobian.differences.evaluator.n):
+        jacobian.effects[count] = Ranked(fabs(x[i]) * jacobian.lengths[i], i)
+        count += jacobian.effects[count].value > misfit
+    sort_ranking(count, jacobian.effects)
+    return jacobian.effects[(count - 1) // 2].value if count > 0 else misfit
 
 
 cdef double fitted_step(
@@ -68,12 +68,32 @@ cdef double fitted_step(
     return larger(step, least_step(x[i]))
 
 
+cdef bint measure_rows(Jacobian* jacobian) noexcept nogil:
+    """Returns whether the lengths of the columns are finite."""
+    cdef int64_t i, j, k, n = jacobian.differences.evaluator.n
+    cdef Row row
+    fill(n, jacobian.lengths, 0)
+    for j in range(jacobian.count):
+        row = row_in(jacobian.rows, j)
+        if row.columns == NULL:
+            for k in range(row.count):
+                jacobian.lengths[k] += square(row.entries[k])
+        else:
+            for k in range(row.count):
+                jacobian.lengths[row.columns[k]] += square(row.entries[k])
+    cdef bint is_finite = all_finite(n, jacobian.lengths)
+    for i in range(n):
+        jacobian.lengths[i] = sqrt(jacobian.lengths[i]) if is_finite else 0
+    return is_finite
+
+
 cdef void take_columns(
-    Jacobian* jacobian, double* x, int64_t first, int64_t count, int sides
+    Jacobian* jacobian, double* x, const Sample* base, int64_t first, int64_t count, int sides
 ) noexcept nogil:
-    cdef int64_t i, rows = jacobian.columns.count
+    cdef int64_t i, rows = jacobian.count
+    cdef Columns columns = Columns(base, 0, rows, jacobian.room, 1, rows, NULL)
     cdef double* column
-    take_probes(jacobian.differences, x, first, count, sides, &jacobian.columns)
+    take_probes(jacobian.differences, x, first, count, sides, &columns)
     for i in range(first, first + count):
         column = jacobian.room + i * rows
         jacobian.lengths[i] = sqrt(dot(rows, column, column))
@@ -82,76 +102,101 @@ cdef void take_columns(
             jacobian.lengths[i] = 0
 
 
-cdef void refit_column(
+cdef bint refit_step(
     Jacobian* jacobian, double* x, int64_t i, int sides, double model_size
 ) noexcept nogil:
+    """Places other probes and returns True, if the last were far from right."""
     cdef Differences* differences = jacobian.differences
-    cdef double step, wanted, relative = usual_step(sides)
-    for _ in range(MOST_RETRIES):
-        step = fabs(differences.probes[sides * i].coordinate - x[i])
-        wanted = fitted_step(jacobian, x, i, relative, model_size)
-        if jacobian.lengths[i] == 0:
-            wanted = larger(BLIND_GROWTH * smaller(step, wanted), relative)
-        if 1 / TOLERATED < wanted / step < TOLERATED or not running(differences.evaluator):
+    cdef double step = fabs(differences.probes[sides * i].coordinate - x[i])
+    cdef double wanted = fitted_step(jacobian, x, i, usual_step(sides), model_size)
+    if jacobian.lengths[i] == 0:
+        wanted = larger(BLIND_GROWTH * smaller(step, wanted), usual_step(sides))
+    if 1 / TOLERATED < wanted / step < TOLERATED or not running(differences.evaluator):
+        return False
+    place_probes(differences, x, i, wanted, sides)
+    return True
+
+
+cdef void estimate_by_columns(
+    Jacobian* jacobian, double* x, const Sample* base, int sides, double misfit
+) noexcept nogil:
+    cdef int64_t i, n = jacobian.differences.evaluator.n
+    jacobian.rows = NULL
+    take_columns(jacobian, x, base, 0, n, sides)
+    cdef double model_size = size_of_model(jacobian, x, misfit)
+    for i in range(n):
+        for _ in range(MOST_RETRIES):
+            if not refit_step(jacobian, x, i, sides, model_size):
+                break
+            take_columns(jacobian, x, base, i, 1, sides)
+
+
+cdef void estimate_by_groups(
+    Jacobian* jacobian, double* x, const Sample* base, int sides, double misfit
+) noexcept nogil:
+    cdef Groups* groups = jacobian.groups
+    cdef double model_size = 0
+    cdef bint is_due = True
+    cdef int64_t i
+    cdef int attempt
+    jacobian.rows = groups.rows
+    for i in range(groups.count):
+        groups.is_due[i] = True
+    for attempt in range(MOST_RETRIES + 1):
+        take_groups(groups, x, base.outputs, sides)
+        if not measure_rows(jacobian):
+            fill(groups.rows.starts[jacobian.count], groups.rows.entries, 0)
+        if attempt == 0:
+            model_size = size_of_model(jacobian, x, misfit)
+        is_due = False
+        for i in range(groups.rows.n):
+            if groups.group_of[i] >= 0 and refit_step(jacobian, x, i, sides, model_size):
+                groups.is_due[groups.group_of[i]] = is_due = True
+        if not is_due:
             return
-        place_probes(differences, x, i, wanted, sides)
-        take_columns(jacobian, x, i, 1, sides)
 
 
-cdef void estimate_jacobian(
+cdef bint estimate_jacobian(
     Jacobian* jacobian, double* x, const Sample* base, bint is_central
 ) noexcept nogil:
-    cdef Columns* columns = &jacobian.columns
-    cdef int64_t i, n = jacobian.differences.evaluator.n
+    cdef int64_t i
     cdef int sides = 2 if is_central else 1
-    cdef double misfit = sqrt(dot(columns.count, base.outputs, base.outputs)), step
+    cdef double misfit = sqrt(dot(jacobian.count, base.outputs, base.outputs)), step
     cdef double model_size = size_of_model(jacobian, x, misfit)
-    columns.base, columns.entries = base, jacobian.room
-    columns.row_stride, columns.column_stride = 1, columns.count
     jacobian.accuracy = CENTRAL_ACCURACY if is_central else FORWARD_ACCURACY
-    for i in range(n):
+    for i in range(jacobian.differences.evaluator.n):
         step = fitted_step(jacobian, x, i, usual_step(sides), model_size)
         place_probes(jacobian.differences, x, i, step, sides)
-    take_columns(jacobian, x, 0, n, sides)
-    model_size = size_of_model(jacobian, x, misfit)
-    for i in range(n):
-        refit_column(jacobian, x, i, sides, model_size)
+    if jacobian.groups != NULL:
+        estimate_by_groups(jacobian, x, base, sides, misfit)
+    elif jacobian.room != NULL:
+        estimate_by_columns(jacobian, x, base, sides, misfit)
+    return can_estimate(jacobian)
 
 
-cdef bint adopt_jacobian(Jacobian* jacobian, double* rows) noexcept nogil:
-    cdef int64_t i, k, n = jacobian.differences.evaluator.n
-    jacobian.columns.entries, jacobian.accuracy = rows, GIVEN_ACCURACY
-    jacobian.columns.row_stride, jacobian.columns.column_stride = n, 1
-    fill(n, jacobian.lengths, 0)
-    for k in range(jacobian.columns.count):
-        for i in range(n):
-            jacobian.lengths[i] += square(rows[k * n + i])
-    cdef bint is_finite = all_finite(n, jacobian.lengths)
-    for i in range(n):
-        jacobian.lengths[i] = sqrt(jacobian.lengths[i]) if is_finite else 0
-    return is_finite
+cdef bint adopt_jacobian(Jacobian* jacobian, const Rows* rows) noexcept nogil:
+    jacobian.rows, jacobian.accuracy = rows, GIVEN_ACCURACY
+    return rows.written >= jacobian.count and measure_rows(jacobian)
 
 
 cdef void add_image(
     const Jacobian* jacobian, double* out, double factor, const double* move
 ) noexcept nogil:
-    cdef const double* entries = jacobian.columns.entries
-    cdef int64_t k, n = jacobian.differences.evaluator.n, count = jacobian.columns.count
-    if entries == jacobian.room:
-        for k in range(n):
-            add_scaled(count, out, out, factor * move[k], entries + k * count)
+    cdef int64_t k, count = jacobian.count
+    if jacobian.rows == NULL:
+        for k in range(jacobian.differences.evaluator.n):
+            add_scaled(count, out, out, factor * move[k], jacobian.room + k * count)
     else:
         for k in range(count):
-            out[k] += factor * dot(n, entries + k * n, move)
+            out[k] += factor * row_times(row_in(jacobian.rows, k), move)
 
 
 cdef void pull_back(const Jacobian* jacobian, double* out, const double* vector) noexcept nogil:
-    cdef const double* entries = jacobian.columns.entries
-    cdef int64_t k, n = jacobian.differences.evaluator.n, count = jacobian.columns.count
-    if entries == jacobian.room:
+    cdef int64_t k, n = jacobian.differences.evaluator.n, count = jacobian.count
+    if jacobian.rows == NULL:
         for k in range(n):
-            out[k] = dot(count, entries + k * count, vector)
+            out[k] = dot(count, jacobian.room + k * count, vector)
     else:
         fill(n, out, 0)
         for k in range(count):
-            add_scaled(n, out, out, vector[k], entries + k * n)
+            add_scaled_row(out, vector[k], row_in(jacobian.rows, k))

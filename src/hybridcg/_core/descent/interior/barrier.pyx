@@ -1,19 +1,20 @@
 from libc.float cimport DBL_MIN
-from libc.math cimport INFINITY, fabs, isfinite, sqrt
+from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
+from hybridcg._core.base.rows cimport Row, column_of
 from hybridcg._core.base.vectors cimport copy, dot, fill, greatest
 from hybridcg._core.descent.constrained.linearization cimport values_of
 from hybridcg._core.descent.interior.kkt cimport (
     CONVEX, factor_kkt, has_dependent_rows, load_hessian, slope_of_row, solve_kkt,
 )
 from hybridcg._core.descent.interior.state cimport (
-    RESTORATION, Interior, Limit, gap_of, interior_of, sample_here, weights_of,
+    RESTORATION, Interior, Limit, gap_of, interior_of, weights_of,
 )
-from hybridcg._core.descent.stepper cimport Stepper
-from hybridcg._core.evaluation.constraints cimport Constraints, is_equality
-from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
+from hybridcg._core.descent.stepper cimport Stepper, here_of
+from hybridcg._core.evaluation.constraints cimport Constraints, is_equality, row_of
+from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 cdef double INSET = 0.1  # in scales or units; a start nearer to its limits takes more steps
 cdef double MOST_INSET = 0.01  # of the room between two limits
@@ -25,7 +26,7 @@ cdef double WARM_GAP = 0.01  # of the rise from the last end
 
 
 cdef inline double size_of_value(const Stepper* stepper) noexcept nogil:
-    return fabs(sample_here(stepper).value) + stepper.differences.hidden_terms
+    return fabs(here_of(stepper).value) + stepper.differences.hidden_terms
 
 
 cdef double add_limits(
@@ -59,11 +60,38 @@ cdef void centre_multipliers(Stepper* stepper, double barrier) noexcept nogil:
         state.limits[k].multiplier = barrier / state.limits[k].distance
 
 
+cdef double SAME_PLACE = 1e-9  # in scales
+
+
+cdef void find_pins(const Stepper* stepper, double* pins) noexcept nogil:
+    """Where an equality in that variable alone puts each, or NaN."""
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef const double* values = values_of(stepper.linearization, here_of(stepper))
+    cdef int64_t j, k, last = 0, count
+    cdef Row row
+    fill(constraints.n, pins, NAN)
+    for j in range(constraints.count):
+        row, count = row_of(constraints, stepper.linearization.rows, j), 0
+        for k in range(row.count):
+            if row.entries[k] != 0:
+                last, count = k, count + 1
+        if count == 1 and is_equality(constraints, j):
+            k = column_of(row, last)
+            pins[k] = stepper.x[k] + (constraints.lower[j] - values[j]) / row.entries[last]
+
+
+cdef inline double barred_end(double bound, double pin, double scale, double none) noexcept nogil:
+    """A bound onto which an equality pins its variable leaves no interior, and needs no barrier."""
+    return none if fabs(pin - bound) <= SAME_PLACE * scale else bound
+
+
 cdef bint enter_interior(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef const Constraints* constraints = stepper.evaluator.constraints
-    cdef const double* values = values_of(stepper.linearization, sample_here(stepper))
+    cdef const double* values = values_of(stepper.linearization, here_of(stepper))
     cdef int64_t i, j, n = stepper.evaluator.n
+    cdef const Space* space = stepper.evaluator.space
+    cdef double* pins = state.right_side
     cdef double inside
     cdef bint has_moved = False
     state.limit_count, state.barrier = 0, FIRST_BARRIER * size_or_one(state.mean_slope)
@@ -71,11 +99,13 @@ cdef bint enter_interior(Stepper* stepper) noexcept nogil:
         state.barrier = DBL_MIN + larger(
             WARM_BARRIER * state.size, WARM_GAP * (stepper.value - state.end_value)
         ) / n
+    find_pins(stepper, pins)
     for i in range(n):
         inside = add_limits(
-            state, i, stepper.x[i], lower_bound(stepper.evaluator.space, i),
-            upper_bound(stepper.evaluator.space, i), stepper.scale[i],
-            inset_for(state, state.gradient[i]),
+            state, i, stepper.x[i],
+            barred_end(lower_bound(space, i), pins[i], stepper.scale[i], -INFINITY),
+            barred_end(upper_bound(space, i), pins[i], stepper.scale[i], INFINITY),
+            stepper.scale[i], inset_for(state, state.gradient[i]),
         )
         has_moved, stepper.x[i] = has_moved or inside != stepper.x[i], inside
     for j in range(constraints.count):
@@ -311,7 +341,7 @@ cdef bint find_newton_step(Stepper* stepper) noexcept nogil:
     correct_step(stepper, state.residuals)
     state.slope = slope_of_barrier(stepper)
     if state.slope > 0 and state.limit_count > 0 and (
-        state.phase == RESTORATION or sample_here(stepper).violation == 0
+        state.phase == RESTORATION or here_of(stepper).violation == 0
     ):  # the corrections may have spoilt the way down
         correct_products(state, 0)
         correct_step(stepper, state.residuals)

@@ -6,3 +6,5 @@ from hybridcg._core.descent.stepper cimport Outcome, Stepper
 # The model's hooks `is_done` and `diagnose`.
 cdef bint interior_is_done(const Stepper* stepper) noexcept nogil
 cdef Outcome diagnose_interior(Stepper* stepper, bint failed) noexcept nogil
+# Until the violation is down to the goal.
+cdef void enter_restoration(Stepper* stepper, double goal) noexcept nogil

@@ -1,12 +1,10 @@
-from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport larger, smaller, square
+from hybridcg._core.base.numeric cimport larger, square
 from hybridcg._core.base.vectors cimport copy, fill, greatest, swap
 from hybridcg._core.descent.constrained.linearization cimport (
-    Linearization, first_penalty, loosen_tolerances, mean_slope, move_to_trial, revise_merit,
-    values_of,
+    Linearization, loosen_tolerances, mean_slope, move_to_trial, note_trap, pose_merit, values_of,
 )
 from hybridcg._core.descent.interior.barrier cimport centre_multipliers
 from hybridcg._core.descent.interior.filter cimport violation_here
@@ -14,15 +12,15 @@ from hybridcg._core.descent.interior.kkt cimport (
     CONVEX, factor_kkt, load_hessian, slope_of_row, solve_kkt,
 )
 from hybridcg._core.descent.interior.state cimport (
-    BROKEN, OPTIMALITY, RESTORATION, Interior, Limit, interior_of, sample_here,
+    BROKEN, OPTIMALITY, RESTORATION, Interior, Limit, interior_of,
 )
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, same_value,
+    Outcome, Stepper, here_of, same_value,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, is_equality
-from hybridcg._core.evaluation.merit cimport Merit, restart_merit
+from hybridcg._core.evaluation.merit cimport restart_merit
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
@@ -68,9 +66,9 @@ cdef bint interior_is_done(const Stepper* stepper) noexcept nogil:
         return True
     if state.phase == RESTORATION:
         return state.outlook <= LEAST_RESTORATION * square(violation_here(stepper))
-    if state.short_steps > MOST_SHORT_STEPS * (1 if sample_here(stepper).violation > 0 else 2):
+    if state.short_steps > MOST_SHORT_STEPS * (1 if here_of(stepper).violation > 0 else 2):
         return True
-    if sample_here(stepper).violation > 0:
+    if here_of(stepper).violation > 0:
         return False
     if stepper.aim == TO_EXPLORE:
         return state.outlook <= QUICK_OUTLOOK * state.size
@@ -85,14 +83,19 @@ cdef double RESTORING_GAP = 0.01  # of its square
 cdef int MOST_RESTORATIONS = 10
 
 
+cdef void enter_restoration(Stepper* stepper, double goal) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef double gap = RESTORING_GAP * square(violation_here(stepper))
+    state.phase, state.damping, state.restored_violation = RESTORATION, FIRST_DAMPING, goal
+    centre_multipliers(stepper, gap / max(state.limit_count, 1))
+
+
 cdef Outcome judge_violation(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef double violation = violation_here(stepper)
     if state.phase == OPTIMALITY and state.restorations < MOST_RESTORATIONS:
-        state.phase, state.damping = RESTORATION, FIRST_DAMPING
         state.restorations += 1
-        state.restored_violation = RESTORED * violation
-        centre_multipliers(stepper, RESTORING_GAP * square(violation) / max(state.limit_count, 1))
+        enter_restoration(stepper, RESTORED * violation)
         return UNDECIDED
     if stepper.evaluator.ledger.best.violation == 0 and stepper.aim == TO_PRECISION:
         return AT_IRREGULARITY
@@ -160,7 +163,7 @@ cdef void cross_over(Stepper* stepper) noexcept nogil:
     """From just inside the active limits onto them, where users and the verdicts expect x."""
     cdef Interior* state = interior_of(stepper)
     cdef Linearization* linearization = stepper.linearization
-    cdef const Sample* sample = sample_here(stepper)
+    cdef const Sample* sample = here_of(stepper)
     cdef const Sample* trial = &linearization.samples.trial
     cdef int64_t i, j, n = stepper.evaluator.n, count = stepper.evaluator.constraints.count
     cdef double* x = stepper.ray.x
@@ -182,29 +185,13 @@ cdef void cross_over(Stepper* stepper) noexcept nogil:
         for i in range(n):
             x[i] += 0 if holds(state, i) else step[i] * stepper.scale[i]
         value, sample = try_point(&linearization.samples, x), trial
-        if trial.violation == 0 and trial.value <= sample_here(stepper).value + same_value(stepper):
+        if trial.violation == 0 and trial.value <= here_of(stepper).value + same_value(stepper):
             swap(&stepper.x, &stepper.ray.x)
             move_to_trial(linearization, stepper.x, value)
             stepper.value = value
             return
         if not value < INFINITY:
             return
-
-
-cdef void pose_end(Stepper* stepper, bint has_multipliers) noexcept nogil:
-    """From here on the gate gives the augmented Lagrangian, to whatever looks at x next."""
-    cdef Interior* state = interior_of(stepper)
-    cdef Linearization* linearization = stepper.linearization
-    cdef Merit* merit = stepper.evaluator.merit
-    if not has_multipliers:
-        fill(stepper.evaluator.constraints.count, linearization.multipliers, 0)
-    merit.lowest, merit.growth_due = INFINITY, 1
-    copy(stepper.evaluator.n, linearization.scale, stepper.scale)
-    cdef double curvature = larger(mean_slope(linearization), state.curvature)
-    if not has_multipliers:
-        curvature = mean_slope(linearization)
-    revise_merit(linearization, linearization.multipliers, merit.growth * first_penalty(curvature))
-    stepper.value = smaller(linearization.value, DBL_MAX)
 
 
 cdef void report_multipliers(Stepper* stepper) noexcept nogil:
@@ -223,15 +210,17 @@ cdef Outcome diagnose_interior(Stepper* stepper, bint failed) noexcept nogil:
     cdef Outcome outcome = AT_IRREGULARITY
     state.short_steps = 0
     if state.phase == RESTORATION or (
-        state.phase == OPTIMALITY and sample_here(stepper).violation > 0
+        state.phase == OPTIMALITY and here_of(stepper).violation > 0
     ):
         outcome = judge_violation(stepper)
     elif state.phase == OPTIMALITY:
         outcome = judge_stationarity(stepper)
     if outcome == UNDECIDED or stepper.aim == TO_CHECK:
         return outcome
-    cdef bint has_multipliers = state.phase == OPTIMALITY and sample_here(stepper).violation == 0
+    cdef bint has_multipliers = state.phase == OPTIMALITY and here_of(stepper).violation == 0
     state.has_ended = outcome == AT_MINIMUM
+    if stepper.aim == TO_PRECISION and state.phase != BROKEN and here_of(stepper).violation > 0:
+        note_trap(stepper.linearization)
     # On rough ground its later verdicts would be unsound.
     stepper.has_retired = outcome == AT_IRREGULARITY and (
         stepper.aim == TO_PRECISION or state.phase == BROKEN
@@ -241,9 +230,11 @@ cdef Outcome diagnose_interior(Stepper* stepper, bint failed) noexcept nogil:
         copy(stepper.evaluator.n, stepper.x, stepper.start)
         restart_merit(stepper.evaluator.merit, True, stepper.evaluator.merit.highest)
         return outcome
+    cdef double curvature = mean_slope(stepper.linearization)
     if has_multipliers:
         report_multipliers(stepper)
-    pose_end(stepper, has_multipliers)
+        curvature = larger(curvature, state.curvature)
+    stepper.value = pose_merit(stepper.linearization, stepper.scale, curvature, has_multipliers)
     if state.has_ended:
         cross_over(stepper)
         state.end_value = stepper.value

@@ -7,10 +7,10 @@ from hybridcg._core.base.vectors cimport dot, greatest
 from hybridcg._core.descent.differences.engine cimport noise_level
 from hybridcg._core.descent.interior.barrier cimport correct_step
 from hybridcg._core.descent.interior.state cimport (
-    FILTER_SIZE, RESTORATION, Interior, Limit, Standing, interior_of, residual_at, sample_here,
+    FILTER_SIZE, RESTORATION, Interior, Limit, Standing, interior_of, residual_at,
 )
 from hybridcg._core.descent.samples cimport try_point
-from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.stepper cimport Stepper, here_of
 from hybridcg._core.evaluation.evaluator cimport running
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 
@@ -125,7 +125,7 @@ cdef double SHALLOWEST_CUT = 0.5
 cdef bint search_with_filter(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef int64_t j, n = stepper.evaluator.n
-    cdef Standing trial, here = standing_of(stepper, sample_here(stepper), 0)
+    cdef Standing trial, here = standing_of(stepper, here_of(stepper), 0)
     cdef double price = 0, bend, reach = LONGEST_STEP * larger(1, stepper.length)
     cdef double longest = state.longest_part
     cdef double taken, part = smaller(longest, reach / greatest(n, state.step))

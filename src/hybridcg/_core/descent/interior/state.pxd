@@ -94,10 +94,6 @@ cdef inline Interior* interior_of(const Stepper* stepper) noexcept nogil:
     return <Interior*> stepper.model_state
 
 
-cdef inline Sample* sample_here(const Stepper* stepper) noexcept nogil:
-    return &stepper.linearization.samples.here
-
-
 cdef inline double residual_at(
     const Stepper* stepper, const Sample* sample, int64_t j, double part
 ) noexcept nogil:

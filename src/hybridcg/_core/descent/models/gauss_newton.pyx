@@ -1,27 +1,32 @@
-"""Levenberg–Marquardt, with three additions that save evaluations.
+"""Levenberg–Marquardt, with two additions that save evaluations.
 
 - A step that curvature spoils is bent by the second derivative that its own residuals show, which
   is Transtrum and Sethna's geodesic acceleration at no extra cost.
 - Broyden's update stands in for differences while steps gain what was predicted.
-- Where the residuals stay large, a secant estimate of the term that Gauss–Newton drops is added, if
-  it predicted the last step better (Dennis, Gay and Welsch).
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, fabs, sin, sqrt
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.cholesky cimport factorize, solve_lower
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
-from hybridcg._core.base.triangles cimport absorb_rows
-from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, kernels, swap
+from hybridcg._core.base.rows cimport Rows, row_in
+from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, swap
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.derivatives cimport Derivatives
-from hybridcg._core.descent.differences.engine cimport Columns, expect_rounding_of_value, size_of
+from hybridcg._core.descent.differences.engine cimport expect_rounding_of_value, size_of
 from hybridcg._core.descent.differences.residuals cimport (
-    Jacobian, add_image, adopt_jacobian, estimate_jacobian, open_jacobian, pull_back,
+    Jacobian, add_image, adopt_jacobian, can_estimate, estimate_jacobian, open_jacobian, pull_back,
 )
-from hybridcg._core.descent.models.trust_region cimport (
+from hybridcg._core.descent.fits.keeping cimport keep_normal, keep_triangle
+from hybridcg._core.descent.fits.normal_equations cimport (
+    MOST_NORMAL_OPERATIONS, Normal, form_normal, least_normal_pivot, open_normal,
+)
+from hybridcg._core.descent.fits.triangle cimport (
+    Triangle, drop_second_order, factorize_jacobian, forget_second_order, least_triangle_pivot,
+    open_triangle, pose_triangle,
+)
+from hybridcg._core.descent.fits.trust_region cimport (
     TrustRegion, find_step, open_trust_region, predicted_decrease, solve_damped,
 )
 from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
@@ -30,33 +35,26 @@ from hybridcg._core.descent.stepper cimport (
     Model, Outcome, Stepper, direction_length, gradient_is_within, is_held, step_is_negligible,
     whole_fall,
 )
-from hybridcg._core.descent.uncertainty cimport MOST_FIT_VARIABLES, Fit
+from hybridcg._core.descent.fits.uncertainty cimport MOST_TRIANGLE_VARIABLES, Fit
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.evaluator cimport running
-from hybridcg._core.evaluation.gate cimport Evaluator
-from hybridcg._core.evaluation.losses cimport LossTerms, loss_terms
+from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
+from hybridcg._core.evaluation.losses cimport row_weight
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, land, lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport LINEAR_LOSS, Outputs
-
-cdef enum:
-    BLOCK_ROWS = 256  # of the Jacobian are factorized at a time, within the cache
 
 
 cdef struct GaussNewton:
     Jacobian jacobian
     TrustRegion region
+    Triangle triangle  # only for up to MOST_TRIANGLE_VARIABLES
+    Normal* normal  # only for more than MOST_FEW_VARIABLES; the region's, while it is in use
     Samples samples
     double* spare  # as long as the outputs
-    double* block
     double* weights  # for each variable: the step is in x times these
-    double* plain  # the triangle without the second-order term
-    double* second_order  # that term, in the units of x
-    double* matrix  # scratch, as are the next two
-    double* move
+    double* move  # scratch, as is the next
     double* change
-    double* fresh_x  # where the Jacobian was last measured, and half the gradient there
-    double* fresh_gradient
 
     double radius
     double length  # of the proposed step
@@ -64,9 +62,8 @@ cdef struct GaussNewton:
     double ratio  # of the last gain to the predicted decrease
     bint is_fresh
     bint is_central
-    bint is_large  # the second-order term is in use
+    bint has_model  # the Jacobian is known, and its factor fits the memory
     int64_t steps
-    double fresh_value
 
 
 cdef inline GaussNewton* state_of(const Stepper* stepper) noexcept nogil:
@@ -74,12 +71,11 @@ cdef inline GaussNewton* state_of(const Stepper* stepper) noexcept nogil:
 
 
 cdef void reset(GaussNewton* state, int64_t n) noexcept nogil:
-    state.is_central = state.is_large = False
     state.samples.trusts_given = state.samples.evaluator.broker.objective.has_gradient
-    state.steps, state.fresh_value = 0, INFINITY
+    state.steps, state.is_central = 0, False
     fill(n, state.jacobian.lengths, 0)
     fill(n, state.weights, 0)
-    fill(n * n, state.second_order, 0)
+    forget_second_order(&state.triangle)
 
 
 cdef void begin(Stepper* stepper) noexcept nogil:
@@ -88,128 +84,11 @@ cdef void begin(Stepper* stepper) noexcept nogil:
 
 cdef void measure_jacobian(GaussNewton* state, double* x) noexcept nogil:
     cdef const Sample* here = &state.samples.here
-    if not (state.samples.trusts_given and adopt_jacobian(&state.jacobian, here.jacobian.entries)):
-        estimate_jacobian(&state.jacobian, x, here, state.is_central)
-    state.is_fresh = True
-
-
-cdef double LEAST_BEND = 0.1  # of ρ′; an outlier's own curvature may be negative
-
-
-cdef inline double row_weight(
-    const Outputs* outputs, double residual, double* weighted
-) noexcept nogil:
-    """Triggs's scaling: the weighted row and residual give the gradient and curvature of a loss."""
-    cdef LossTerms terms = loss_terms(outputs, residual)
-    cdef double weight = sqrt(larger(terms.bend, LEAST_BEND * terms.slope))
-    weighted[0] = residual * terms.slope / weight if weight > 0 else 0
-    return weight
-
-
-cdef void factorize_jacobian(GaussNewton* state) noexcept nogil:
-    cdef const Columns* jacobian = &state.jacobian.columns
-    cdef const Outputs* outputs = state.samples.evaluator.broker.outputs
-    cdef int64_t i, k, count, first = 0, n = state.region.n
-    cdef const double* entries
-    cdef double* block = state.block
-    cdef double* residuals = block + n * BLOCK_ROWS
-    cdef double inverse, weight
-    fill((n + 1) * (n + 1), state.plain, 0)
-    while first < jacobian.count:
-        count = min(jacobian.count - first, BLOCK_ROWS)
-        for i in range(n):
-            entries = jacobian.entries + first * jacobian.row_stride + i * jacobian.column_stride
-            inverse = 1 / state.weights[i]
-            for k in range(count):
-                block[i * BLOCK_ROWS + k] = entries[k * jacobian.row_stride] * inverse
-        copy(count, residuals, state.samples.here.outputs + first)
-        if outputs.loss != LINEAR_LOSS:
-            for k in range(count):
-                weight = row_weight(outputs, residuals[k], residuals + k)
-                for i in range(n):
-                    block[i * BLOCK_ROWS + k] *= weight
-        absorb_rows(n + 1, state.plain, count, block, BLOCK_ROWS)
-        first += count
-
-
-cdef void find_half_gradient(const GaussNewton* state, double* out) noexcept nogil:
-    """Rᵀq, in the units of x."""
-    cdef int64_t i, n = state.region.n
-    cdef const double* row
-    fill(n, out, 0)
-    for i in range(n):
-        row = state.plain + i * (n + 1)
-        add_scaled(n - i, out + i, out + i, row[n], row + i)
-    for i in range(n):
-        out[i] *= state.weights[i]
-
-
-cdef double SLOW_FALL = 0.2  # of f, between two Jacobians: the residuals are large
-cdef double NOTABLE_TERM = 0.05  # of the plain curvature; a smaller second-order term is left out
-
-
-cdef void learn_second_order(
-    GaussNewton* state, const double* x, const double* gradient
-) noexcept nogil:
-    """Between two measured Jacobians, by the symmetric update that is least in the metric of the
-    change of the gradient."""
-    cdef int64_t i, n = state.region.n
-    cdef double* move = state.move
-    cdef double* change = state.change
-    cdef double* missing = state.region.row
-    cdef double* product = state.region.step
-    cdef const double* row
-    cdef double image, plain = 0
-    add_scaled(n, move, x, -1, state.fresh_x)
-    add_scaled(n, change, gradient, -1, state.fresh_gradient)
-    fill(n, missing, 0)
-    for i in range(n):
-        product[i] = move[i] * state.weights[i]
-    for i in range(n):
-        row = state.plain + i * (n + 1)
-        image = dot(n - i, row + i, product + i)
-        plain += square(image)
-        add_scaled(n - i, missing + i, missing + i, image, row + i)
-    for i in range(n):
-        missing[i] = change[i] - missing[i] * state.weights[i]
-    kernels.multiply(n, product, state.second_order, move)
-    cdef double along = dot(n, move, change), expected = dot(n, move, product)
-    cdef double found = dot(n, move, missing)
-    cdef bint is_slow = state.samples.here.value > (1 - SLOW_FALL) * state.fresh_value
-    if not (is_slow and 0 < along < INFINITY):
-        fill(n * n, state.second_order, 0)
-        state.is_large = False
-        return
-    state.is_large = fabs(found) > NOTABLE_TERM * plain and (
-        expected == 0 or fabs(found - expected) < fabs(found)
+    state.has_model = (
+        (state.samples.trusts_given and adopt_jacobian(&state.jacobian, here.jacobian))
+        or estimate_jacobian(&state.jacobian, x, here, state.is_central)
     )
-    cdef double keep = smaller(1, fabs(found / expected)) if expected != 0 else 1
-    add_scaled(n, missing, missing, -keep, product)
-    add_scaled(n, missing, missing, -0.5 * dot(n, move, missing) / along, change)
-    for i in range(n):
-        missing[i] /= along
-    kernels.add_outer(n, state.second_order, keep, missing, change)
-
-
-cdef void add_second_order(GaussNewton* state, const double* gradient) noexcept nogil:
-    """Here alone the normal equations are formed. If they are not positive, nothing is added."""
-    cdef TrustRegion* region = &state.region
-    cdef int64_t i, j, k, n = region.n, size = n + 1
-    for i in range(n):
-        for j in range(i + 1):
-            state.matrix[i * n + j] = (
-                state.second_order[i * n + j] / state.weights[i] / state.weights[j]
-            )
-            for k in range(j + 1):
-                state.matrix[i * n + j] += state.plain[k * size + i] * state.plain[k * size + j]
-        region.row[i] = gradient[i] / state.weights[i]
-    state.is_large = factorize(n, region.factor, state.matrix, DBL_EPSILON)
-    if state.is_large:
-        solve_lower(n, region.row, region.factor, region.row)
-        for i in range(n):
-            region.triangle[i * size + n] = region.row[i]
-            for j in range(i, n):
-                region.triangle[i * size + j] = region.factor[j * n + i]
+    state.is_fresh = True
 
 
 cdef double WEIGHT_MEMORY = 0.5  # of a weight, kept at each Jacobian
@@ -231,21 +110,59 @@ cdef void choose_weights(const Stepper* stepper, GaussNewton* state) noexcept no
         )
 
 
+# A triangle keeps twice the digits, and learns the second-order term. So the normal equations must
+# be this many times cheaper to form, and the triangle not cheap anyway.
+cdef double LEAST_SAVING = 20
+cdef int MOST_FEW_VARIABLES = 30
+
+
+cdef bint suits_normal(const GaussNewton* state) noexcept nogil:
+    cdef const Rows* rows = state.jacobian.rows
+    cdef int64_t j, n = state.region.n
+    cdef double operations = 0
+    if state.normal == NULL or rows == NULL or n > MOST_TRIANGLE_VARIABLES:
+        return n > MOST_TRIANGLE_VARIABLES
+    for j in range(state.jacobian.count):
+        operations += square(row_in(rows, j).count)
+    return LEAST_SAVING * operations < <double> state.jacobian.count * n * n
+
+
+cdef bint pose_normal(GaussNewton* state, double* gradient) noexcept nogil:
+    """Writes half the gradient."""
+    cdef const Outputs* outputs = state.samples.evaluator.broker.outputs
+    cdef const double* residuals = state.samples.here.outputs
+    cdef Normal* normal = state.normal
+    cdef int64_t i
+    if normal.row_weights != NULL:
+        for i in range(normal.count):
+            normal.row_weights[i] = row_weight(outputs, residuals[i], state.spare + i)
+            state.spare[i] *= normal.row_weights[i]
+        residuals = state.spare
+    pull_back(&state.jacobian, gradient, residuals)
+    for i in range(normal.n):
+        normal.units[i] = 1 / state.weights[i]
+        normal.gradient[i] = gradient[i] / state.weights[i]
+    normal.rows = state.jacobian.rows
+    return form_normal(normal)
+
+
 cdef void build_model(Stepper* stepper, GaussNewton* state) noexcept nogil:
     cdef int64_t n = state.region.n
     if state.is_fresh:
         choose_weights(stepper, state)
-    factorize_jacobian(state)
-    find_half_gradient(state, stepper.gradient)
-    if state.is_fresh:
-        if state.samples.here.value < state.fresh_value < INFINITY:
-            learn_second_order(state, stepper.x, stepper.gradient)
-        state.fresh_value = state.samples.here.value
-        copy(n, state.fresh_x, stepper.x)
-        copy(n, state.fresh_gradient, stepper.gradient)
-    copy((n + 1) * (n + 1), state.region.triangle, state.plain)
-    if state.is_large:
-        add_second_order(state, stepper.gradient)
+    state.region.normal = NULL
+    if not state.has_model:
+        fill(n, stepper.gradient, 0)
+    elif suits_normal(state) and pose_normal(state, stepper.gradient):
+        state.region.normal = state.normal
+        forget_second_order(&state.triangle)
+    elif n <= MOST_TRIANGLE_VARIABLES:
+        pose_triangle(
+            &state.triangle, &state.jacobian, stepper.x, &state.samples.here, state.is_fresh,
+            stepper.gradient,
+        )
+    else:
+        state.has_model, stepper.has_retired = False, True
     add_scaled(n, stepper.gradient, stepper.gradient, 1, stepper.gradient)
 
 
@@ -286,17 +203,21 @@ cdef double LEAST_DAMPING = 0.1  # in accuracies of the Jacobian: no step follow
 
 cdef void propose(Stepper* stepper) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
+    propose_within(stepper, state.radius, LEAST_DAMPING)
+
+
+cdef void propose_within(Stepper* stepper, double radius, double least_damping) noexcept nogil:
+    cdef GaussNewton* state = state_of(stepper)
     cdef TrustRegion* region = &state.region
     cdef const Space* space = stepper.evaluator.space
     cdef int64_t i, n = region.n
     for i in range(n):
-        region.qp.lower[i] = (lower_bound(space, i) - stepper.x[i]) * state.weights[i]
-        region.qp.upper[i] = (upper_bound(space, i) - stepper.x[i]) * state.weights[i]
-        region.qp.slack[i] = 0
-    state.length = find_step(
-        region, state.radius, square(LEAST_DAMPING * state.jacobian.accuracy)
-    )
-    state.predicted = predicted_decrease(region, region.step)
+        region.lower[i] = (lower_bound(space, i) - stepper.x[i]) * state.weights[i]
+        region.upper[i] = (upper_bound(space, i) - stepper.x[i]) * state.weights[i]
+    state.predicted = 0
+    if state.has_model:
+        state.length = find_step(region, radius, square(least_damping * state.jacobian.accuracy))
+        state.predicted = predicted_decrease(region, region.step)
     if not 0 < state.predicted < INFINITY:
         state.predicted = state.length = 0
         fill(n, region.step, 0)
@@ -311,7 +232,7 @@ cdef double LONGEST_BEND = 0.75  # of the step; a longer one is no second-order 
 cdef bint bend_step(Stepper* stepper, GaussNewton* state, double* point) noexcept nogil:
     """From the trial in the ray, towards the residuals that the linear model predicted."""
     cdef const Outputs* outputs = stepper.evaluator.broker.outputs
-    cdef int64_t i, n = state.region.n, count = state.jacobian.columns.count
+    cdef int64_t i, n = state.region.n, count = state.jacobian.count
     cdef double weighted
     add_scaled(n, state.move, stepper.ray.x, -1, stepper.x)
     add_scaled(count, state.spare, state.samples.trial.outputs, -1, state.samples.here.outputs)
@@ -395,7 +316,7 @@ cdef bint search(Stepper* stepper) noexcept nogil:
 
 cdef void update_jacobian(GaussNewton* state, const double* move) noexcept nogil:
     """Broyden's, from `trial` to `here`."""
-    cdef int64_t i, n = state.region.n, count = state.jacobian.columns.count
+    cdef int64_t i, n = state.region.n, count = state.jacobian.count
     cdef double total = 0
     cdef double* column
     add_scaled(count, state.spare, state.samples.here.outputs, -1, state.samples.trial.outputs)
@@ -422,7 +343,8 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     stepper.value = state.samples.here.value
     state.steps += 1
     if state.samples.trusts_given or state.is_central or n == 1 or not (
-        fabs(state.ratio - 1) < STALE_RATIO and stepper.gain > STALE_GAIN * before
+        state.jacobian.rows == NULL and fabs(state.ratio - 1) < STALE_RATIO
+        and stepper.gain > STALE_GAIN * before
     ):
         measure_jacobian(state, stepper.x)
     else:
@@ -445,25 +367,14 @@ cdef double STALE_DECREASE = 0.01
 
 cdef bint is_done(const Stepper* stepper) noexcept nogil:
     cdef const GaussNewton* state = state_of(stepper)
-    cdef double least = QUICK_DECREASE if stepper.aim == TO_EXPLORE else LEAST_DECREASE
+    # With no second-order term the last digits would take as many steps again.
+    cdef bint is_quick = stepper.aim == TO_EXPLORE or state.region.normal != NULL
+    cdef double least = QUICK_DECREASE if is_quick else LEAST_DECREASE
     if not state.is_fresh:
         least = STALE_DECREASE
     elif gradient_is_within(stepper, stepper.gtol):
         return True
     return state.predicted <= least * stepper.value or step_is_negligible(stepper)
-
-
-cdef double least_pivot(const GaussNewton* state) noexcept nogil:
-    """Of R with unit columns: 0 if one of them adds nothing to those before it."""
-    cdef int64_t i, n = state.region.n
-    cdef double least = 1
-    for i in range(n):
-        if state.jacobian.lengths[i] == 0:
-            return 0
-        least = smaller(
-            least, fabs(state.plain[i * (n + 2)]) * state.weights[i] / state.jacobian.lengths[i]
-        )
-    return least
 
 
 cdef bint a_variable_stood_still(const Stepper* stepper) noexcept nogil:
@@ -487,6 +398,9 @@ cdef double SURE_PIVOT = 3e3  # in accuracies: the covariance then has three dig
 cdef double LEAST_PIVOT = 30  # in accuracies; a smaller one is a redundancy, a saddle or a plateau
 cdef double ROUNDED = 1e-13  # of the model's size: smaller residuals or predictions are rounding
 cdef double MOST_ROUNDED = 1e-4  # of the first residuals; a wrong Jacobian may inflate that size
+# In accuracies. Along a redundancy the errors of differences promise a decrease; now that steps
+# have failed to find it, so much damping hides it.
+cdef double BLIND_DAMPING = 1e4
 
 
 cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
@@ -495,14 +409,14 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     if not state.is_fresh:
         refresh(stepper, state)
         return UNDECIDED
-    if state.is_large:  # the verdict is on the Jacobian alone
-        state.is_large = False
-        copy((n + 1) * (n + 1), state.region.triangle, state.plain)
+    if not state.has_model:
+        return AT_IRREGULARITY
+    drop_second_order(&state.triangle)  # the verdict is on the Jacobian alone
     # What the model predicts without the region, which failures have shrunk.
-    cdef double radius = state.radius, rounding = 0
-    state.radius = INFINITY
-    propose(stepper)
-    state.radius = radius
+    cdef bint is_normal = state.region.normal != NULL
+    cdef double rounding = 0
+    cdef bint is_blind = is_normal and state.is_central
+    propose_within(stepper, INFINITY, BLIND_DAMPING if is_blind else LEAST_DAMPING)
     for i in range(n):
         rounding += state.jacobian.lengths[i] * fabs(stepper.x[i])
     stepper.differences.hidden_terms = rounding * (2 * sqrt(stepper.value) + DBL_EPSILON * rounding)
@@ -514,11 +428,14 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     cdef bint has_ended = is_exact or gradient_is_within(stepper, stepper.gtol) or (
         state.predicted <= 100 * NOISY_DECREASE * stepper.value + square(rounding)
     )
-    cdef double pivot = least_pivot(state) / state.jacobian.accuracy
+    cdef double pivot = (
+        least_normal_pivot(state.normal) if is_normal
+        else least_triangle_pivot(&state.triangle, state.jacobian.lengths)
+    ) / state.jacobian.accuracy
     if stepper.aim != TO_PRECISION:
         return AT_MINIMUM if has_ended else AT_IRREGULARITY
     cdef bint is_sure = has_ended and (state.samples.trusts_given or pivot > SURE_PIVOT)
-    if not (state.is_central or is_sure):
+    if not (state.is_central or is_sure) and can_estimate(&state.jacobian):
         state.is_central, state.samples.trusts_given = True, False
         refresh(stepper, state)
         forget(stepper)
@@ -527,7 +444,26 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     stepper.is_convex = is_exact or (
         has_ended and pivot > LEAST_PIVOT and not a_variable_stood_still(stepper)
     )
-    return AT_MINIMUM if stepper.is_convex else AT_IRREGULARITY
+    # The next model would take n calls for each gradient, so here a push must settle any doubt.
+    return AT_MINIMUM if stepper.is_convex or (has_ended and is_normal) else AT_IRREGULARITY
+
+
+cdef double MOST_MISMATCH = 0.1  # of a change in the residuals; single precision leaves less
+
+
+cdef bint foretells_change(Stepper* stepper, GaussNewton* state) noexcept nogil:
+    """When all variables move at once. It does not if the sparsity lacks entries."""
+    cdef const Samples* samples = &state.samples
+    cdef int64_t i, n = state.region.n, count = state.jacobian.count
+    for i in range(n):  # by unequal parts of their steps
+        state.move[i] = (stepper.differences.probes[2 * i].coordinate - stepper.x[i]) * sin(i + 1)
+        stepper.ray.x[i] = land(stepper.evaluator.space, i, stepper.x[i], state.move[i])
+    try_point(&state.samples, stepper.ray.x)
+    add_scaled(n, state.move, stepper.ray.x, -1, stepper.x)
+    add_scaled(count, state.spare, samples.trial.outputs, -1, samples.here.outputs)
+    cdef double change = dot(count, state.spare, state.spare)
+    add_image(&state.jacobian, state.spare, -1, state.move)
+    return not dot(count, state.spare, state.spare) > square(MOST_MISMATCH) * change
 
 
 cdef void measure_fit(Stepper* stepper, GaussNewton* state) noexcept nogil:
@@ -538,47 +474,72 @@ cdef void measure_fit(Stepper* stepper, GaussNewton* state) noexcept nogil:
     try_point(&state.samples, stepper.x)
     accept_trial(&state.samples)
     measure_jacobian(state, stepper.x)
+    if state.jacobian.groups != NULL and state.jacobian.rows == state.jacobian.groups.rows:
+        state.has_model = foretells_change(stepper, state)
     for i in range(n):
         state.weights[i] = size_or_one(state.jacobian.lengths[i])
-    factorize_jacobian(state)
+    state.region.normal = NULL
+    if state.has_model and suits_normal(state) and pose_normal(state, state.change):
+        state.region.normal = state.normal
 
 
 cdef void describe(Stepper* stepper, void* data, Derivatives* derivatives) noexcept nogil:
     cdef GaussNewton* state = <GaussNewton*> data
     cdef Fit* fit = &derivatives.fit
-    cdef int64_t i, j, n = fit.n
-    if stepper.model_state != data:
+    cdef bint is_bound = is_penalized(stepper.evaluator), is_own = stepper.model_state == data
+    if is_bound and fit.n > MOST_TRIANGLE_VARIABLES:
+        fit.is_known = False
+        return
+    if not is_own:
         measure_fit(stepper, state)
-    fit.is_known = state.is_fresh and running(stepper.evaluator)
-    fit.accuracy = state.jacobian.accuracy
-    for j in range(n):
-        fit.lengths[j] = size_or_one(state.jacobian.lengths[j])
-        for i in range(n):
-            fit.triangle[i * n + j] = (
-                state.plain[i * (n + 1) + j] * state.weights[j] / fit.lengths[j]
-            )
+    fit.is_known = state.is_fresh and state.has_model and running(stepper.evaluator)
+    if not fit.is_known:
+        return
+    # Only a triangle can hold constraints, or tell a weak direction from none.
+    if state.region.normal != NULL and not is_bound and keep_normal(fit, state.normal):
+        return
+    fit.is_known = fit.n <= MOST_TRIANGLE_VARIABLES
+    if fit.is_known:
+        if state.region.normal != NULL or not is_own:
+            factorize_jacobian(&state.triangle, &state.jacobian, &state.samples.here)
+        keep_triangle(fit, &state.triangle, &state.jacobian)
+
+
+cdef int64_t MOST_DENSE_ENTRIES = 67108864  # half a gigabyte
+
+
+cdef bint suits(const Evaluator* evaluator) noexcept nogil:
+    """A large Jacobian by plain differences may cost more than it saves."""
+    cdef const Broker* broker = evaluator.broker
+    cdef double n = evaluator.n, count = broker.outputs.residual_count
+    return count > 0 and (
+        n <= MOST_TRIANGLE_VARIABLES or broker.objective.has_gradient
+        or broker.outputs.residual_sparsity.starts != NULL
+        or count * n <= smaller(MOST_DENSE_ENTRIES, 2 * MOST_NORMAL_OPERATIONS / smaller(count, n))
+    )
 
 
 cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
     cdef Evaluator* evaluator = stepper.evaluator
     cdef const Broker* broker = evaluator.broker
-    cdef int64_t n = evaluator.n
+    cdef int64_t n = evaluator.n, count = broker.outputs.residual_count
     cdef GaussNewton* state = NULL
-    if broker.outputs.residual_count > 0 and n <= MOST_FIT_VARIABLES:
+    if suits(evaluator):
         state = <GaussNewton*> reserve(workspace, 1, sizeof(GaussNewton))
     if state == NULL:
         return NULL
-    open_jacobian(&state.jacobian, workspace, &stepper.differences)
+    open_jacobian(&state.jacobian, workspace, &stepper.differences, n <= MOST_TRIANGLE_VARIABLES)
     open_trust_region(&state.region, workspace, n)
     open_samples(&state.samples, workspace, evaluator, False, broker.objective.has_gradient)
     state.spare = reserve_vector(workspace, broker.width)
-    state.block = reserve_vector(workspace, (n + 1) * BLOCK_ROWS)
-    state.plain = reserve_vector(workspace, (n + 1) * (n + 1))
-    state.second_order = reserve_vector(workspace, n * n)
-    state.matrix = reserve_vector(workspace, n * n)
-    state.weights, state.move = reserve_vector(workspace, n), reserve_vector(workspace, n)
-    state.change, state.fresh_x = reserve_vector(workspace, n), reserve_vector(workspace, n)
-    state.fresh_gradient = reserve_vector(workspace, n)
+    state.weights = reserve_vector(workspace, n)
+    state.move, state.change = reserve_vector(workspace, n), reserve_vector(workspace, n)
+    state.triangle.region = &state.region
+    if n <= MOST_TRIANGLE_VARIABLES:
+        open_triangle(&state.triangle, workspace, &state.region, state.weights)
+    state.normal = open_normal(workspace, n, count) if n > MOST_FEW_VARIABLES else NULL
+    if state.normal != NULL and broker.outputs.loss != LINEAR_LOSS:
+        state.normal.row_weights = reserve_vector(workspace, count)
     return state
 
 

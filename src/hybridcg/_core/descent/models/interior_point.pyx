@@ -6,28 +6,32 @@ from hybridcg._core.base.numeric cimport larger, size_or_one, smaller, square
 from hybridcg._core.base.vectors cimport copy, fill, swap
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.constrained.linearization cimport (
-    MOST_DENSE_VARIABLES, Linearization, has_free_derivatives, linearize, mean_slope, move_to,
-    move_to_trial, row_length, set_tolerances, share_units, values_of,
+    MOST_DENSE_VARIABLES, Linearization, allowed_violation, expect_rounding_here,
+    has_free_derivatives, linearize, mean_slope, move_to, move_to_trial, row_length, share_units,
+    values_of,
 )
-from hybridcg._core.descent.differences.engine cimport expect_rounding_of_value
 from hybridcg._core.descent.interior.barrier cimport (
     centre_multipliers, enter_interior, find_newton_step, take_step,
 )
 from hybridcg._core.descent.interior.elements cimport learn_elements, open_elements, reset_elements
-from hybridcg._core.descent.interior.ending cimport diagnose_interior, interior_is_done
+from hybridcg._core.descent.interior.ending cimport (
+    diagnose_interior, enter_restoration, interior_is_done,
+)
 from hybridcg._core.descent.interior.filter cimport search_with_filter, violation_here
 from hybridcg._core.descent.interior.kkt cimport count_entries, load_rows, open_kkt, subtract_rows
 from hybridcg._core.descent.interior.measurement cimport group_variables, measure_elements
 from hybridcg._core.descent.interior.secants cimport learn_secant, open_secants, reset_secants
 from hybridcg._core.descent.interior.state cimport (
-    BROKEN, OPTIMALITY, OUTSIDE, RESTORATION, Interior, Limit, interior_of, sample_here, weights_of,
+    BROKEN, OPTIMALITY, OUTSIDE, RESTORATION, Interior, Limit, interior_of, weights_of,
 )
 from hybridcg._core.descent.scaling cimport weigh_variables
 from hybridcg._core.descent.stepper cimport (
-    GUESSED, LEARNT, TO_CHECK, TO_PRECISION, Knowledge, Model, Stepper,
+    GUESSED, LEARNT, TO_CHECK, TO_PRECISION, Knowledge, Model, Stepper, follow_with_tolerances,
+    here_of,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
 from hybridcg._core.evaluation.evaluator cimport reconsider
+from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 
 cdef void begin(Stepper* stepper) noexcept nogil:
@@ -49,7 +53,7 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
     state.is_warm |= state.has_ended or stepper.aim == TO_CHECK
     if move_to(linearization, stepper.x):
         stepper.value = smaller(linearization.value, DBL_MAX)
-        linearize(linearization, stepper.x, sample_here(stepper), stepper.value, stepper.gradient)
+        linearize(linearization, stepper.x, here_of(stepper), stepper.value, stepper.gradient)
         if not state.is_warm:
             weigh_variables(stepper)
 
@@ -63,35 +67,36 @@ cdef void forget(Stepper* stepper) noexcept nogil:
         reset_secants(&state.secants, size_or_one(mean_slope(stepper.linearization)))
 
 
-cdef void find_gradient(const Stepper* stepper, double* out) noexcept nogil:
+cdef void find_gradient(const Stepper* stepper) noexcept nogil:
     """Of the Lagrangian, with the rows that the system has."""
     cdef const Interior* state = interior_of(stepper)
     cdef int64_t i
     for i in range(stepper.evaluator.n):
-        out[i] = stepper.linearization.gradient[i] * stepper.scale[i]
-    subtract_rows(&state.kkt, state.multipliers, out)
+        state.gradient[i] = stepper.linearization.gradient[i] * stepper.scale[i]
+    subtract_rows(&state.kkt, state.multipliers, state.gradient)
 
 
 cdef bint take_derivatives(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
-    if not isfinite(sample_here(stepper).value) or not load_rows(
+    if not isfinite(here_of(stepper).value) or not load_rows(
         &state.kkt, stepper.linearization.rows, stepper.scale, state.units
     ):
         state.phase = BROKEN
         return False
-    find_gradient(stepper, state.gradient)
+    find_gradient(stepper)
     return True
 
 
 cdef void find_residuals(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
-    cdef const double* values = values_of(stepper.linearization, sample_here(stepper))
+    cdef const double* values = values_of(stepper.linearization, here_of(stepper))
     cdef int64_t j
     for j in range(stepper.evaluator.constraints.count):
         state.residuals[j] = (values[j] - state.slacks[j]) / state.units[j]
 
 
 cdef double GREATEST_GROWTH = 10  # of the violation at the start
+cdef double RESTORED_GROWTH = 5  # of a restored one; it stays below that at which it had jammed
 cdef double LEAST_MISS = 0.01  # in scales, that each entry of J counts for in that
 
 
@@ -113,7 +118,7 @@ cdef void start_inside(Stepper* stepper) noexcept nogil:
             move_to(linearization, stepper.x)
             state.phase = BROKEN
             return
-        linearize(linearization, stepper.x, sample_here(stepper), stepper.value, stepper.gradient)
+        linearize(linearization, stepper.x, here_of(stepper), stepper.value, stepper.gradient)
         if not take_derivatives(stepper):
             return
     find_residuals(stepper)
@@ -121,6 +126,10 @@ cdef void start_inside(Stepper* stepper) noexcept nogil:
     state.greatest_violation = GREATEST_GROWTH * larger(
         violation_here(stepper), LEAST_MISS * sqrt(<double> count_entries(&state.kkt))
     )
+    cdef double allowed = allowed_violation(linearization, state.units)
+    state.greatest_violation = smaller(state.greatest_violation, allowed)
+    if violation_here(stepper) > allowed:
+        enter_restoration(stepper, allowed / RESTORED_GROWTH)
 
 
 cdef double LEAST_SIZE = 1e-7  # of the change from the start, for an f that ends at zero
@@ -132,19 +141,16 @@ cdef void take_stock(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef const Linearization* linearization = stepper.linearization
     cdef const Constraints* constraints = stepper.evaluator.constraints
-    cdef const double* values = values_of(linearization, sample_here(stepper))
-    cdef double miss, terms = 0, fall = 0, steepest = 0, value = sample_here(stepper).value
+    cdef const double* values = values_of(linearization, here_of(stepper))
+    cdef double miss, fall = 0, steepest = 0, value = here_of(stepper).value
     cdef int64_t i, j
-    if stepper.aim != TO_CHECK:  # a check keeps those of the end that it checks
-        set_tolerances(stepper.linearization, stepper.x)
-    reconsider(stepper.evaluator, stepper.x, sample_here(stepper))
+    follow_with_tolerances(stepper, stepper.x)
+    reconsider(stepper.evaluator, stepper.x, here_of(stepper))
     for i in range(stepper.evaluator.n):
-        terms += fabs(linearization.gradient[i] * stepper.x[i])
         fall += fabs(linearization.gradient[i] * (stepper.x[i] - linearization.origin[i]))
         steepest = larger(steepest, fabs(linearization.gradient[i] * stepper.scale[i]))
         stepper.gradient[i] = state.gradient[i] / stepper.scale[i]
-    stepper.differences.hidden_terms = terms
-    expect_rounding_of_value(&stepper.differences, value)
+    expect_rounding_here(linearization)
     state.mean_slope = larger(SLOPE_MEMORY * state.mean_slope, mean_slope(linearization))
     if isnan(state.first_value):
         state.first_value, state.first_steepest = value, steepest
@@ -191,7 +197,6 @@ cdef double SHORT_PART = 0.03  # of the proposed step
 cdef double LEAST_DAMPING = 1e-14
 cdef double DAMPING_DECAY = 0.1  # after a whole step
 cdef double RESTORED_BARRIER = 1e-3  # in mean slopes
-cdef double RESTORED_GROWTH = 5  # of the violation; it stays below that at which it had jammed
 
 
 cdef void leave_restoration(Stepper* stepper) noexcept nogil:
@@ -201,7 +206,7 @@ cdef void leave_restoration(Stepper* stepper) noexcept nogil:
         state.greatest_violation, RESTORED_GROWTH * state.restored_violation
     )
     fill(stepper.evaluator.constraints.count, state.multipliers, 0)
-    find_gradient(stepper, state.gradient)
+    find_gradient(stepper)
     reset_secants(&state.secants, larger(state.secants.curvature, state.mean_slope))
     centre_multipliers(stepper, RESTORED_BARRIER * state.mean_slope)
 
@@ -220,20 +225,20 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
         move[i] = (stepper.ray.x[i] - stepper.x[i]) / stepper.scale[i]
     swap(&stepper.x, &stepper.ray.x)
     move_to_trial(linearization, stepper.x, state.trial_value)
-    cdef const double* gradient = sample_here(stepper).gradient
+    cdef const double* gradient = here_of(stepper).gradient
     for i in range(n):
         change[i] = (gradient[i] - linearization.gradient[i]) * stepper.scale[i]
     learn_elements(
-        &state.elements, linearization.rows, sample_here(stepper).jacobian, move, stepper.scale,
+        &state.elements, linearization.rows, here_of(stepper).jacobian, move, stepper.scale,
         weights_of(stepper), change,
     )
     if state.phase == OPTIMALITY:
         learn_secant(&state.secants, move, change, state.part)
-    linearize(linearization, stepper.x, sample_here(stepper), state.trial_value, stepper.gradient)
+    linearize(linearization, stepper.x, here_of(stepper), state.trial_value, stepper.gradient)
     find_residuals(stepper)
     if not take_derivatives(stepper) or state.phase == OPTIMALITY:
         return
-    if violation_here(stepper) <= state.restored_violation or sample_here(stepper).violation == 0:
+    if violation_here(stepper) <= state.restored_violation or here_of(stepper).violation == 0:
         leave_restoration(stepper)
     else:
         state.damping *= DAMPING_DECAY if state.part == 1 else 2 / state.part
@@ -245,19 +250,22 @@ cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
     return LEARNT if stepper.iterations > 0 and state.phase != RESTORATION else GUESSED
 
 
-# With few variables or few constraints, SQP's full Hessian is worth more than its steps cost.
+# With few variables or few limits, SQP's full Hessian is worth more than its steps cost, which is
+# n² for each limit that is active.
 cdef int MOST_FEW_VARIABLES = 50
-cdef int VARIABLES_PER_CONSTRAINT = 6
+cdef int VARIABLES_PER_LIMIT = 6
 # A few constraints on more variables than this are quicker, and take half the memory, without a
 # factor.
 cdef int MOST_VARIABLES_UNDER_FEW = 50000
 cdef int MOST_FEW_CONSTRAINTS = 30
 
 
-cdef bint suits(const Constraints* constraints) noexcept nogil:
-    cdef int64_t n = constraints.n, count = constraints.count
+cdef bint suits(const Constraints* constraints, const Space* space) noexcept nogil:
+    cdef int64_t i, n = constraints.n, count = constraints.count
     if n <= MOST_DENSE_VARIABLES:
-        return MOST_FEW_VARIABLES < n <= VARIABLES_PER_CONSTRAINT * count
+        for i in range(n):
+            count += lower_bound(space, i) > -INFINITY or upper_bound(space, i) < INFINITY
+        return MOST_FEW_VARIABLES < n <= VARIABLES_PER_LIMIT * count
     return n <= MOST_VARIABLES_UNDER_FEW or count > MOST_FEW_CONSTRAINTS
 
 
@@ -265,7 +273,7 @@ cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
     cdef const Constraints* constraints = stepper.evaluator.constraints
     cdef int64_t n = constraints.n, count = constraints.count
     cdef Interior* state = NULL
-    if has_free_derivatives(stepper.evaluator) and suits(constraints):
+    if has_free_derivatives(stepper.evaluator) and suits(constraints, stepper.evaluator.space):
         state = <Interior*> reserve(workspace, 1, sizeof(Interior))
     if state == NULL:
         return NULL

@@ -15,11 +15,11 @@ from hybridcg._core.descent.constrained.linearization cimport (
     share_units, values_of,
 )
 from hybridcg._core.descent.constrained.penalty_search cimport (
-    exact_penalty, search_penalty, size_of_merit, slope_of_penalty,
+    exact_penalty, nears_trap, search_penalty, size_of_merit, slope_of_penalty,
 )
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, avoid_edges,
-    follow_with_tolerances, here_of, pose_subproblem, probes_are_confined, slope_of_f, sqp_of,
+    MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, avoid_edges, pose_subproblem,
+    probes_are_confined, slope_of_f, sqp_of,
 )
 from hybridcg._core.descent.constrained.subproblem cimport (
     Subproblem, open_subproblem, restore, solve_subproblem, squared_violation, step_inside,
@@ -29,7 +29,8 @@ from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, size_of
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.scaling cimport narrow_scales, weigh_variables
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, GUESSED, LEARNT, TO_PRECISION, Knowledge, Model, Stepper, margin, way_come,
+    AT_IRREGULARITY, GUESSED, LEARNT, TO_PRECISION, Knowledge, Model, Stepper,
+    follow_with_tolerances, here_of, margin, way_come,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, row_of
 from hybridcg._core.evaluation.evaluator cimport reconsider, running
@@ -190,11 +191,13 @@ cdef void propose(Stepper* stepper) noexcept nogil:
     share_units(stepper.evaluator, subproblem.units, stepper.aim == TO_PRECISION)
     reconsider(stepper.evaluator, stepper.x, here_of(stepper))
     subproblem.qp.accuracy = (
-        GIVEN_ACCURACY if subproblem.constraints.have_jacobians
+        CENTRAL_ACCURACY if subproblem.constraints.are_grouped
+        else GIVEN_ACCURACY if subproblem.constraints.have_jacobians
         else CENTRAL_ACCURACY if stepper.differences.scheme == CENTRAL else FORWARD_ACCURACY
     )
 
-    if sqp.phase != RESTORATION_DUE and find_optimizing_step(stepper, values):
+    cdef bint must_restore = sqp.phase == RESTORATION_DUE or nears_trap(stepper, values)
+    if not must_restore and find_optimizing_step(stepper, values):
         sqp.phase = OPTIMALITY
         sqp.merit = stepper.value = exact_penalty(stepper, here_of(stepper))
     else:

@@ -21,14 +21,16 @@ from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constra
 from hybridcg._core.evaluation.gate cimport Evaluator, incumbent_of, is_penalized
 
 cdef double SYMMETRIC = 1e-6  # relative; moves that agree so closely do not do so by chance
+cdef double CROWD = 100  # among many more variables than this, some do
 cdef int MOST_COMPARED_VARIABLES = 64
 
 
 cdef bint a_variable_stood_still(const Descent* descent) noexcept nogil:
     cdef const Stepper* stepper = &descent.stepper
+    cdef double least = SYMMETRIC * square(smaller(1, CROWD / stepper.evaluator.n))
     cdef int64_t i
     for i in range(stepper.evaluator.n):
-        if fabs(stepper.x[i] - stepper.start[i]) <= SYMMETRIC * stepper.scale[i]:
+        if fabs(stepper.x[i] - stepper.start[i]) <= least * stepper.scale[i]:
             if not is_held(stepper, i):
                 return True
     return False

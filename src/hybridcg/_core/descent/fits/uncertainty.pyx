@@ -6,7 +6,7 @@ from hybridcg._core.base.numeric cimport clamp, smaller, square
 from hybridcg._core.base.rows cimport Row, expand_row
 from hybridcg._core.base.triangles cimport absorb_row, orthogonalize_rows
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill
-from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.base.workspace cimport Workspace, open_nested, reserve_vector
 from hybridcg._core.evaluation.space cimport Space, full_index
 
 cdef double HELD = 1e5  # the weight of a constraint's row; it leaves the square of its inverse
@@ -17,8 +17,11 @@ cdef double MOST_LEAK = 1e-2
 
 cdef void open_fit(Fit* fit, Workspace* workspace, int64_t n) noexcept nogil:
     fit.is_known, fit.n = False, n
-    fit.triangle, fit.vectors = reserve_vector(workspace, n * n), reserve_vector(workspace, n * n)
     fit.lengths, fit.row = reserve_vector(workspace, n), reserve_vector(workspace, n)
+    fit.variances, fit.memory = reserve_vector(workspace, n), open_nested(workspace)
+    if n <= MOST_TRIANGLE_VARIABLES:
+        fit.triangle = reserve_vector(workspace, n * n)
+        fit.vectors = reserve_vector(workspace, n * n)
 
 
 cdef void hold_direction(Fit* fit, Row gradient) noexcept nogil:
@@ -32,8 +35,9 @@ cdef void hold_direction(Fit* fit, Row gradient) noexcept nogil:
         absorb_row(fit.n, fit.triangle, fit.row)
 
 
-cdef int64_t invert_fit(Fit* fit, const Space* space, double* inverse) noexcept nogil:
-    cdef int64_t i, j, k, n = fit.n, full_n = space.full_n, rank = 0
+cdef int64_t decompose(Fit* fit) noexcept nogil:
+    """Leaves the variances, and in `vectors` a root of the inverse. Returns the rank."""
+    cdef int64_t i, k, n = fit.n, rank = 0
     cdef double* vectors = fit.vectors
     cdef double* reach = fit.row  # of the determined directions, into each variable
     cdef double singular, entry, weakest = 1, least = SIGNAL * fit.accuracy * sqrt(<double> n)
@@ -50,13 +54,37 @@ cdef int64_t invert_fit(Fit* fit, const Space* space, double* inverse) noexcept 
             vectors[k * n + i] = entry / singular / fit.lengths[i] if entry != 0 else 0
     # The error of the Jacobian tilts the directions, by more where the next one is weak.
     cdef double leak = clamp(least / weakest, sqrt(100 * n * DBL_EPSILON), MOST_LEAK)
+    for i in range(n):
+        fit.variances[i] = INFINITY if 1 - reach[i] > square(leak) else product_of(fit, i, i)
+    return rank
+
+
+cdef inline double product_of(const Fit* fit, int64_t i, int64_t j) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t k
+    for k in range(fit.n):
+        total += fit.vectors[k * fit.n + i] * fit.vectors[k * fit.n + j]
+    return total
+
+
+cdef int64_t invert_fit(
+    Fit* fit, const Space* space, double* inverse, double* variances
+) noexcept nogil:
+    cdef int64_t i, j, n = fit.n, full_n = space.full_n
+    cdef int64_t rank = decompose(fit) if fit.rank < 0 else fit.rank
+    cdef double entry
+    if variances != NULL:
+        fill(full_n, variances, 0)
+        for i in range(n):
+            variances[full_index(space, i)] = fit.variances[i]
+    if inverse == NULL:
+        return rank
     fill(full_n * full_n, inverse, 0)
     for i in range(n):
-        for j in range(n):
-            entry = 0
-            for k in range(n):
-                entry += vectors[k * n + i] * vectors[k * n + j]
-            if 1 - smaller(reach[i], reach[j]) > square(leak):
+        for j in range(i + 1):
+            entry = product_of(fit, i, j) if fit.rank < 0 else fit.inverse[i * n + j]
+            if fit.variances[i] == INFINITY or fit.variances[j] == INFINITY:
                 entry = INFINITY if i == j else NAN
             inverse[full_index(space, i) * full_n + full_index(space, j)] = entry
+            inverse[full_index(space, j) * full_n + full_index(space, i)] = entry
     return rank
