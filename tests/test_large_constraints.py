@@ -218,11 +218,22 @@ def test_a_sparsity_beside_a_jacobian_with_a_fixed_variable_and_workers():
         problem["bounds"][130] = (0, 0)
         effort = NonlinearConstraint(lambda z: z @ z, 0, 1e3, jac=lambda z: 2 * z)
         problem["constraints"] = [effort, problem["constraints"]]
-        results.append(minimize_local(**problem, **more))
+        results.append(minimize_local(**problem, **more, max_evals=2000))
     assert all(each.success for each in results)
     assert results[1].fun == pytest.approx(results[0].fun, rel=1e-8)
     assert (results[1].fun, results[1].nfev) == (results[2].fun, results[2].nfev)
     assert results[1].nfev < 600
+
+
+@pytest.mark.parametrize("start", [0, 1e-9, 1e-5])
+def test_a_constraint_with_no_slope_at_the_start(start):
+    problem = oscillator(60)
+    effort = NonlinearConstraint(lambda z: z @ z, 0, 1e3, jac=lambda z: 2 * z)
+    right = minimize_local(**problem).fun
+    problem["constraints"], problem["x0"][0] = [effort, problem["constraints"]], start
+    result = minimize_local(**problem, max_evals=200)
+    assert result.success
+    assert result.fun == pytest.approx(right, rel=1e-8)
 
 
 def test_a_sparsity_of_the_wrong_height_is_refused():

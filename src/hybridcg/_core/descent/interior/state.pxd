@@ -2,6 +2,7 @@
 # constraint, in that constraint's unit. The limits are on those, and each constraint must equal its
 # slack.
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.descent.constrained.linearization cimport values_of
@@ -9,6 +10,7 @@ from hybridcg._core.descent.interior.elements cimport Elements
 from hybridcg._core.descent.interior.kkt cimport Kkt
 from hybridcg._core.descent.interior.secants cimport Secants
 from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.evaluation.constraints cimport Constraints
 from hybridcg._core.evaluation.sample cimport Sample
 
 cdef enum:
@@ -94,13 +96,31 @@ cdef inline Interior* interior_of(const Stepper* stepper) noexcept nogil:
     return <Interior*> stepper.model_state
 
 
+cdef inline bint slack_can_follow(
+    const Stepper* stepper, int64_t j, double slack, double value
+) noexcept nogil:
+    """Whether it can take a curved constraint's value, and stay well inside the limits. It then
+    does, or a constraint that is far from binding would hold back the steps."""
+    cdef double MOST_APPROACH = 0.5  # of the way to a limit
+    cdef double NEAR = 1e-9  # in units; nearer than this, a slack's digits may not show the way
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef double limit = constraints.upper[j] if value > slack else constraints.lower[j]
+    cdef double doubt = NEAR * (interior_of(stepper).units[j] + fabs(slack))
+    return j < constraints.nonlinear_count and (
+        fabs(value - slack) + doubt < MOST_APPROACH * fabs(limit - slack)
+    )
+
+
 cdef inline double residual_at(
     const Stepper* stepper, const Sample* sample, int64_t j, double part
 ) noexcept nogil:
     """After this part of the step in the slack."""
     cdef const Interior* state = interior_of(stepper)
-    cdef double miss = values_of(stepper.linearization, sample)[j] - state.slacks[j]
-    return miss / state.units[j] - part * state.step[stepper.evaluator.n + j]
+    cdef double value = values_of(stepper.linearization, sample)[j]
+    cdef double move = part * state.step[stepper.evaluator.n + j]
+    if part > 0 and slack_can_follow(stepper, j, state.slacks[j] + move * state.units[j], value):
+        return 0
+    return (value - state.slacks[j]) / state.units[j] - move
 
 
 cdef inline const double* weights_of(const Stepper* stepper) noexcept nogil:

@@ -22,7 +22,8 @@ from hybridcg._core.descent.interior.kkt cimport count_entries, load_rows, open_
 from hybridcg._core.descent.interior.measurement cimport group_variables, measure_elements
 from hybridcg._core.descent.interior.secants cimport learn_secant, open_secants, reset_secants
 from hybridcg._core.descent.interior.state cimport (
-    BROKEN, OPTIMALITY, OUTSIDE, RESTORATION, Interior, Limit, interior_of, weights_of,
+    BROKEN, OPTIMALITY, OUTSIDE, RESTORATION, Interior, Limit, interior_of, slack_can_follow,
+    weights_of,
 )
 from hybridcg._core.descent.scaling cimport weigh_variables
 from hybridcg._core.descent.stepper cimport (
@@ -93,6 +94,22 @@ cdef void find_residuals(Stepper* stepper) noexcept nogil:
     cdef int64_t j
     for j in range(stepper.evaluator.constraints.count):
         state.residuals[j] = (values[j] - state.slacks[j]) / state.units[j]
+
+
+cdef void reset_slacks(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef const double* values = values_of(stepper.linearization, here_of(stepper))
+    cdef double* moves = state.scratch
+    cdef int64_t j, k, n = stepper.evaluator.n
+    cdef Limit* limit
+    for j in range(stepper.evaluator.constraints.count):
+        moves[j] = 0
+        if slack_can_follow(stepper, j, state.slacks[j], values[j]):
+            moves[j], state.residuals[j], state.slacks[j] = state.residuals[j], 0, values[j]
+    for k in range(state.limit_count):
+        limit = state.limits + k
+        if limit.index >= n:
+            limit.distance += limit.sign * moves[limit.index - n]
 
 
 cdef double GREATEST_GROWTH = 10  # of the violation at the start
@@ -211,6 +228,18 @@ cdef void leave_restoration(Stepper* stepper) noexcept nogil:
     centre_multipliers(stepper, RESTORED_BARRIER * state.mean_slope)
 
 
+cdef double MOST_LENGTH = 100  # of a row, in its unit
+
+
+cdef bint has_outgrown_units(const Stepper* stepper) noexcept nogil:
+    """As from a start where a constraint has all but no slope."""
+    cdef int64_t j
+    for j in range(stepper.evaluator.constraints.nonlinear_count):
+        if row_length(stepper.linearization, j) > MOST_LENGTH * interior_of(stepper).units[j]:
+            return True
+    return False
+
+
 cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef Linearization* linearization = stepper.linearization
@@ -236,9 +265,15 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
         learn_secant(&state.secants, move, change, state.part)
     linearize(linearization, stepper.x, here_of(stepper), state.trial_value, stepper.gradient)
     find_residuals(stepper)
-    if not take_derivatives(stepper) or state.phase == OPTIMALITY:
+    reset_slacks(stepper)
+    if not take_derivatives(stepper):
         return
-    if violation_here(stepper) <= state.restored_violation or here_of(stepper).violation == 0:
+    if not state.is_warm and has_outgrown_units(stepper):
+        state.phase = OUTSIDE
+        fill(stepper.evaluator.constraints.count, state.multipliers, 0)
+    elif state.phase == OPTIMALITY:
+        pass
+    elif violation_here(stepper) <= state.restored_violation or here_of(stepper).violation == 0:
         leave_restoration(stepper)
     else:
         state.damping *= DAMPING_DECAY if state.part == 1 else 2 / state.part
