@@ -61,7 +61,7 @@ modules = [
 foreach folder, names : {
   'base': [
     'simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles', 'rows', 'ordering',
-    'columns', 'ldl',
+    'columns', 'ldl', 'reduction',
   ],
   'evaluation': [
     'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region', 'journal',

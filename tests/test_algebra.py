@@ -18,10 +18,14 @@ def test_cholesky_agrees_with_lapack(n, shift):
     np.testing.assert_allclose(algebra.cholesky(matrix, shift), expected, atol=1e-11)
 
 
-def test_cholesky_refuses_what_is_not_positive_and_keeps_an_empty_row():
-    assert algebra.cholesky(np.array([[1.0, 2], [2, 1]]), 0) is None
-    assert algebra.cholesky(np.array([[np.nan]]), 0) is None
-    assert algebra.cholesky(np.diag([4.0, 0, 9]), 0).tolist() == np.diag([2, 0, 3]).tolist()
+@pytest.mark.parametrize("more", [0, 63])
+def test_cholesky_refuses_what_is_not_positive_and_keeps_an_empty_row(more):
+    def factor_of(corner):
+        return algebra.cholesky(sparse.block_diag([np.eye(more), corner]).toarray(), 0)
+
+    for corner in ([[1.0, 2], [2, 1]], [[np.nan]], [[0.0, 1], [1, 0]]):
+        assert factor_of(corner) is None
+    assert np.array_equal(factor_of(np.diag([4.0, 0, 9])), np.diag([1] * more + [2, 0, 3]))
 
 
 @pytest.mark.parametrize("block_size", [1, 7, 256])

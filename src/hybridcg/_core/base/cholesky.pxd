@@ -1,11 +1,31 @@
 # Cholesky factors of row-major symmetric matrices.
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
-from hybridcg._core.base.vectors cimport add_scaled, dot
+from hybridcg._core.base.vectors cimport add_scaled, copy, dot, kernels
+
+
+cdef inline bint factorize_by_kernel(
+    int64_t n, double* factor, const double* matrix, double shift
+) noexcept nogil:
+    cdef int64_t i, j
+    cdef double* row
+    for i in range(n):
+        if factor != matrix:
+            copy(i, factor + i * n, matrix + i * n)
+        factor[i * n + i] = matrix[i * n + i] + shift
+    kernels.factor_dense(n, factor, NULL)
+    for i in range(n):
+        row = factor + i * n
+        for j in range(i):
+            row[j] *= factor[j * n + j]
+        if not INFINITY > row[i] >= DBL_EPSILON * (dot(i, row, row) + row[i]):
+            return False
+        row[i] = sqrt(row[i])
+    return True
 
 
 cdef inline bint factorize(
@@ -16,7 +36,10 @@ cdef inline bint factorize(
     An empty row, which is a variable that is held still, stays empty.
     """
     cdef int64_t i, j
+    cdef int LEAST_TILED = 48  # rows
     cdef double rest
+    if n >= LEAST_TILED:
+        return factorize_by_kernel(n, factor, matrix, shift)
     for i in range(n):
         for j in range(i):
             rest = matrix[i * n + j] - dot(j, factor + i * n, factor + j * n)

@@ -45,3 +45,6 @@ cdef struct KernelTable:
     void (*add_outer)(
         int64_t n, double* matrix, double keep, const double* a, const double* b
     ) noexcept nogil
+    # L·D·Lᵀ of a row-major lower triangle, in place, with D on the diagonal. `floors` is as for
+    # `factor_ldl`. Below a zero pivot, zeros stay and other entries become infinite.
+    void (*factor_dense)(int64_t n, double* matrix, const double* floors) noexcept nogil

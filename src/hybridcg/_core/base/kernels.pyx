@@ -6,6 +6,7 @@ from hybridcg._core.base.kernel_table cimport KernelTable, PairSums
 
 cdef enum:
     LONG_VECTOR = 64
+    PANEL = 32  # rows, that stay in the cache while all those above pass by
 
 
 cdef double dot(int64_t n, const double* a, const double* b) noexcept nogil:
@@ -125,7 +126,66 @@ cdef void add_outer(
         matrix += n
 
 
+cdef inline void eliminate_tile(
+    int64_t n, double* rows, const double* above, int64_t j
+) noexcept nogil:
+    """Columns j and j + 1 of four rows of L·D, by those rows of L. The sums share their loads."""
+    cdef double a0 = 0, a1 = 0, b0 = 0, b1 = 0, c0 = 0, c1 = 0, d0 = 0, d1 = 0
+    cdef int64_t k
+    for k in range(j):
+        a0 += rows[k] * above[k]
+        a1 += rows[k] * above[n + k]
+        b0 += rows[n + k] * above[k]
+        b1 += rows[n + k] * above[n + k]
+        c0 += rows[2 * n + k] * above[k]
+        c1 += rows[2 * n + k] * above[n + k]
+        d0 += rows[3 * n + k] * above[k]
+        d1 += rows[3 * n + k] * above[n + k]
+    finish_pair(rows + j, a0, a1, above[n + j])
+    finish_pair(rows + n + j, b0, b1, above[n + j])
+    finish_pair(rows + 2 * n + j, c0, c1, above[n + j])
+    finish_pair(rows + 3 * n + j, d0, d1, above[n + j])
+
+
+cdef inline void finish_pair(double* pair, double first, double second, double link) noexcept nogil:
+    pair[0] -= first
+    pair[1] -= second + pair[0] * link
+
+
+cdef inline void finish_row(
+    int64_t n, double* matrix, int64_t i, int64_t first, const double* floors
+) noexcept nogil:
+    """Its columns before `first` are those of L·D already."""
+    cdef double* row = matrix + i * n
+    cdef double entry, pivot = row[i]
+    cdef int64_t j
+    for j in range(first, i):
+        row[j] -= dot(j, row, matrix + j * n)
+    for j in range(i):
+        entry = row[j] / matrix[j * n + j] if row[j] != 0 else 0
+        pivot -= entry * row[j]
+        row[j] = entry
+    row[i] = floors[i] if floors != NULL and pivot / floors[i] < 1 else pivot
+
+
+cdef void factor_dense(int64_t n, double* matrix, const double* floors) noexcept nogil:
+    cdef int64_t i, j, k, first, end = 0, tiled = n - n % 4
+    while end < tiled:
+        first, end = end, min(end + PANEL, tiled)
+        for j in range(0, first, 2):
+            for i in range(first, end, 4):
+                eliminate_tile(n, matrix + i * n, matrix + j * n, j)
+        for i in range(first, end, 4):
+            for j in range(first, i, 2):
+                eliminate_tile(n, matrix + i * n, matrix + j * n, j)
+            for k in range(i, i + 4):
+                finish_row(n, matrix, k, i, floors)
+    for i in range(tiled, n):
+        finish_row(n, matrix, i, 0, floors)
+
+
 cdef KernelTable kernels = KernelTable(
-    dot, exceeds, add_scaled, step_exceeds, combine_dot, blend_dot, form_pair, multiply, add_outer
+    dot, exceeds, add_scaled, step_exceeds, combine_dot, blend_dot, form_pair, multiply, add_outer,
+    factor_dense,
 )
 table = PyCapsule_New(&kernels, "kernels", NULL)

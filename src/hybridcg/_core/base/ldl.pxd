@@ -24,6 +24,8 @@ cdef struct Ldl:
     int64_t* ends  # of the columns, as far as they are found
     double* inverse_pivots
     double* work
+    int64_t tail  # the columns from this one on are full, and are factorized in the next
+    double* square  # followed by their floors
 
     int64_t size  # entries of L
     double operations  # multiplications in one factorization

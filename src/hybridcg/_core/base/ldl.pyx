@@ -6,11 +6,12 @@ from libc.stdint cimport INT32_MAX, int32_t, int64_t
 from libc.string cimport memcpy, memset
 
 from hybridcg._core.base.ordering cimport Pattern, order_by_degree
-from hybridcg._core.base.vectors cimport fill, kernels
+from hybridcg._core.base.vectors cimport copy, fill, kernels
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 
 cdef enum:
     LEAST_RUN = 12  # of successive rows, for which a dense kernel is worth its call
+    LEAST_TAIL = 32  # full columns, for which one is worth the copies
 
 
 cdef inline int32_t* reserve_indices(Workspace* workspace, int64_t count) noexcept nogil:
@@ -102,6 +103,11 @@ cdef bint analyse(
     ldl.rows = reserve_indices(workspace, ldl.size)
     ldl.columns = reserve_indices(workspace, ldl.size)
     ldl.entries = reserve_vector(workspace, ldl.size)
+    j = n
+    while j > 0 and ldl.starts[j] - ldl.starts[j - 1] == n - j:
+        j -= 1
+    ldl.tail = j if n - j >= LEAST_TAIL else n
+    ldl.square = reserve_vector(workspace, (n - ldl.tail) * (n - ldl.tail + 1))
     if workspace.failed:
         return False
     walk_tree(ldl, parents, marks, True, most_operations)
@@ -141,30 +147,56 @@ cdef inline double column_times(
     return total
 
 
+cdef inline bint take_pivot(Ldl* ldl, int64_t k, double pivot) noexcept nogil:
+    ldl.inverse_pivots[k] = 1 / pivot
+    ldl.negative += pivot < 0
+    return pivot != 0 and isfinite(pivot)
+
+
+cdef bint factor_tail(Ldl* ldl, const double* floors) noexcept nogil:
+    cdef int64_t i, j, size = ldl.n - ldl.tail
+    cdef double* own_floors = ldl.square + size * size if floors != NULL else NULL
+    cdef double* column
+    if floors != NULL:
+        for j in range(size):
+            own_floors[j] = floors[ldl.order[ldl.tail + j]]
+    kernels.factor_dense(size, ldl.square, own_floors)
+    for j in range(size):
+        if not take_pivot(ldl, ldl.tail + j, ldl.square[j * size + j]):
+            return False
+        column = ldl.entries + ldl.starts[ldl.tail + j]
+        for i in range(j + 1, size):
+            column[i - j - 1] = ldl.square[i * size + j]
+    return True
+
+
 cdef bint factor_ldl(Ldl* ldl, const double* entries, const double* floors) noexcept nogil:
     cdef double* row = ldl.work
     cdef double pivot, part, entry
-    cdef int64_t j, k, p, end
+    cdef int64_t j, k, p, end, tail = ldl.tail
     fill(ldl.n, row, 0)
     ldl.negative = 0
     for k in range(ldl.n):
         for p in range(ldl.matrix_starts[k], ldl.matrix_starts[k + 1]):
             row[ldl.matrix_columns[p]] = entries[ldl.sources[p]]
         pivot, row[k], ldl.ends[k] = row[k], 0, ldl.starts[k]
-        for p in range(ldl.row_starts[k], ldl.row_starts[k + 1]):
+        for p in range(ldl.row_starts[k], ldl.row_starts[k + 1] - max(k - tail, 0)):
             j = ldl.columns[p]
             part, end = row[j], ldl.ends[j]
             subtract_column(ldl, ldl.starts[j], end, part, row)
             entry = part * ldl.inverse_pivots[j]
             ldl.entries[end], ldl.ends[j], row[j] = entry, end + 1, 0
             pivot -= entry * part
+        if k >= tail:
+            row[k] = pivot
+            copy(k - tail + 1, ldl.square + (k - tail) * (ldl.n - tail), row + tail)
+            fill(k - tail + 1, row + tail, 0)
+            continue
         if floors != NULL and pivot / floors[ldl.order[k]] < 1:
             pivot = floors[ldl.order[k]]
-        if pivot == 0 or not isfinite(pivot):
+        if not take_pivot(ldl, k, pivot):
             return False
-        ldl.inverse_pivots[k] = 1 / pivot
-        ldl.negative += pivot < 0
-    return True
+    return tail == ldl.n or factor_tail(ldl, floors)
 
 
 cdef void solve_ldl(Ldl* ldl, double* vector) noexcept nogil:

@@ -26,6 +26,8 @@ cdef struct Exchanges:
     Term** columns
     double* lower  # less the terms in fixed variables, as is the next
     double* upper
+    double* moves  # short vectors of whole numbers that change no equality, a row for each
+    int64_t move_count
     double* values  # scratch, as is the next
     double* point
 
@@ -38,3 +40,6 @@ cdef void open_exchanges(
 # Moves variables in which x still equals `origin`, each at most once, and returns whether the rows
 # are met. `origin` is not x.
 cdef bint restore_counts(Exchanges* exchanges, double* x, const double* origin) noexcept nogil
+
+# Adds a few of the `moves` to x. Returns False, and leaves x, if it finds none within the bounds.
+cdef bint move_along_equalities(Exchanges* exchanges, double* x) noexcept nogil

@@ -3,9 +3,13 @@ from libc.stdint cimport int64_t
 from libc.string cimport memset
 
 from hybridcg._core.base.numeric cimport clamp, larger
-from hybridcg._core.base.random cimport Random, index_below, uniform
+from hybridcg._core.base.random cimport Random, index_below, random_sign, uniform
+from hybridcg._core.base.reduction cimport reduce_basis
+from hybridcg._core.base.vectors cimport add_scaled, copy, fill, greatest
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
-from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
+from hybridcg._core.evaluation.space cimport (
+    Space, contains, has_same_whole_numbers, lower_bound, upper_bound,
+)
 from hybridcg._core.evaluation.task cimport Linear
 
 cdef double ROUNDING = 1e-9  # of the greatest entry of a row
@@ -46,6 +50,46 @@ cdef void add_row(
     exchanges.count, exchanges.starts[row + 1] = row + 1, end
 
 
+cdef int MOST_REDUCED = 48  # whole numbers, and rows; the work goes with the fourth power
+cdef double ROW_WEIGHT = 1e5  # so that a vector that changes a row is never among the shortest
+
+
+cdef bint has_unequal_entries(const Exchanges* exchanges) noexcept nogil:
+    """In an equality. Otherwise exchanges reach every move."""
+    cdef const Term* term
+    cdef int64_t k
+    for k in range(exchanges.starts[exchanges.count]):
+        term = exchanges.terms + k
+        if exchanges.lower[term.row] == exchanges.upper[term.row] and fabs(term.entry) != 1:
+            return True
+    return False
+
+
+cdef void find_moves(Exchanges* exchanges, Workspace* workspace) noexcept nogil:
+    """The rows of [I  Aᵀ] span a lattice, whose short vectors end in zeros."""
+    cdef int64_t k, first = exchanges.space.continuous, n = exchanges.space.n - first
+    cdef int64_t length = n + exchanges.count
+    cdef const Term* term
+    if max(n, exchanges.count) > MOST_REDUCED or not has_unequal_entries(exchanges):
+        return
+    cdef double* basis = reserve_vector(workspace, 2 * n * length)
+    if basis == NULL:
+        return
+    fill(n * length, basis, 0)
+    for k in range(n):
+        basis[k * length + k], term = 1, exchanges.columns[first + k]
+        while term != NULL:
+            if exchanges.lower[term.row] == exchanges.upper[term.row]:
+                basis[k * length + n + term.row] += ROW_WEIGHT * term.entry
+            term = term.next
+    exchanges.moves = basis + n * length
+    reduce_basis(n, length, basis, exchanges.moves)
+    for k in range(n):
+        if greatest(exchanges.count, basis + k * length + n) <= ROW_WEIGHT * ROUNDING:
+            copy(n, exchanges.moves + exchanges.move_count * n, basis + k * length)
+            exchanges.move_count += 1
+
+
 cdef void open_exchanges(
     Exchanges* exchanges, Workspace* workspace, const Space* space, const Linear* linear,
     const int64_t* free_places, Random* random,
@@ -54,6 +98,7 @@ cdef void open_exchanges(
     cdef double size
     cdef int64_t j
     exchanges.space, exchanges.random, exchanges.count = space, random, 0
+    exchanges.move_count = 0
     if space.continuous == space.n:
         return
     for j in range(linear.count):
@@ -76,6 +121,7 @@ cdef void open_exchanges(
         size = size_of_row(space, linear, free_places, j)
         if size > 0:
             add_row(exchanges, linear, free_places, j, size)
+    find_moves(exchanges, workspace)
 
 
 cdef inline double shortfall(const Exchanges* exchanges, int64_t row, double change) noexcept nogil:
@@ -149,3 +195,28 @@ cdef bint restore_counts(Exchanges* exchanges, double* x, const double* origin) 
         row = pick_violated_row(exchanges)
         if row < 0 or not mend_row(exchanges, row, x, origin):
             return row < 0
+
+
+cdef double ANOTHER_MOVE = 0.7  # its chance
+cdef int MOST_DRAWS = 30  # they cost no evaluation
+
+
+cdef bint move_along_equalities(Exchanges* exchanges, double* x) noexcept nogil:
+    cdef const Space* space = exchanges.space
+    cdef int64_t n = space.n - space.continuous
+    cdef double* whole = exchanges.point + space.continuous
+    for _ in range(MOST_DRAWS):
+        copy(space.n, exchanges.point, x)
+        while True:
+            add_scaled(
+                n, whole, whole, random_sign(exchanges.random),
+                exchanges.moves + n * index_below(exchanges.random, exchanges.move_count),
+            )
+            if uniform(exchanges.random) >= ANOTHER_MOVE:
+                break
+        if contains(space, space.n, exchanges.point) and (
+            not has_same_whole_numbers(space, x, exchanges.point)
+        ):
+            copy(space.n, x, exchanges.point)
+            return True
+    return False

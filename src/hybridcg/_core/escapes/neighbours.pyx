@@ -5,7 +5,7 @@ from hybridcg._core.base.random cimport index_below, random_sign, uniform
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.escapes.escape cimport Escape
-from hybridcg._core.escapes.exchanges cimport restore_counts
+from hybridcg._core.escapes.exchanges cimport move_along_equalities, restore_counts
 from hybridcg._core.escapes.explorer cimport Explorer, explore_held, is_clearly_lower
 from hybridcg._core.evaluation.gate cimport has_whole_numbers
 from hybridcg._core.evaluation.ledger cimport Ledger
@@ -39,6 +39,15 @@ cdef double share(const Explorer* explorer) noexcept nogil:
     return SHARE
 
 
+cdef double KNOWN_MOVE = 0.75  # its chance, where there are any
+
+
+cdef bint takes_known_move(Explorer* explorer, double* point) noexcept nogil:
+    return explorer.exchanges.move_count > 0 and uniform(explorer.random) < KNOWN_MOVE and (
+        move_along_equalities(&explorer.exchanges, point)
+    )
+
+
 cdef void try_neighbour(void* state, Explorer* explorer) noexcept nogil:
     cdef Neighbours* neighbours = <Neighbours*> state
     cdef const Ledger* ledger = explorer.evaluator.ledger
@@ -50,7 +59,7 @@ cdef void try_neighbour(void* state, Explorer* explorer) noexcept nogil:
     copy(space.n, point, ledger.best_x)
     if neighbours.tried < 2 * count:
         point[first + neighbours.tried // 2] += 1 if neighbours.tried % 2 else -1
-    else:
+    elif not takes_known_move(explorer, point):
         while moved < 2 or uniform(explorer.random) < ANOTHER_VARIABLE:
             point[first + index_below(explorer.random, count)] += random_sign(explorer.random)
             moved += 1
