@@ -10,7 +10,7 @@ from hybridcg._core.python import algebra
 INF = np.inf
 
 
-@pytest.mark.parametrize("n", [1, 2, 9, 40])
+@pytest.mark.parametrize("n", [1, 2, 9, 40, 48, 131])
 @pytest.mark.parametrize("shift", [0, 0.5])
 def test_cholesky_agrees_with_lapack(n, shift):
     matrix = positive_definite(np.random.default_rng(n), n)

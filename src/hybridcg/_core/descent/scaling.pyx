@@ -70,17 +70,20 @@ cdef void size_by_start(Stepper* stepper) noexcept nogil:
 cdef void weigh_variables(Stepper* stepper) noexcept nogil:
     """The scales are chosen by how much each variable matters, and that may be to a constraint."""
     cdef const Constraints* constraints = stepper.evaluator.constraints
-    cdef int64_t i, j, k, n = stepper.evaluator.n
+    cdef int64_t i, j, k, count, n = stepper.evaluator.n
     cdef Row row = Row(n, NULL, stepper.linearization.gradient)
     cdef double size
     fill(n, stepper.gradient, 0)
     for j in range(-1, constraints.count):
         if j >= 0:
             row = row_of(constraints, stepper.linearization.rows, j)
-        size = DBL_MIN
+        size, count = DBL_MIN, 0
         for k in range(row.count):
             i = column_of(row, k)
             size = larger(size, fabs(row.entries[k]) * stepper.differences.typical[i])
+            count += row.entries[k] != 0
+        if count < 2:  # one entry compares no units
+            continue
         for k in range(row.count):
             i = column_of(row, k)
             stepper.gradient[i] = larger(stepper.gradient[i], fabs(row.entries[k]) / size)
