@@ -122,9 +122,12 @@ cdef bint hands_over(Descent* descent, const Goal* goal) noexcept nogil:
     return (goal == NULL or descent.stepper.has_retired) and install_model(descent, descent.row + 1)
 
 
-cdef Outcome start_again(Descent* descent, const Goal* goal) noexcept nogil:
-    """Now that a trap is known."""
+cdef Outcome run_past_trap(Descent* descent, bint needs_scales, const Goal* goal) noexcept nogil:
+    """A model that finds a trap gets a second start."""
     cdef Stepper* stepper = &descent.stepper
+    cdef Outcome outcome = run_model(descent, needs_scales, goal)
+    if stepper.linearization == NULL or not stepper.linearization.is_trapped:
+        return outcome
     stepper.linearization.is_trapped, stepper.value = False, INFINITY
     copy(descent.gate.n, stepper.x, stepper.start)
     stiffen_objective(stepper)
@@ -138,12 +141,10 @@ cdef Outcome follow_models(
     cdef Evaluator* gate = &descent.gate
     cdef const Linearization* linearization = descent.stepper.linearization
     install_model(descent, first_row)
-    cdef Outcome outcome = run_model(descent, not has_scales, goal)
-    if linearization != NULL and linearization.is_trapped:
-        outcome = start_again(descent, goal)
+    cdef Outcome outcome = run_past_trap(descent, not has_scales, goal)
     while outcome == AT_IRREGULARITY and hands_over(descent, goal):
         descent.has_handed_over = True
-        outcome = run_model(descent, False, goal)
+        outcome = run_past_trap(descent, False, goal)
     if is_blocked_by_constraint(gate):
         choose_merit(descent)
         return follow_models(descent, 0, has_scales, goal)

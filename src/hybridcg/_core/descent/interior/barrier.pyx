@@ -138,6 +138,7 @@ cdef bint factor(Stepper* stepper, double looseness) noexcept nogil:
     cdef bint restores = state.phase == RESTORATION
     cdef double* diagonal = state.kkt.diagonal
     cdef const Limit* limit
+    state.looseness = looseness
     fill(n + constraints.count, state.stiffness, 0)
     for k in range(state.limit_count):
         limit = state.limits + k
@@ -196,7 +197,8 @@ cdef void solve(
         elif state.stiffness[n + j] > (1 if restores else state.curvature):
             step[n + j] = (force[n + j] + step[n + j]) / state.stiffness[n + j]
         else:
-            step[n + j] = residuals[j] + slope_of_row(&state.kkt, j, step) - restores * step[n + j]
+            step[n + j] *= -state.looseness
+            step[n + j] += residuals[j] + slope_of_row(&state.kkt, j, step)
     for k in range(state.limit_count):
         limit = state.limits + k
         limit.multiplier_step = (
@@ -267,8 +269,6 @@ cdef void correct_products(Interior* state, double weight) noexcept nogil:
 cdef void choose_barrier(Stepper* stepper, double gap) noexcept nogil:
     """By Mehrotra's probe: the further a step without a barrier gets, the less is needed."""
     cdef Interior* state = interior_of(stepper)
-    correct_products(state, 0)
-    solve(stepper, state.residuals, 0, False)
     find_parts(state, 1)
     correct_products(state, sqrt(state.longest_part * state.dual_part))
     cdef double ratio = clamp(gap_after_step(state) / gap, 0, 1)
@@ -320,21 +320,30 @@ cdef double stabilizing_looseness(Stepper* stepper) noexcept nogil:
     cdef double length = sqrt(<double> stepper.evaluator.n) * size_or_one(state.mean_slope)
     if state.phase == RESTORATION or not has_dependent_rows(&state.kkt):
         return 0
-    correct_products(state, 0)
-    solve(stepper, state.residuals, 0, False)
     if greatest(count, state.multiplier_steps) <= RUNAWAY * length:
         return 0
     return STABILIZATION * greatest(count, state.residuals) / length
+
+
+cdef bint factor_and_probe(Stepper* stepper, double looseness) noexcept nogil:
+    """The probe is the step without a barrier."""
+    cdef Interior* state = interior_of(stepper)
+    if not factor(stepper, looseness):
+        return False
+    if state.limit_count > 0 or has_dependent_rows(&state.kkt):
+        correct_products(state, 0)
+        solve(stepper, state.residuals, 0, False)
+    return True
 
 
 cdef bint find_newton_step(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef double gap = gap_of(state)
     # In restoration the residuals are the multipliers, and so every constraint is loose.
-    if not factor(stepper, state.phase == RESTORATION):
+    if not factor_and_probe(stepper, state.phase == RESTORATION):
         return False
     cdef double looseness = stabilizing_looseness(stepper)
-    if looseness > 0 and not factor(stepper, looseness):
+    if looseness > 0 and not factor_and_probe(stepper, looseness):
         return False
     if state.limit_count > 0:
         choose_barrier(stepper, gap)

@@ -46,6 +46,7 @@ cdef struct Interior:
     Kkt kkt
     Elements elements
     signed char* groups  # of the variables, for measuring those
+    int group_count  # at the last grouping; it can only grow
     int64_t measured_at  # the iteration
     Secants secants  # of f, and of the constraints that are too large for an element
     Phase phase
@@ -62,6 +63,7 @@ cdef struct Interior:
     double* stiffness  # Σ of each primal variable: its limits' multipliers over their distances
     double curvature  # typical of the Hessian
     double shift  # of its diagonal, that made it convex along the constraints
+    double looseness  # of every constraint, in the factor
     double greatest_barrier
     double barrier  # μ
 

@@ -39,6 +39,7 @@ cdef void begin(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     state.is_warm = state.has_ended and stepper.evaluator.merit.penalty > 0
     state.has_ended, state.restorations, state.measured_at = False, 0, 0
+    state.group_count = 0
     if not state.is_warm:
         state.secants.count = state.secants.curvature = 0
         state.first_value = NAN
@@ -184,10 +185,13 @@ cdef double STEPS_PER_PROBE = 2  # so that measuring takes at most a third of th
 
 cdef void measure_if_due(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
-    cdef int groups = group_variables(stepper)
-    if groups > 0 and stepper.iterations - state.measured_at >= STEPS_PER_PROBE * groups:
+    cdef double affordable = (stepper.iterations - state.measured_at) / STEPS_PER_PROBE
+    if state.group_count > affordable:
+        return
+    state.group_count = group_variables(stepper)
+    if 0 < state.group_count <= affordable:
         state.measured_at = stepper.iterations
-        measure_elements(stepper, groups)
+        measure_elements(stepper, state.group_count)
 
 
 cdef void propose(Stepper* stepper) noexcept nogil:
