@@ -190,10 +190,12 @@ def test_residuals_in_single_precision(how):
     assert result.fun == pytest.approx(exact.fun, rel=1e-6)
 
 
-def test_a_sparsity_that_lacks_entries_leads_to_the_right_minimum_all_the_same():
+@pytest.mark.parametrize("lacks", ["the bands", "one entry"])
+def test_a_sparsity_that_lacks_entries_leads_to_the_right_minimum_all_the_same(lacks):
     matrix, data = banded(40, 0)
     right = linear(matrix, data, "sparse").fun
-    lacking = sparse.vstack([sparse.eye_array(40)] * 2)
+    lacking = np.vstack([np.eye(40)] * 2) if lacks == "the bands" else matrix.toarray()
+    lacking[49, 9] = lacks == "the bands"
     result = least_squares_local(lambda p: matrix @ p - data, np.zeros(40), jac_sparsity=lacking)
     assert result.fun == pytest.approx(right, rel=1e-8)
     assert (result.success, result.stderr) == (True, None)

@@ -14,8 +14,8 @@ from hybridcg._core.descent.differences.axes cimport estimate_gradient
 from hybridcg._core.descent.differences.engine cimport (
     Columns, Differences, expect_rounding_of_value,
 )
-from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
 from hybridcg._core.descent.fits.uncertainty cimport hold_direction
+from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.constraints cimport (
     Constraints, excess_of, is_equality, row_of, set_size, tighten,

@@ -29,16 +29,16 @@ from hybridcg._core.descent.fits.triangle cimport (
 from hybridcg._core.descent.fits.trust_region cimport (
     TrustRegion, find_step, open_trust_region, predicted_decrease, solve_damped,
 )
+from hybridcg._core.descent.fits.uncertainty cimport MOST_TRIANGLE_VARIABLES, Fit
 from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_MINIMUM, GUESSED, LEARNT, TO_EXPLORE, TO_PRECISION, UNDECIDED, Knowledge,
     Model, Outcome, Stepper, direction_length, gradient_is_within, is_held, step_is_negligible,
     whole_fall,
 )
-from hybridcg._core.descent.fits.uncertainty cimport MOST_TRIANGLE_VARIABLES, Fit
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.evaluator cimport running
-from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
+from hybridcg._core.evaluation.gate cimport Evaluator, Probe, is_penalized
 from hybridcg._core.evaluation.losses cimport row_weight
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, land, lower_bound, upper_bound
@@ -394,6 +394,32 @@ cdef void narrow_scales(Stepper* stepper, const GaussNewton* state) noexcept nog
             stepper.scale[i] = height / state.jacobian.lengths[i]
 
 
+cdef double MOST_MISMATCH = 0.02  # of a residual's change, and of the mean one
+
+
+cdef bint belies_sparsity(Stepper* stepper, GaussNewton* state) noexcept nogil:
+    """If it lacks entries, the Jacobian does not foretell a move of all variables at once."""
+    cdef const Samples* samples = &state.samples
+    cdef const Probe* probes = stepper.differences.probes
+    cdef int64_t i, n = state.region.n, count = state.jacobian.count, sides = 1 + state.is_central
+    cdef double part, change
+    if state.jacobian.groups == NULL or state.jacobian.rows != state.jacobian.groups.rows:
+        return False
+    for i in range(n):
+        part = 1 + 0.5 * sin(i)  # unequal, or one variable of a group would pass for another
+        stepper.ray.x[i] = stepper.x[i] + part * (probes[sides * i].coordinate - stepper.x[i])
+    try_point(&state.samples, stepper.ray.x)
+    add_scaled(n, state.move, stepper.ray.x, -1, stepper.x)
+    add_scaled(count, state.spare, samples.trial.outputs, -1, samples.here.outputs)
+    cdef double mean = sqrt(dot(count, state.spare, state.spare) / count)
+    add_image(&state.jacobian, state.spare, -1, state.move)
+    for i in range(count):
+        change = samples.trial.outputs[i] - samples.here.outputs[i]
+        if fabs(state.spare[i]) > MOST_MISMATCH * (fabs(change) + mean):
+            return True
+    return False
+
+
 cdef double SURE_PIVOT = 3e3  # in accuracies: the covariance then has three digits
 cdef double LEAST_PIVOT = 30  # in accuracies; a smaller one is a redundancy, a saddle or a plateau
 cdef double ROUNDED = 1e-13  # of the model's size: smaller residuals or predictions are rounding
@@ -441,29 +467,13 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
         forget(stepper)
         return UNDECIDED
     narrow_scales(stepper, state)
+    if not is_exact and belies_sparsity(stepper, state):
+        return AT_IRREGULARITY
     stepper.is_convex = is_exact or (
         has_ended and pivot > LEAST_PIVOT and not a_variable_stood_still(stepper)
     )
     # The next model would take n calls for each gradient, so here a push must settle any doubt.
     return AT_MINIMUM if stepper.is_convex or (has_ended and is_normal) else AT_IRREGULARITY
-
-
-cdef double MOST_MISMATCH = 0.1  # of a change in the residuals; single precision leaves less
-
-
-cdef bint foretells_change(Stepper* stepper, GaussNewton* state) noexcept nogil:
-    """When all variables move at once. It does not if the sparsity lacks entries."""
-    cdef const Samples* samples = &state.samples
-    cdef int64_t i, n = state.region.n, count = state.jacobian.count
-    for i in range(n):  # by unequal parts of their steps
-        state.move[i] = (stepper.differences.probes[2 * i].coordinate - stepper.x[i]) * sin(i + 1)
-        stepper.ray.x[i] = land(stepper.evaluator.space, i, stepper.x[i], state.move[i])
-    try_point(&state.samples, stepper.ray.x)
-    add_scaled(n, state.move, stepper.ray.x, -1, stepper.x)
-    add_scaled(count, state.spare, samples.trial.outputs, -1, samples.here.outputs)
-    cdef double change = dot(count, state.spare, state.spare)
-    add_image(&state.jacobian, state.spare, -1, state.move)
-    return not dot(count, state.spare, state.spare) > square(MOST_MISMATCH) * change
 
 
 cdef void measure_fit(Stepper* stepper, GaussNewton* state) noexcept nogil:
@@ -474,8 +484,7 @@ cdef void measure_fit(Stepper* stepper, GaussNewton* state) noexcept nogil:
     try_point(&state.samples, stepper.x)
     accept_trial(&state.samples)
     measure_jacobian(state, stepper.x)
-    if state.jacobian.groups != NULL and state.jacobian.rows == state.jacobian.groups.rows:
-        state.has_model = foretells_change(stepper, state)
+    state.has_model &= not belies_sparsity(stepper, state)
     for i in range(n):
         state.weights[i] = size_or_one(state.jacobian.lengths[i])
     state.region.normal = NULL
