@@ -20,7 +20,7 @@ class Counter:
         self.best = math.inf
         self.hits: list[int] = []  # the count at which each target was first reached
         self._targets = task.targets
-        self._objective = task.objective
+        self._objective, self._rounding = task.objective, task.rounding
         self._limit = task.statement.budget
         self._has_gradient = task.statement.has_gradient
         self._bounds = task.statement.box if task.statement.box_is_hard else None
@@ -43,7 +43,7 @@ class Counter:
             if value <= self._target:
                 self._limit = self.evaluations
                 raise Finished
-        return result
+        return result if self._rounding is None else self._rounding(result)
 
     def _is_feasible(self, x: Array) -> bool:
         bounds = self._bounds

@@ -36,6 +36,7 @@ class Task:
     targets: tuple[float, ...]  # descending; reaching the last is a success
     judge_returned_point: bool = False  # the solver stops by itself, not at the target
     without_noise: Objective | None = None  # what a returned point is judged by
+    rounding: Callable[[float], float] | None = None  # of the values that the solver sees
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Global and local minimization by hybrid stochastic conjugate gradients."""
 
 from pkgutil import extend_path
+from typing import TYPE_CHECKING
 
 # In a checkout this folder shadows the installed package, which holds the compiled modules.
 __path__ = extend_path(__path__, __name__)
@@ -9,6 +10,7 @@ from hybridcg import _old_names, problems
 from hybridcg._fitting.curve_fit import OptimizeWarning, curve_fit
 from hybridcg._fitting.least_squares import least_squares, least_squares_local
 from hybridcg._include import get_include
+from hybridcg._inputs.variables import Choice, Integer, Real
 from hybridcg._optimizer.optimizer import Optimizer, Trial
 from hybridcg._results.evaluations import Evaluations
 from hybridcg._results.result import Minimum, Progress, Result, load
@@ -21,11 +23,14 @@ _old_names.register()
 __version__ = "0.1.0"
 
 __all__ = [
+    "Choice",
     "Evaluations",
+    "Integer",
     "Minimum",
     "OptimizeWarning",
     "Optimizer",
     "Progress",
+    "Real",
     "Result",
     "Status",
     "Trial",
@@ -40,3 +45,15 @@ __all__ = [
     "scipy_local_method",
     "scipy_method",
 ]
+
+# Left out of __all__, and imported on first use, since it needs Optuna.
+if TYPE_CHECKING:
+    from hybridcg._optuna.sampler import OptunaSampler as OptunaSampler
+else:
+
+    def __getattr__(name: str) -> object:
+        if name != "OptunaSampler":
+            raise AttributeError(f"module 'hybridcg' has no attribute {name!r}")
+        from hybridcg._optuna.sampler import OptunaSampler
+
+        return OptunaSampler

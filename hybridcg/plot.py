@@ -1,16 +1,22 @@
 """Pictures of one result. They need matplotlib, and leave showing or saving to the caller."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybridcg._core.base.native import NativeFunction
 from hybridcg._inputs import domain
+from hybridcg._inputs.named import ByName
 from hybridcg._inputs.options import read_count, read_number
 from hybridcg._inputs.returns import as_value
+from hybridcg._inputs.space import Space
+from hybridcg._inputs.variables import Choice, Real, Variable
 from hybridcg._results.evaluations import Vector
+from hybridcg._results.printing import value_as_text
 from hybridcg._results.result import Result
 
 if TYPE_CHECKING:
@@ -83,8 +89,8 @@ def convergence(
         marker="o",
         markevery=[-1],
         markersize=4,
-        # Dollars would start mathtext, and a legend skips labels that start with an underscore.
-        label=("\N{ZERO WIDTH SPACE}" if name.startswith("_") else "") + name.replace("$", r"\$"),
+        # A legend skips labels that start with an underscore.
+        label=("\N{ZERO WIDTH SPACE}" if name.startswith("_") else "") + _plain(name),
     )
     drawn = np.concatenate([np.asarray(line.get_ydata(), float) for line in ax.lines])
     spans_decades = drawn.min() > 0 and drawn.max() > 100 * drawn.min()
@@ -117,6 +123,7 @@ def minima(
     region : sequence of (low, high), optional
         The area to map. By default a built-in's region, widened to hold the minima, or else
         their surroundings. Give your bounds here if `fun` must not be called outside them.
+        Named variables are mapped over their ranges, on their scales.
     args : tuple, optional
         Further arguments of `fun`.
     resolution : int
@@ -143,12 +150,21 @@ def minima(
     if resolution < 2:
         raise ValueError("resolution must be at least 2")
     points = np.array([result.x, *(minimum.x for minimum in result.minima[1:])])
-    box = _area(points, fun, region)
+    space = result._space
+    box = _area(points, fun, region) if space is None else _named_area(points, space, region)
     ax = _axes(ax)  # first, so that a missing matplotlib costs no evaluations
 
     args = args if isinstance(args, tuple) else (args,)
     across, up = np.linspace(box[0], box[1], resolution).T
+    if space is not None:
+        variables = zip(space.variables.values(), box.T, strict=True)
+        across, up = (_levels(variable, ends, resolution) for variable, ends in variables)
+        fun = fun if isinstance(fun, NativeFunction) else ByName(fun, space, "value")
     values = np.array([[_value(fun(np.array([x, y]), *args)) for x in across] for y in up])
+    if space is not None and space.is_whole is not None:
+        is_whole = zip((across, up), space.is_whole, strict=True)
+        (across, columns), (up, rows) = (_as_cells(*each) for each in is_whole)
+        values, box = values[np.ix_(rows, columns)], np.array([across[[0, -1]], up[[0, -1]]]).T
     _draw_contours(ax, across, up, values)
     if len(points) > 1:
         ax.plot(*points[1:].T, "o", color="white", mec="black", ms=5, label="other minima")
@@ -157,6 +173,8 @@ def minima(
         best = f"not feasible, maxcv = {result.maxcv:.3g}"
     ax.plot(*points[0], "*", color="#E69F00", mec="black", ms=15, label=best)
     ax.set(xlim=tuple(box[:, 0]), ylim=tuple(box[:, 1]), xlabel="x[0]", ylabel="x[1]")
+    if space is not None:
+        _name_axes(ax, space)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax
 
@@ -177,7 +195,7 @@ def fit(
     result : Result or tuple
         What `least_squares` or `curve_fit` returned.
     model : callable
-        ``model(x, *parameters)``, of one predictor.
+        ``model(x, *parameters)``, of one predictor. Named variables come in their order.
     xdata, ydata : array_like
     sigma : array_like, optional
         The errors of `ydata`, drawn as bars.
@@ -201,6 +219,8 @@ def fit(
         best, covariance = result.x, result.covariance
     if best is None or covariance is None:
         raise TypeError("result must be what least_squares or curve_fit returned")
+    if isinstance(result, Result) and result._space is not None:
+        model = partial(_with_values, model, result._space)
     x, y = _column(xdata), _column(ydata)
     if x.ndim != 1 or x.shape != y.shape:
         raise ValueError(f"xdata and ydata must be vectors alike, not {x.shape} and {y.shape}")
@@ -226,6 +246,11 @@ def fit(
 def _check_result(result: object) -> None:
     if not isinstance(result, Result):
         raise TypeError(f"result must be a hybridcg.Result, not {result!r:.80}")
+
+
+def _plain(text: str) -> str:
+    """Dollars would start mathtext."""
+    return text.replace("$", r"\$")
 
 
 def _axes(ax: "Axes | None") -> "Axes":
@@ -262,6 +287,42 @@ def _area(points: Vector, fun: Any, region: Any) -> domain.Box:
     return np.array([low - margin, high + margin])
 
 
+def _named_area(points: Vector, space: Space, region: Any) -> domain.Box:
+    if region is not None:
+        if not isinstance(region, Mapping):
+            raise TypeError("with named variables, region must be a dict of (low, high) pairs")
+        space.check_names(region, "region", needed=())
+    box = np.where(np.isfinite(space.bounds.T), space.bounds.T, _area(points, None, None))
+    pairs = [(region or {}).get(*each) for each in zip(space.variables, box.T, strict=True)]
+    box = np.clip(domain.read_box(pairs, "region", 2, "the result"), *space.bounds.T)
+    return _area(points, None, box.T)
+
+
+def _levels(variable: Variable, ends: Vector, count: int) -> Vector:
+    low, high = ends
+    is_log = not isinstance(variable, Choice) and variable.log
+    levels = np.geomspace(low, high, count) if is_log else np.linspace(low, high, count)
+    return np.asarray(levels if isinstance(variable, Real) else np.unique(levels.round()), float)
+
+
+def _as_cells(levels: Vector, is_whole: bool) -> tuple[Vector, Any]:
+    """Whole numbers get two edges each, so that no colour is blended between them."""
+    if not is_whole:
+        return levels, np.arange(len(levels))
+    edges = np.concatenate([[levels[0] - 0.5], (levels[1:] + levels[:-1]) / 2, [levels[-1] + 0.5]])
+    return edges.repeat(2)[1:-1], np.arange(len(levels)).repeat(2)
+
+
+def _name_axes(ax: "Axes", space: Space) -> None:
+    for side, (name, variable) in zip("xy", space.variables.items(), strict=True):
+        ax.set(**{f"{side}label": _plain(name)})
+        if isinstance(variable, Choice):
+            labels = [_plain(value_as_text(option, 4)) for option in variable.options]
+            getattr(ax, f"set_{side}ticks")(range(len(labels)), labels)
+        elif variable.log:
+            ax.set(**{f"{side}scale": "log"})
+
+
 def _value(answer: Any) -> float:
     is_with_gradient = isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[1]) > 0
     return as_value(answer[0] if is_with_gradient else answer)
@@ -288,6 +349,10 @@ def _split_below(ax: "Axes") -> "Axes":
     rows = place.subgridspec(2, 1, height_ratios=(3, 1))
     ax.set_subplotspec(rows[0])
     return ax.figure.add_subplot(rows[1], sharex=ax)
+
+
+def _with_values(model: Callable[..., Any], space: Space, x: Vector, *point: float) -> Any:
+    return model(x, *space.params_at(np.array(point)).values())
 
 
 def _column(data: ArrayLike) -> Vector:

@@ -61,11 +61,15 @@ modules = [
 foreach folder, names : {
   'base': [
     'simd', 'native', 'workspace', 'random', 'vectors', 'qp', 'triangles', 'rows', 'ordering',
-    'columns', 'ldl', 'reduction',
+    'columns', 'ldl', 'inversion', 'reduction', 'spectrum',
   ],
   'evaluation': [
-    'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region', 'journal',
-    'known', 'window', 'lane', 'backlog',
+    'log_scale', 'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region',
+    'journal', 'known', 'observations', 'window', 'lane', 'backlog',
+  ],
+  'surrogate': [
+    'process', 'view', 'acquisition', 'design', 'smoothness', 'quadratic', 'bowl', 'taylor',
+    'basin',
   ],
   'descent': ['stepper', 'scaling', 'loop', 'route'],
   'descent/differences': ['engine', 'axes', 'groups', 'residuals', 'noise', 'gradient_check'],
@@ -79,7 +83,7 @@ foreach folder, names : {
   ],
   'descent/fits': [
     'normal_equations', 'central_path', 'active_set', 'trust_region', 'triangle', 'uncertainty',
-    'keeping',
+    'keeping', 'jacobian_check',
   ],
   'descent/interior': [
     'secants', 'elements', 'measurement', 'kkt', 'barrier', 'filter', 'ending',
@@ -87,11 +91,12 @@ foreach folder, names : {
   'descent/verdicts': ['recovery', 'confirmation', 'kinks', 'survey'],
   'escapes': [
     'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
-    'sampler', 'quadratic', 'shortcut', 'leads', 'populations', 'evolution', 'finishing', 'lattice',
-    'exchanges', 'neighbours', 'averager',
+    'sampler', 'shortcut', 'leads', 'populations', 'evolution', 'finishing', 'lattice',
+    'exchanges', 'neighbours', 'heredity', 'averager',
   ],
   'search': [
-    'first_point', 'last_check', 'local', 'schedule', 'noisy', 'dispatcher', 'validation', 'solver',
+    'first_point', 'last_check', 'local', 'opening', 'schedule', 'noisy', 'dispatcher',
+    'validation', 'solver',
   ],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   'python': ['foreign', 'limits', 'inspection', 'parts', 'algebra'],

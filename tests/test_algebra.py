@@ -168,3 +168,15 @@ def test_dense_rows_fill_nothing():
     band = sparse.diags([1.0, 4, 1], [-1, 0, 1], (n, n))
     matrix = sparse.bmat([[np.eye(3) * n, np.ones((3, n))], [np.ones((n, 3)), band]])
     assert sparse_factor(matrix)[0].size == n - 1 + 3 * n + 3
+
+
+@pytest.mark.parametrize("n", [1, 2, 30])
+def test_the_updated_factor_meets_the_secant_equation_or_its_damped_form(n):
+    rng = np.random.default_rng(n)
+    matrix, moves = positive_definite(rng, n), rng.normal(size=(6, n))
+    moves[-1] = moves[-2]  # whose curvature is then known, and needs no damping
+    changes = moves @ matrix
+    factor = algebra.damped_bfgs(moves, changes)
+    np.testing.assert_allclose(factor @ factor.T @ moves[-1], changes[-1], rtol=1e-9)
+    turned = algebra.damped_bfgs(np.r_[moves, moves[-1:]], np.r_[changes, -changes[-1:]])
+    assert np.sum((moves[-1] @ turned) ** 2) == pytest.approx(0.2 * moves[-1] @ changes[-1])

@@ -50,6 +50,10 @@ def stalls_once(x):
         os.rename("stall", "stalled")
         stall()
     return bowl(x)
+from hybridcg import Choice, Integer, Real
+SPACE = {"rate": Real(1e-6, 1, log=True), "depth": Integer(1, 5), "f": Choice([abs, max, "x"])}
+def named(p):
+    return (p["rate"] / 1e-3 - 1) ** 2 + abs(p["depth"] - 2) + (p["f"] is not max)
 """
 OWN_STUDY = "study --problems lib/model.py:stalls_once -n 2 --region -5,5 --f-min 0 --runs 30"
 
@@ -304,3 +308,13 @@ def test_an_exception_in_a_worker_process_gives_its_place(folder):
     done = run(line)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "model.py, line 11: ZeroDivisionError" in done.stderr
+
+
+def test_named_variables_come_from_the_file():
+    line = "lib/model.py:named --space SPACE --seed 0 --workers 2 --checkpoint run --max-evals"
+    solve(f"{line} 30")
+    result = solve(f"{line} 400 --resume run")
+    assert result["params"] == {"rate": pytest.approx(1e-3), "depth": 2, "f": "max"}
+    assert "\n        depth = 2\n        f = max\n" in run(f"solve {line} 400 --resume run").stdout
+    assert "did you mean" in run("solve lib/model.py:named --space SPACEs").stderr
+    assert "drop --bounds" in run("solve lib/model.py:named --space SPACE --bounds 0,1").stderr

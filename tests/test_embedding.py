@@ -354,3 +354,8 @@ def test_a_noisy_solve_gives_a_mean_and_its_error(consumers):
     x, fun, error = consumers["kinds"].descend_in_noise(0.1)
     np.testing.assert_allclose([*x, fun], [1, 0, 0], atol=0.06)
     assert 0 < error < 0.05
+
+
+def test_log_scales_and_choices(consumers):
+    assert consumers["kinds"].tune(1e-12)[0] == pytest.approx([1e-7, 3], rel=0.05)
+    assert "a log scale needs finite bounds above 0" in consumers["kinds"].tune(0)[1]

@@ -58,7 +58,7 @@ def test_one_that_meets_the_target_costs_nothing():
 
 def test_a_start_is_tried_though_a_known_point_is_better():
     recorder = Recorder(ripples)
-    minimize(recorder, [5, 5, 5], bounds=BOX, known=(POINTS, VALUES), max_evals=5, rng=0)
+    minimize(recorder, [5, 5, 5], bounds=BOX, known=(POINTS, VALUES), max_evals=700, rng=0)
     np.testing.assert_array_equal(recorder.points[0], [5, 5, 5])
     # Two guesses from the known points follow, and then a descent from the best of all.
     starts = [POINTS[VALUES.argmin()], *recorder.points[1:3]]

@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
-from support import fingerprint
+from support import fingerprint, positive_definite
 
+from bench.scalable.families import chain
+from bench.scalable.solvers import ours
 from hybridcg import Optimizer, Status, least_squares_local, load, minimize, minimize_local
 
 
@@ -225,15 +227,31 @@ def test_a_sparsity_beside_a_jacobian_with_a_fixed_variable_and_workers():
     assert results[1].nfev < 600
 
 
-@pytest.mark.parametrize("start", [0, 1e-9, 1e-5])
-def test_a_constraint_with_no_slope_at_the_start(start):
-    problem = oscillator(60)
+@pytest.mark.parametrize(
+    ("steps", "places", "start"),
+    [
+        (60, [0], 0),
+        (60, [0], 1e-5),
+        (60, [0, 1], 1e-9),
+        (60, [125, 126], 1e-12),
+        (10, [25, 26], 1e-9),
+    ],
+)
+def test_entries_of_the_start_that_are_all_but_zero_are_no_units(steps, places, start):
+    problem = oscillator(steps)
     effort = NonlinearConstraint(lambda z: z @ z, 0, 1e3, jac=lambda z: 2 * z)
     right = minimize_local(**problem).fun
-    problem["constraints"], problem["x0"][0] = [effort, problem["constraints"]], start
+    problem["constraints"], problem["x0"][places] = [effort, problem["constraints"]], start
     result = minimize_local(**problem, max_evals=200)
     assert result.success
     assert result.fun == pytest.approx(right, rel=1e-8)
+
+
+def test_a_wild_trial_of_the_checks_does_not_lead_the_run_astray():
+    """Far from the constraints the chain's augmented Lagrangian falls without limit."""
+    program = chain(1000)
+    x, success = ours(program, 20.0)
+    assert (success, program.value(x)) == (True, pytest.approx(5.0687874546))
 
 
 def test_a_sparsity_of_the_wrong_height_is_refused():
@@ -276,3 +294,17 @@ def test_a_descent_that_gives_up_feasibility_for_time_starts_again(steps, has_de
     result = stop_in_least_time(steps, guess, has_derivatives)
     assert result.status == Status.CONVERGED
     assert 0 < result.fun - (2 + 2 * 3**0.5) < 10 / steps**2  # the error of the trapezoid rule
+
+
+@pytest.mark.parametrize("n", [140, 160, 301])
+def test_a_dense_ill_conditioned_problem_costs_a_few_steps_for_each_variable(n):
+    """Whichever model begins. Six secants alone would take ten times as many."""
+    rng = np.random.default_rng(n)
+    hessian, rows = positive_definite(rng, n, 1e5), rng.normal(size=(3, n))
+    result = minimize_local(
+        lambda x: (x @ hessian @ x, 2 * hessian @ x), np.ones(n), jac=True,
+        constraints=LinearConstraint(rows, 1, 1),
+    )  # fmt: skip
+    least = np.linalg.inv(rows @ np.linalg.solve(hessian, rows.T)).sum()
+    assert (result.success, result.fun) == (True, pytest.approx(least, rel=1e-8))
+    assert result.nfev < 5 * n

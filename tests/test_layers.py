@@ -12,8 +12,9 @@ BELOW = {
     "problems": {"base"},
     "evaluation": {"base"},
     "descent": {"base", "evaluation"},
-    "escapes": {"base", "evaluation", "descent"},
-    "search": {"base", "evaluation", "descent", "escapes"},
+    "surrogate": {"base", "evaluation"},
+    "escapes": {"base", "evaluation", "descent", "surrogate"},
+    "search": {"base", "evaluation", "descent", "surrogate", "escapes"},
     "python": {"base", "evaluation", "descent", "escapes", "search", "problems"},
     "capi": {"base", "evaluation", "descent", "escapes", "search", "problems"},
 }

@@ -134,3 +134,31 @@ def test_a_failed_allocation_raises_before_any_evaluation():
     refusal = r"not enough memory for a solve in 10000000 variables, which needs (.+) GiB or more\n"
     match = re.fullmatch(f"{refusal}{refusal}True", run_python(PEAK + code).strip())
     assert all(float(size) > 0.3 for size in match.groups())
+
+
+@on_linux
+@pytest.mark.memory
+def test_a_fit_that_is_too_large_is_refused_as_soon_as_its_size_is_known():
+    code = """
+        from scipy import optimize
+        def residuals(p):
+            print("evaluated")
+            return np.ones(10**6)
+        rule = optimize.NonlinearConstraint(residuals, np.zeros(10**6), np.inf)
+        pages = int(open("/proc/self/statm").read().split()[0])
+        resource.setrlimit(resource.RLIMIT_AS, (pages * resource.getpagesize() + 10**9, -1))
+        for solve in (
+            lambda: hybridcg.minimize_local(print, np.ones(400), constraints=rule),
+            lambda: hybridcg.least_squares_local(residuals, np.ones(400)),
+        ):
+            try:
+                solve()
+            except MemoryError as error:
+                result = getattr(error, "result", None)
+                size = str(error).split("needs ")[1].split()[0]
+                print(size, result and (result.nfev, result.fun))
+    """
+    declared, call, measured = run_python(PEAK + code).splitlines()
+    assert re.fullmatch(r"\d+\.\d None", declared)
+    assert call == "evaluated"
+    assert re.fullmatch(r"\d+\.\d \(1, 1000000.0\)", measured)

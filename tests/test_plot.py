@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from hybridcg import curve_fit, minimize, plot, problems
+from hybridcg import Choice, Real, curve_fit, minimize, plot, problems
 
 matplotlib = pytest.importorskip("matplotlib")
 pyplot = pytest.importorskip("matplotlib.pyplot")
@@ -121,3 +121,20 @@ def test_an_infeasible_result_is_drawn_as_such():
     assert "not feasible" in plot.minima(result, np.sum, resolution=5).lines[-1].get_label()
     with pytest.raises(ValueError, match="no feasible value"):
         plot.convergence(result)
+
+
+def test_named_variables_label_and_scale_the_map():
+    options, seen = ["$a", "b", None], []
+
+    def fun(p):
+        seen.append(p)
+        return np.log(p["$^rate$"] / 1e-3) ** 2 + (p["kind"] != "b")
+
+    space = {"$^rate$": Real(1e-6, 1, log=True), "kind": Choice(options)}
+    result = minimize(fun, bounds=space, max_evals=30, rng=0)
+    ax = plot.minima(result, fun, resolution=20, region={"$^rate$": (1e-5, 9)})
+    render(ax)
+    pyplot.close("all")
+    assert (ax.get_xscale(), ax.get_xlim(), ax.get_ylim()) == ("log", (1e-5, 1), (-0.5, 2.5))
+    assert [label.get_text() for label in ax.get_yticklabels()] == [r"'\$a'", "'b'", "None"]
+    assert (ax.get_ylabel(), len(seen)) == ("kind", 30 + 20 * 3)

@@ -17,13 +17,33 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 IDLE = {"type": "ineq", "fun": lambda x: 1e6 - x @ x}
 
 
-CASES = {"plain": 400, "optimizer": 12}  # a search takes thousands of calls
+CASES = {"plain": 400, "optimizer": 12, "boxed": 10}  # the last two take thousands of calls
 
 
 @pytest.mark.parametrize("form", [form for form in FORMS if form != "kinked"])
 def test_generated_cases_end_at_a_minimum_and_say_so(form):
     judgements = [judge(seed, form, 4) for seed in range(CASES.get(form, 40))]
     assert [each for each in judgements if not (each.claims_success and each.is_at_minimum)] == []
+
+
+@pytest.mark.parametrize(
+    ("form", "seed"),
+    [
+        pytest.param("residuals", 114235, id="differences over far too long a step"),
+        pytest.param("residuals", 122943, id="an inflated Jacobian explains any residual"),
+        pytest.param("residuals", 3023879, id="rows that single precision has erased"),
+        pytest.param("units", 3021990, id="units so small that all of f passes for noise"),
+        pytest.param("plain", 3020854, id="noise that was measured far above"),
+        pytest.param("plain", 141660, id="the checks themselves meet lower ground"),
+        pytest.param("origin", 107045, id="a saddle too flat for the pushes"),
+        pytest.param("degenerate", 106266, id="a saddle on a constraint"),
+        pytest.param("boxed", 233, id="the interior point among the last digits of x"),
+        pytest.param("boxed", 156, id="the interior point from a far start"),
+    ],
+)
+def test_rare_cases_end_at_a_minimum_and_say_so(form, seed):
+    judgement = judge(seed, form, 8)
+    assert (judgement.claims_success, judgement.is_at_minimum) == (True, True)
 
 
 def test_generated_cases_on_a_kinked_constraint_end_within_a_hundred_tolerances():
@@ -103,6 +123,14 @@ def test_a_smooth_constrained_minimum_needs_no_sampler(fun, start, given):
     result = minimize_local(fun, start, **given)
     assert result.success
     assert result.nfev < 400
+
+
+def test_a_value_that_vanishes_on_a_constraint_is_not_taken_for_noise():
+    curve = {"type": "eq", "fun": lambda x: 10 * (x[1] - x[0] ** 2)}
+    for start in np.random.default_rng(0).normal([-1.2, 1], 0.1, (20, 2)):
+        result = minimize_local(lambda x: (1 - x[0]) ** 2, start, constraints=curve)
+        assert result.success
+        assert result.nfev < 400
 
 
 @pytest.mark.parametrize("beside", [0, 1e-12, 1e-8])

@@ -267,3 +267,16 @@ def test_a_bad_sparsity_is_refused(pattern, error, words, calls):
     with pytest.raises(error, match=f"jac_sparsity {words}"):
         least_squares_local(lambda p: seen.append(p) or p, np.ones(3), jac_sparsity=pattern)
     assert len(seen) == calls
+
+
+def test_a_jacobian_that_lacks_an_entry_is_no_ground_for_success():
+    def fit(n):
+        matrix, data = banded(n, 0)
+        lacking = matrix.tolil()
+        lacking[n + 9, 9] = 0
+        result = least_squares_local(lambda p: matrix @ p - data, [0] * n, jac=lambda p: lacking)
+        return result, linear(matrix, data, "sparse").fun
+
+    mended, right = fit(40)  # a small one has room for differences
+    assert (mended.success, mended.fun) == (True, pytest.approx(right, rel=1e-8))
+    assert fit(700)[0].status == Status.WRONG_GRADIENT

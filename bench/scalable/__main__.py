@@ -1,4 +1,4 @@
-"""python -m bench.scalable [FAMILY...]"""
+"""python -m bench.scalable [FAMILY...] [--growth]"""
 
 import argparse
 import time
@@ -13,6 +13,7 @@ import numpy as np
 
 from bench.scalable.families import FAMILIES, Program
 from bench.scalable.fits import FITS, Fit
+from bench.scalable.growth import report_growth
 from bench.scalable.solvers import FIT_SOLVERS, SOLVERS
 from bench.tables import markdown_table
 from bench.task import Array
@@ -84,12 +85,16 @@ def main() -> None:
     parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(every))
     parser.add_argument("--sizes", nargs="+", type=int, default=[100, 1000, 10000])
     parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers)
-    parser.add_argument("--seconds", type=float, default=30, help="the limit of one run")
+    parser.add_argument("--seconds", type=float, default=30.0, help="the limit of one run")
+    parser.add_argument("--growth", action="store_true", help="of time and memory, beside Ipopt")
     options = parser.parse_args()
     if unknown := set(options.families) - set(every):
         parser.error(f"unknown family {unknown.pop()!r}; choose from {', '.join(every)}")
     warnings.simplefilter("ignore")
     names, sizes = options.families or every, options.sizes
+    if options.growth:
+        print(report_growth([name for name in names if name in FAMILIES], options.seconds))
+        return
     programs = ((name, n, FAMILIES[name](n)) for name in names if name in FAMILIES for n in sizes)
     for problems, offered in ((programs, SOLVERS), (_fits(names, sizes), FIT_SOLVERS)):
         chosen = {name: solve for name, solve in offered.items() if name in options.solvers}

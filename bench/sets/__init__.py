@@ -45,6 +45,7 @@ def _by_targets(loader: str, description: str, seeds: int, *peers: str) -> Probl
 
 
 EARLY = "BBOB: the share of its targets that is reached within {} evaluations."
+ROUNDED = EARLY.format("50·n") + " The solver sees the values in {}."
 IN_ROUNDS = "BBOB: the share of its targets that is reached within {} rounds of 32 points."
 IN_NOISE = (
     "Nine BBOB functions with {}: the share of 26 targets from 1e2 to 1e-3 that the true value at "
@@ -60,6 +61,12 @@ SETS = {
     "cec2020": _ranked("contests:cec2020", CEC.format(2020), 5, 1),
     "bbob-5n": _by_targets("bbob:in_5n", EARLY.format("5·n"), 3, "COBYQA", "lq-CMA-ES"),
     "bbob-50n": _by_targets("bbob:in_50n", EARLY.format("50·n"), 1, "COBYQA", "lq-CMA-ES"),
+    "bbob-single": _by_targets(
+        "bbob:in_single_precision", ROUNDED.format("single precision"), 1, "COBYQA", "lq-CMA-ES"
+    ),
+    "bbob-digits": _by_targets(
+        "bbob:in_three_digits", ROUNDED.format("three digits"), 1, "COBYQA", "lq-CMA-ES"
+    ),
     "rounds-50": _by_targets("bbob:in_50_rounds", IN_ROUNDS.format(50), 3, "CMA-ES-per-round"),
     "rounds-300": _by_targets("bbob:in_300_rounds", IN_ROUNDS.format(300), 3, "CMA-ES-per-round"),
     "noise-relative": _by_targets(

@@ -1,6 +1,7 @@
 """The 24 noiseless BBOB functions, from the ioh package, under several kinds of budget."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -39,6 +40,15 @@ def _task(per_variable: int, rounds: int, number: int, n: int, seed: int) -> Tas
     return Task(function, statement, tuple((function.optimum.y + PRECISIONS).tolist()))
 
 
+def _rounded_task(digits: int | None, number: int, n: int, seed: int) -> Task:
+    """To single precision. Or to so many digits of the height above the minimum, as of a loss."""
+    task = _task(50, 0, number, n, seed)
+    if digits is None:
+        return replace(task, rounding=lambda value: float(np.float32(value)))
+    lowest = _function(number, n, seed)[0].optimum.y
+    return replace(task, rounding=lambda value: float(f"{value - lowest:.{digits}g}"))
+
+
 def _noisy_task(relative: float, added: float, number: int, n: int, seed: int) -> Task:
     function, box = _function(number, n, seed)
     rng, lowest = placement_rng("noise", seed), function.optimum.y
@@ -57,6 +67,8 @@ def _noisy_task(relative: float, added: float, number: int, n: int, seed: int) -
 problems = partial(_problems, partial(_task, 2000, 0), (2, 5, 10, 20))
 in_5n = partial(_problems, partial(_task, 5, 0), (2, 5, 10))
 in_50n = partial(_problems, partial(_task, 50, 0), (2, 5, 10))
+in_single_precision = partial(_problems, partial(_rounded_task, None), (2, 5, 10))
+in_three_digits = partial(_problems, partial(_rounded_task, 3), (2, 5, 10))
 in_50_rounds = partial(_problems, partial(_task, 0, 50), (5, 10))
 in_300_rounds = partial(_problems, partial(_task, 0, 300), (5, 10))
 relative_noise = partial(_problems, partial(_noisy_task, 0.1, 0), (2, 5, 10), NOISY_FUNCTIONS)

@@ -1,7 +1,6 @@
 """Extended Rosenbrock from a perturbed start, with its gradient, to max |g| ≤ 1e-6."""
 
 import contextlib
-from pathlib import Path
 from time import perf_counter
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 import hybridcg
 from bench.counter import Finished
-from bench.speed.timing import in_fresh_process, least_seconds, seconds_per_call
+from bench.speed.timing import in_fresh_process, least_seconds, peak_megabytes, seconds_per_call
 from bench.tables import markdown_table
 from bench.task import Array
 
@@ -63,17 +62,13 @@ def _solve(solver: str, objective: Any, start: Array) -> Any:
     return optimize.minimize(objective, start, jac=True, method=solver, options=options)
 
 
-def _peak_megabytes() -> float:
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
-
-
 def measure(solver: str, n: int, kind: str) -> dict[str, float] | None:
     """None if the solver ran out of time or stopped short."""
     import pycgdescent  # noqa: F401  (imports stay out of the time and the memory)
     import scipy.optimize  # noqa: F401
 
     problem = hybridcg.problems.get("extended_rosenbrock", n)
-    before, calls = _peak_megabytes(), 0
+    before, calls = peak_megabytes(), 0
     start = np.tile([-1.2, 1.0], n // 2) + np.random.default_rng(0).uniform(-0.1, 0.1, n)
 
     def objective(x: Array, with_gradient: bool = True) -> Any:
@@ -88,7 +83,7 @@ def measure(solver: str, n: int, kind: str) -> dict[str, float] | None:
     began = perf_counter()
     with contextlib.suppress(Finished):
         result = _solve(solver, problem if kind == "C pointer" else objective, start)
-        seconds, megabytes = perf_counter() - began, _peak_megabytes() - before
+        seconds, megabytes = perf_counter() - began, peak_megabytes() - before
         if np.abs(problem.gradient(result.x)).max() <= TOLERANCE:
             calls = calls or result.nfev
             return {"seconds": seconds, "calls": calls, "nit": result.nit, "megabytes": megabytes}

@@ -20,14 +20,17 @@ def _solves(executor: type[ThreadPoolExecutor | ProcessPoolExecutor], count: int
         list(pool.map(_solve, range(60), chunksize=3))
 
 
-def _workers(problem: Problem, count: int) -> None:
+def _workers(problem: Problem, is_concurrent: bool, count: int) -> None:
     def busy(x: Array) -> float:
         until = time.thread_time() + 0.01
         while time.thread_time() < until:
             pass
         return problem(x)
 
-    hybridcg.minimize(busy, bounds=problem.region, max_evals=600, rng=0, workers=count)
+    hybridcg.minimize(
+        busy, bounds=problem.region, max_evals=600, rng=0, workers=count,
+        concurrency=count if is_concurrent else 1,
+    )  # fmt: skip
 
 
 def report() -> list[str]:
@@ -36,9 +39,10 @@ def report() -> list[str]:
         # Processes share nothing, so they show what the machine allows.
         "the same, processes": (partial(_solves, ProcessPoolExecutor), 5),
     }
-    for n in (10, 40):
+    for n, is_concurrent in ((10, False), (10, True), (40, False)):
         problem = hybridcg.problems.get("rosenbrock", n)
-        cases[f"10 ms objective, n = {n}, workers"] = (partial(_workers, problem), 1)
+        name = f"10 ms objective, n = {n}, workers" + " and concurrency" * is_concurrent
+        cases[name] = (partial(_workers, problem, is_concurrent), 1)
     rows = []
     for name, (run, repeat) in cases.items():
         one, two = (least_seconds(partial(run, count), repeat=repeat) for count in (1, 2))

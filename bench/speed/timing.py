@@ -6,6 +6,7 @@ import subprocess
 import sys
 import timeit
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,3 +31,7 @@ def in_fresh_process(function: Callable[..., Any], *arguments: Any, **environmen
     code = f"import json, {module}; print(json.dumps({module}.{function.__name__}{arguments!r}))"
     command = [sys.executable, "-c", code]
     return json.loads(subprocess.check_output(command, env=os.environ | environment))
+
+
+def peak_megabytes() -> float:
+    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024

@@ -83,7 +83,8 @@ def reflect(vector: Array, mirrors: Array) -> Array:
     return vector
 
 
-def draw_case(seed: int, most_variables: int = 50_001) -> Case:
+def draw_case(seed: int, most_variables: int = 50_001, least_variables: int = 1) -> Case:
+    """One that is made larger than it was drawn gets a gradient, as the largest do."""
     rng = np.random.default_rng(seed)
 
     def maybe(chance: float, low: float, high: float, otherwise: float) -> float:
@@ -93,7 +94,8 @@ def draw_case(seed: int, most_variables: int = 50_001) -> Case:
     groups = [SMALL_SIZES, MIDDLE_SIZES, LARGE_SIZES, SIZES_WITH_GRADIENT]
     group = rng.choice(4, p=[0.955, 0.03, 0.008, 0.007])
     n = min(int(rng.choice(groups[group])), most_variables)
-    has_gradient |= group == 3
+    has_gradient |= group == 3 or n < least_variables
+    n = max(n, least_variables)
     precision = str(rng.choice(["double", "single", "noisy"], p=[0.6, 0.2, 0.2]))
     mirrors = rng.normal(size=(2 * (rng.random() < 0.5), n))
     mirrors /= np.linalg.norm(mirrors, axis=1, keepdims=True)

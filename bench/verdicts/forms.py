@@ -150,9 +150,19 @@ def _bound(kind: str, case: Case, rng: Generator) -> Solved:
     return _local(bound, constraints=bound.constraints())
 
 
+def _boxed(case: Case, rng: Generator) -> Solved:
+    """A curved constraint, in a box that holds the start and every minimum."""
+    bound = binding.bind(case, "curved", rng)
+    reach = np.linalg.norm(bound.z_of(bound.start)) + 3 * len(bound.start)
+    widths = bound.units * reach * 10 ** rng.uniform(0, 1, (2, len(bound.start)))
+    box = np.transpose(bound.centre + [[-1], [1]] * widths)
+    return _local(bound, constraints=bound.constraints(), bounds=box)
+
+
 class Form(NamedTuple):
     solve: Callable[[Case, Generator], Solved]
     most_variables: int = 50_001
+    least_variables: int = 1
 
 
 FORMS = {
@@ -168,4 +178,5 @@ FORMS = {
     "resumed": Form(_resumed),
     "optimizer": Form(_optimizer, 13),  # it goes on for 1,000·n trials
     **{kind: Form(partial(_bound, kind), 1001) for kind in binding.KINDS},
+    "boxed": Form(_boxed, 1001, 60),  # so many bounded variables get the interior point
 }

@@ -20,8 +20,8 @@ FAR_OFF = 100  # in tolerances
 
 
 def judge(seed: int, form: str = "plain", most_variables: int = 50_001) -> Judgement:
-    solve, most = FORMS[form]
-    drawn = draw_case(seed, min(most, most_variables))
+    solve, most, least = FORMS[form]
+    drawn = draw_case(seed, min(most, most_variables), least)
     with np.errstate(all="ignore"):
         case, result, x, claims_minimum = solve(drawn, np.random.default_rng([seed, 1]))
         gap, tolerance = case.gap(x), case.tolerance(x)

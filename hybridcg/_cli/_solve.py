@@ -4,6 +4,7 @@ import logging
 import random
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
 from importlib.util import find_spec
 from typing import Any
 
@@ -38,6 +39,11 @@ def add_to(commands: Any) -> None:
     add("--x0", type=numbers, metavar="X,Y,...", help="where to start")
     add("--bounds", **box, help="hard limits: one pair for all variables, or one for each")
     add("--region", **box, help="where to look, written like --bounds; the search may leave it")
+    add(
+        "--space",
+        metavar="NAME",
+        help="a dict of named variables, in the same file or as FILE.py:NAME",
+    )
     add("--local", action="store_true", help="descend from --x0 to a local minimum")
     add(
         "--method",
@@ -116,6 +122,8 @@ def _check(options: Namespace) -> None:
         raise ValueError(f"--concurrency must be auto, or from 1 to {MAX_CONCURRENCY:,}")
     if options.local and options.concurrency != 1:
         raise ValueError("--concurrency is for a global search; --local can use --workers")
+    if options.space and (options.bounds or options.region or options.n):
+        raise ValueError("--space gives the variables; drop --bounds, --region and -n")
     if options.local and not (options.x0 or options.resume):
         raise ValueError("--local needs a start: give --x0")
 
@@ -138,10 +146,11 @@ def _seed(options: Namespace) -> int | None:
 
 def _solve(options: Namespace, seed: int | None) -> Result:
     resumed = load(options.resume) if options.resume else None
-    fun, jac, n = _objective(options, _stated_n(options, resumed))
+    space = _load_space(options) if options.space else None
+    fun, jac, n = _objective(options, len(space) if space else _stated_n(options, resumed))
     x0 = for_each_variable(options.x0, n, "--x0")
     settings: dict[str, Any] = {
-        "bounds": for_each_variable(options.bounds, n, "--bounds"),
+        "bounds": space or for_each_variable(options.bounds, n, "--bounds"),
         "jac": jac,
         "method": options.method,
         "max_evals": options.max_evals,
@@ -160,6 +169,19 @@ def _solve(options: Namespace, seed: int | None) -> Result:
     return minimize(fun, x0, region=region, concurrency=options.concurrency, **settings)
 
 
+def _beside_objective(reference: str, options: Namespace) -> str:
+    if _user_files.names_a_file(reference) or not _user_files.names_a_file(options.objective):
+        return reference
+    return f"{_user_files.split(options.objective)[0]}:{reference}"
+
+
+def _load_space(options: Namespace) -> Mapping[str, Any]:
+    space = _user_files.load(_beside_objective(options.space, options), Mapping)
+    if not isinstance(space, Mapping) or not space:
+        raise ValueError(f"--space must name a dict of variables, not {space!r:.80}")
+    return space
+
+
 def _stated_n(options: Namespace, resumed: Result | None) -> int | None:
     if options.n is not None:
         return int(options.n)
@@ -174,8 +196,6 @@ def _objective(options: Namespace, n: int | None) -> tuple[Any, Any, int | None]
     jac = options.gradient
     if _user_files.names_a_file(options.objective):
         fun = _user_files.load(options.objective)
-        if isinstance(jac, str) and not _user_files.names_a_file(jac):
-            jac = f"{_user_files.split(options.objective)[0]}:{jac}"
     elif ":" in options.objective:
         raise ValueError(
             f"{options.objective!r} is no objective; write FILE.py:FUNCTION, or a built-in with -n"
@@ -185,9 +205,9 @@ def _objective(options: Namespace, n: int | None) -> tuple[Any, Any, int | None]
     else:
         fun = problems.get(options.objective, n)
     if isinstance(jac, str):
-        jac = _user_files.load(jac)
+        jac = _user_files.load(_beside_objective(jac, options))
     if isinstance(fun, problems.Problem | problems.Design):
         return fun, jac, n or fun.n
-    if not (options.x0 or options.bounds or options.region or options.resume):
+    if not (options.x0 or options.bounds or options.region or options.space or options.resume):
         raise ValueError("give --x0, --bounds or --region, so that the solver knows where to look")
     return fun, jac, n or (1 if options.x0 else None)

@@ -2,6 +2,7 @@
 
 import codecs
 import sys
+from collections.abc import Callable
 from functools import cache, reduce
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,14 +23,17 @@ def split(reference: str) -> tuple[str, str]:
     return file, name
 
 
-def load(reference: str) -> Any:
+def load(reference: str, kind: Any = Callable) -> Any:
+    """`kind` is that of the names to suggest."""
     file, name = split(reference)
     module = _run_file(Path(file).expanduser().resolve())
     try:
         return reduce(getattr, name.split("."), module)
     except AttributeError:
-        known = [key for key, value in vars(module).items() if callable(value)]
-        advice = suggest(name, known) if known else "it defines no function"
+        known = [key for key, value in vars(module).items() if isinstance(value, kind)]
+        known = [key for key in known if not key.startswith("__")]
+        lack = "it defines no function" if kind is Callable else "it defines no dict"
+        advice = suggest(name, known) if known else lack
         raise ValueError(f"{file} has no {name!r}; {advice}") from None
 
 

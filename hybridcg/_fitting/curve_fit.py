@@ -158,6 +158,8 @@ def _count_parameters(f: Callable[..., Any]) -> int:
 
 
 def _read_bounds(bounds: Any, n: int, method: str | None) -> domain.Box | None:
+    if isinstance(bounds, dict):
+        raise TypeError("curve_fit takes no named variables; least_squares does")
     if not hasattr(bounds, "lb") and len(bounds) != 2:
         raise ValueError("`bounds` must contain 2 elements: the lower and the upper bounds.")
     lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds

@@ -1,6 +1,6 @@
 """The two entry points for residuals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,12 @@ from hybridcg._fitting.bounds import as_pairs
 from hybridcg._inputs.options import refuse_keywords
 from hybridcg._results.result import Progress, Result
 from hybridcg._solving.driver import run
-from hybridcg._solving.request import Path, Request, Seed
+from hybridcg._solving.request import Path, Request, Seed, Start
 
 
 def least_squares(
     residuals: Callable[..., Any],
-    x0: ArrayLike | None = None,
+    x0: Start | None = None,
     *,
     bounds: Any = None,
     region: Any = None,
@@ -87,7 +87,7 @@ def least_squares(
 
 def least_squares_local(
     residuals: Callable[..., Any],
-    x0: ArrayLike,
+    x0: Start,
     *,
     bounds: Any = None,
     constraints: Any = None,
@@ -130,7 +130,8 @@ def least_squares_local(
 
 def _fit(request: Request, residuals: Callable[..., Any]) -> Result:
     request.fun, request.is_fit = residuals, True
-    if request.bounds is not None or request.region is not None:
-        n = None if request.x0 is None else np.size(request.x0)
+    is_named = isinstance(request.bounds, Mapping)
+    if not is_named and (request.bounds is not None or request.region is not None):
+        n = None if request.x0 is None else np.asarray(request.x0).size
         request.bounds, request.region = as_pairs(request.bounds, n), as_pairs(request.region, n)
     return run(request)

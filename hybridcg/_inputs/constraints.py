@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridcg._inputs.options import closest
-from hybridcg._inputs.sparsity import Sparsity, read_sparsity
+from hybridcg._inputs.sparsity import Sparsity, count_rows, read_sparsity, sparsity_of
 from hybridcg._results.evaluations import Vector
 
 _KEYS = ("type", "fun", "jac", "args")
@@ -25,6 +25,12 @@ class Nonlinear(NamedTuple):
     limits: Callable[[int], tuple[Any, Any]]  # for so many values
     has_equality: bool
     sparsity: Sparsity | None = None
+    size: int | None = None  # if its limits or its sparsity tell
+
+
+def told(x: Vector) -> Any:
+    """Marks a function whose values come through an optimizer's `tell`."""
+    raise TypeError("this function's values are told")
 
 
 class Linear(NamedTuple):
@@ -130,7 +136,8 @@ def _from_nonlinear(given: Any, number: int, n: int) -> Nonlinear:
     fun, jac = _read_functions(given.fun, given.jac, number)
     pattern = getattr(given, "finite_diff_jac_sparsity", None)
     sparsity = None if pattern is None or jac is not None else read_sparsity(pattern, n, number)
-    return Nonlinear(fun, jac, (), number, limits, bool((lower == upper).any()), sparsity)
+    size = len(lower) if len(lower) > 1 else count_rows(sparsity)
+    return Nonlinear(fun, jac, (), number, limits, bool((lower == upper).any()), sparsity, size)
 
 
 def _read_limits(lb: Any, ub: Any, number: int, count: int) -> tuple[Vector, Vector]:
@@ -156,8 +163,7 @@ def _from_linear(given: Any, number: int, n: int) -> Linear:
         starts, columns, entries = matrix.indptr, matrix.indices, matrix.data
     else:
         matrix = np.atleast_2d(np.asarray(given.A, float))
-        rows, columns = matrix.nonzero()
-        starts, entries = rows.searchsorted(np.arange(len(matrix) + 1)), matrix[rows, columns]
+        (starts, columns), entries = sparsity_of(matrix), matrix[matrix != 0]
     if matrix.shape[1] != n:
         raise ValueError(f"constraint {number} has {matrix.shape[1]} columns, but x has length {n}")
     if not np.isfinite(entries).all():

@@ -1,11 +1,13 @@
 """Puts x0, bounds, region and integrality in the form that the core reads and checks."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hybridcg._core.python.limits import MAX_VARIABLES
+from hybridcg._inputs.variables import Variable
 from hybridcg._results.evaluations import Vector
 
 # A box has shape (2, n): the lower ends, then the upper ends.
@@ -29,6 +31,8 @@ def real_array(value: Any, name: str, expected: str, for_none: Any = np.nan) -> 
 def read_start(x0: Any) -> Vector:
     if hasattr(x0, "lb"):
         raise TypeError("x0 must be a point; pass a Bounds object as bounds=")
+    if isinstance(x0, Mapping):
+        raise TypeError("x0 is a dict, so bounds must be a dict of the named variables too")
     start = real_array(x0, "x0", "a real number or a flat sequence of them")
     if start.ndim > 1:
         if start.shape[1:] == (2,):
@@ -53,6 +57,9 @@ def _as_pairs(value: Any, name: str) -> tuple[Vector, bool]:
     if type(value) is not np.ndarray and hasattr(value, "lb") and hasattr(value, "ub"):
         ends = np.broadcast_arrays(np.atleast_1d(value.lb), np.atleast_1d(value.ub))
         return _as_pairs(np.stack(ends, axis=-1), name)[0], len(ends[0]) == 1
+    listed = value[:1] if isinstance(value, list | tuple) else [value]
+    if any(isinstance(each, Variable) for each in listed):
+        raise TypeError("a Real, an Integer or a Choice needs a name; give bounds as a dict")
     pairs = real_array(value, name, expected, (-np.inf, np.inf))
     if pairs.shape[1:] == (2, 1):  # SciPy takes each end as an array of one
         pairs = pairs[..., 0]

@@ -9,19 +9,24 @@ import numpy as np
 
 from hybridcg._inputs.constraints import Nonlinear
 from hybridcg._inputs.domain import real_array
+from hybridcg._inputs.space import Space
 from hybridcg._results.evaluations import Evaluations, Layout, Table, Vector
 from hybridcg._results.result import Result, load
+from hybridcg._results.saved_space import translate
 
 
-def read_known(known: Any, n: int, is_fit: bool, nonlinear: Sequence[Nonlinear]) -> list[Table]:
+def read_known(
+    known: Any, n: int, is_fit: bool, nonlinear: Sequence[Nonlinear], space: Space | None
+) -> list[Table]:
     if isinstance(known, str | os.PathLike):
         known = load(known)
     if isinstance(known, Result):
-        tables = _tables_of_result(known)
+        tables = _in_space(_tables_of_result(known), known._space, space)
     elif isinstance(known, Evaluations):
-        tables = [*known._known, *known._tables]
+        tables = _in_space([*known._known, *known._tables], known._space, space)
     elif isinstance(known, tuple | list) and len(known) in (2, 3):
-        tables = [_table_of_arrays(known, n, is_fit, nonlinear)]
+        points = known[0] if space is None else _points_by_name(known[0], space)
+        tables = [_table_of_arrays([points, *known[1:]], n, is_fit, nonlinear)]
     else:
         raise TypeError(
             "known must be (X, values), a result, its evaluations or the path of a saved one, "
@@ -39,6 +44,36 @@ def read_known(known: Any, n: int, is_fit: bool, nonlinear: Sequence[Nonlinear])
             "give (X, values, constraints), or a run that had them and record=True"
         )
     return tables
+
+
+def _points_by_name(points: Any, space: Space) -> list[Vector]:
+    if hasattr(points, "columns"):  # a data frame, perhaps with the values in it too
+        points = points[[name for name in space.variables if name in points]].to_dict("records")
+    if hasattr(points, "keys") or not np.iterable(points):
+        raise TypeError(f"known's points must be a list of dicts, not {points!r:.80}")
+    return [space.point_of(point, f"known's point {k}") for k, point in enumerate(points)]
+
+
+def _in_space(tables: list[Table], old: Space | None, new: Space | None) -> list[Table]:
+    if old is None and new is not None and (new.is_whole is not None or new.is_log is not None):
+        raise ValueError("known has no named variables; give it as (list of dicts, values)")
+    if old is None or new is None:
+        return tables
+    translated, lost = [], 0
+    for table in tables:
+        x, is_kept = translate(table.x, old, new)
+        translated.append(
+            Table(x[is_kept], table.fun[is_kept], table.outputs[is_kept], table.layout)
+        )
+        lost += len(x) - is_kept.sum()
+    if lost:
+        warnings.warn(
+            f"{lost} known points have an option that this space lacks, or a fraction for an "
+            "Integer, and were left out",
+            RuntimeWarning,
+            stacklevel=1,
+        )
+    return translated
 
 
 def _tables_of_result(result: Result) -> list[Table]:

@@ -14,7 +14,8 @@ from hybridcg._core.python.limits import GLOBAL_METHODS, LOCAL_METHODS, LOSSES
 def closest(word: str, choices: Iterable[str]) -> str | None:
     from difflib import get_close_matches  # slow to import, and only a mistake needs it
 
-    return next(iter(get_close_matches(word.lower(), list(choices), n=1)), None)
+    names = {name.lower(): name for name in choices}
+    return next((names[name] for name in get_close_matches(word.lower(), list(names), n=1)), None)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -18,6 +18,12 @@ def _name(which: int) -> str:
     return "jac_sparsity" if which < 0 else f"the finite_diff_jac_sparsity of constraint {which}"
 
 
+def sparsity_of(matrix: NDArray[Any]) -> Sparsity:
+    rows, columns = matrix.nonzero()
+    starts = rows.searchsorted(np.arange(len(matrix) + 1))
+    return Sparsity(starts.astype(np.int64), columns.astype(np.int64))
+
+
 def read_sparsity(given: Any, n: int, which: int) -> Sparsity:
     """Of constraint number `which`, or the residuals for -1. An entry that a sparse matrix stores
     counts even if it is zero, as in a Jacobian that was taken at one point."""
@@ -29,13 +35,15 @@ def read_sparsity(given: Any, n: int, which: int) -> Sparsity:
     if hasattr(matrix, "tocsr"):
         rows = as_sparse_rows(matrix, f"{_name(which)} is")
         return Sparsity(rows.starts.copy(), rows.columns[: rows.starts[-1]].copy())
-    rows_of, columns = matrix.nonzero()
-    starts = rows_of.searchsorted(np.arange(len(matrix) + 1))
-    return Sparsity(starts.astype(np.int64), columns.astype(np.int64))
+    return sparsity_of(matrix)
+
+
+def count_rows(sparsity: Sparsity | None) -> int | None:
+    return None if sparsity is None else len(sparsity.starts) - 1
 
 
 def check_rows(sparsity: Sparsity, count: int, which: int) -> None:
-    if (rows := len(sparsity.starts) - 1) != count:
+    if (rows := count_rows(sparsity)) != count:
         raise ValueError(f"{_name(which)} has {rows} rows, but its function gave {count} values")
 
 

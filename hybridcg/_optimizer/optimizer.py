@@ -16,14 +16,17 @@ from hybridcg._core.python.bridge import Solve
 from hybridcg._core.python.driving import Driver
 from hybridcg._core.python.plan import UnfitJournalError
 from hybridcg._core.python.unordered import UnorderedDriver
+from hybridcg._inputs.constraints import told
 from hybridcg._inputs.options import read_count, read_flag, refuse_keywords
+from hybridcg._inputs.space import Params, params_at
 from hybridcg._optimizer import saving
-from hybridcg._optimizer.telling import compose_answer, mark_told, told
+from hybridcg._optimizer.telling import compose_answer, mark_told
 from hybridcg._results.checkpoint import Checkpoint
 from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import journal_of
 from hybridcg._results.result import Result, load, read_resume
-from hybridcg._solving.request import Path, Request, Seed
+from hybridcg._results.saved_space import has_labels
+from hybridcg._solving.request import Path, Request, Seed, Start
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -34,6 +37,12 @@ class Trial:
     x: Vector
     wants_jac: bool = False  # the derivatives that were promised must be told too
     _token: int = field(default=0, repr=False)
+    _params: Params | None = field(default=None, repr=False)
+
+    @property
+    def params(self) -> Params | None:
+        """The point by name, if the variables have names."""
+        return getattr(self, "_params", None)  # an older pickle lacks it
 
 
 class Optimizer:
@@ -74,7 +83,7 @@ class Optimizer:
 
     def __init__(
         self,
-        x0: ArrayLike | None = None,
+        x0: Start | None = None,
         *,
         bounds: Any = None,
         region: Any = None,
@@ -116,7 +125,7 @@ class Optimizer:
         self._arguments = saving.arguments_of(self._driver.solve, constraints)
         self._checkpoint = None
         if checkpoint is not None:
-            self._checkpoint = Checkpoint(checkpoint, self._driver.solve.n, resumed)
+            self._checkpoint = Checkpoint(checkpoint, self._driver.solve, resumed)
 
     def _open_driver(self, request: Request, resumed: Result | None) -> Driver:
         kind = Driver if read_flag(request.ordered, "ordered") else UnorderedDriver
@@ -150,7 +159,7 @@ class Optimizer:
         """The trials that have been handed out and not yet told."""
         with self._lock:
             ids = () if self._last_result is not None else self._driver.pending
-            return [Trial(*trial, self._token) for trial in map(self._driver.find, ids) if trial]
+            return [self._trial(*trial) for trial in map(self._driver.find, ids) if trial]
 
     @property
     def result(self) -> Result:
@@ -176,7 +185,7 @@ class Optimizer:
             self._check_open()
             trials: list[Trial] = []
             while len(trials) != most and (trial := self._driver.ask(most is not None)) is not None:
-                trials.append(Trial(*trial, self._token))
+                trials.append(self._trial(*trial))
             if trials:
                 self._save_state()
             return trials
@@ -186,7 +195,7 @@ class Optimizer:
         trial: Trial | int,
         value: Any,
         *,
-        jac: ArrayLike | None = None,
+        jac: ArrayLike | Params | None = None,
         constraints: Any = None,
         constraint_jac: Any = None,
     ) -> None:
@@ -216,6 +225,9 @@ class Optimizer:
                 if self._checkpoint is not None:
                     self._checkpoint.release()
             self._save_state()
+
+    def _trial(self, id: int, x: Vector, wants_jac: bool) -> Trial:
+        return Trial(id, x, wants_jac, self._token, params_at(self._driver.solve.space, x))
 
     def _state(self) -> Result:
         return self.result
@@ -265,7 +277,8 @@ class Optimizer:
     def load(cls, path: Path, **changes: Any) -> Self:
         """Go on from a saved optimizer, with any arguments changed, such as ``checkpoint=``.
 
-        A file holds no functions or matrices, so constraints with those must be given again.
+        A file holds no functions or matrices, so constraints with those must be given again;
+        and so must `bounds`, if an option of a `Choice` is not a literal.
         """
         return cls._from_result(load(path), changes)
 
@@ -275,10 +288,17 @@ class Optimizer:
             raise ValueError("this is a result, not an optimizer; pass it as Optimizer(resume=...)")
         if saved.needs_constraints and "constraints" not in changes:
             raise TypeError("the file cannot hold these constraints; pass them as constraints=")
+        if (space := result._space) is not None and "bounds" not in changes:
+            if has_labels(space):
+                raise TypeError("the file cannot hold every option; pass the space as bounds=")
+            changes = {**changes, "bounds": space.variables}
         return cls(**{**saved.arguments, **changes, "resume": result})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._from_result, (self.result, {"constraints": self._constraints})
+        changes = {"constraints": self._constraints}
+        if (space := self._driver.solve.space) is not None:
+            changes["bounds"] = space.variables
+        return self._from_result, (self.result, changes)
 
     def close(self) -> None:
         """Free the search's memory. `result` and `save` still work."""

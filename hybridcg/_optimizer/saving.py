@@ -47,7 +47,7 @@ def arguments_of(solve: Solve, constraints: Any) -> dict[str, Any]:
         "x0": solve.start,
         "bounds": None if solve.bounds is None else solve.bounds.T,
         "region": None if solve.region is None else solve.region.T,
-        "integrality": solve.is_whole,
+        "integrality": solve.is_whole if solve.space is None else None,
         "constraints": json.loads(plain),
         "noisy": bool(request.noisy),
         "ordered": bool(request.ordered),

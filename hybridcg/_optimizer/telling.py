@@ -6,14 +6,11 @@ from math import nan
 from typing import Any
 
 from hybridcg._core.python.bridge import Solve
+from hybridcg._inputs.constraints import told
+from hybridcg._inputs.named import in_order
 from hybridcg._inputs.returns import Answer, as_jacobian, as_pair
 from hybridcg._results.evaluations import Vector
 from hybridcg._solving.answers import call_function, is_defined
-
-
-def told(x: Vector) -> Any:
-    """Marks a function whose values come through `tell`."""
-    raise TypeError("this function's values are told")
 
 
 def mark_told(constraints: Any) -> Any:
@@ -64,7 +61,7 @@ def compose_answer(
     jacobians = _one_for_each(
         constraint_jac, sum(each.jac is told for each in nonlinear), "constraint_jac"
     )
-    answer = Answer([value], [jac])
+    answer = Answer([value], [in_order(jac, solve.space)])
     for k, each in enumerate(nonlinear):
         if each.fun is not told:
             margins, jacobian = call_function((each.fun, each.jac, each.args), x, wants_jac)
@@ -72,7 +69,7 @@ def compose_answer(
             raise TypeError(f"tell the values of constraint {each.number} too, as constraints=")
         else:
             margins = nan if margins is None else margins
-            jacobian = jacobians.pop(0) if each.jac is told else None
+            jacobian = in_order(jacobians.pop(0), solve.space) if each.jac is told else None
             if each.jac is not None and wants_jac and jacobian is None and is_defined(margins):
                 if each.jac is told:
                     raise TypeError(f"this trial wants constraint_jac= of constraint {each.number}")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sized
 from contextlib import suppress
 from typing import Any
 
+from hybridcg._core.python.plan import Plan
 from hybridcg._results import files
 from hybridcg._results.evaluations import Words, starts_with
 from hybridcg._results.result import Result, load_if_present, standing, to_fields
@@ -25,11 +26,11 @@ def _table_rows(result: Result) -> int:
 
 
 class Checkpoint:
-    def __init__(self, path: Any, n: int, resumed: Result | None) -> None:
+    def __init__(self, path: Any, plan: Plan, resumed: Result | None) -> None:
         if not isinstance(path, str | os.PathLike):
             raise TypeError(f"checkpoint must be the path of a file, not {path!r}")
         # The objective may change the working directory.
-        self._path, self._n = os.path.realpath(path), n
+        self._path, self._n, self._space = os.path.realpath(path), plan.n, plan.space
         folder = os.path.dirname(self._path)
         if not os.path.isdir(folder):
             raise FileNotFoundError(f"the folder for checkpoint, {folder!r}, does not exist")
@@ -43,7 +44,7 @@ class Checkpoint:
         self._check_replaceable(resumed, True)
 
     def _check_replaceable(self, result: Result | None, is_start: bool) -> None:
-        if (saved := load_if_present(self._path, self._n)) is None:
+        if (saved := load_if_present(self._path, self._n, self._space)) is None:
             return
         if result is None or (is_start and standing(saved) < standing(result)):
             raise FileExistsError(

@@ -9,6 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from hybridcg._core.python.entries import HEADER_WORDS, find_entries
+from hybridcg._inputs.space import Params, Space
+from hybridcg._results.saved_space import describe_space, read_space, space_for_pickle
 
 Vector = NDArray[np.float64]
 Words = NDArray[np.uint64]
@@ -54,6 +56,8 @@ class Evaluations:
     ----------
     x, fun
         Of the shapes (N, n) and (N,).
+    params
+        With named variables, a dict for each evaluation; or None.
     constraints, residuals
         A row for each evaluation, or None. The constraints' values are in the order of their list.
     known
@@ -77,11 +81,12 @@ class Evaluations:
         layout: Layout | None = None,
         known: Sequence[Table] = (),
         is_complete: bool = True,
+        space: Space | None = None,
     ) -> None:
         """The tables come first, and then the journal's words, which have that layout."""
         self._n, self._earlier, self._known = n, tuple(tables), tuple(known)
         self._words = np.empty(0, np.uint64) if words is None else words
-        self._layout, self.is_complete = layout or Layout(), is_complete
+        self._layout, self.is_complete, self._space = layout or Layout(), is_complete, space
 
     @cached_property
     def _places(self) -> NDArray[np.int64]:
@@ -122,6 +127,10 @@ class Evaluations:
         return _joined([table.fun for table in self._tables], (0,))
 
     @cached_property
+    def params(self) -> list[Params] | None:
+        return None if self._space is None else [*map(self._space.params_at, self.x)]
+
+    @cached_property
     def residuals(self) -> Vector | None:
         return _padded([table.outputs[:, : table.layout.residuals] for table in self._tables])
 
@@ -131,27 +140,34 @@ class Evaluations:
 
     @property
     def known(self) -> "Evaluations | None":
-        return Evaluations(self._n, self._known) if self._known else None
+        return Evaluations(self._n, self._known, space=self._space) if self._known else None
 
     def to_pandas(self) -> Any:
-        """With the columns ``x0``, ..., ``fun``, ``constraint0``, ... and ``residual0``, ..."""
+        """With a column for each variable, by its name or as ``x0``, ...; and then ``fun``,
+        ``constraint0``, ... and ``residual0``, ..."""
         try:
             import pandas
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
         parts = {"constraint": self.constraints, "residual": self.residuals}
-        blocks, names = [self.x, self.fun[:, None]], [*(f"x{i}" for i in range(self._n)), "fun"]
+        blocks, names = [self.fun[:, None]], ["fun"]
         for name, block in parts.items():
             if block is not None:
                 blocks.append(block)
                 names += [f"{name}{j}" for j in range(block.shape[1])]
-        return pandas.DataFrame(np.hstack(blocks), columns=names)
+        if self._space is None:
+            variables = pandas.DataFrame(self.x, columns=[f"x{i}" for i in range(self._n)])
+        else:
+            columns = self._space.columns_of(self.x).items()
+            variables = pandas.DataFrame({k: pandas.Series(v, dtype=v.dtype) for k, v in columns})
+        variables = variables.rename(columns={name: f"{name} (variable)" for name in names})
+        return variables.join(pandas.DataFrame(np.hstack(blocks), columns=names))
 
     def __repr__(self) -> str:
         return f"<{len(self):,} evaluations of {self._n:,} variables>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return from_fields, (self._n, *to_fields(self))
+        return from_fields, (self._n, *to_fields(self), *space_for_pickle(self._space))
 
 
 def _joined(parts: list[Vector], empty: tuple[int, ...]) -> Vector:
@@ -205,6 +221,8 @@ def to_fields(record: Evaluations) -> tuple[dict[str, Any], dict[str, NDArray[An
         "earlier": [tuple(table.layout) for table in record._earlier],
         "known": [tuple(table.layout) for table in record._known],
     }
+    if record._space is not None:
+        facts["space"] = describe_space(record._space)
     return facts, arrays
 
 
@@ -219,7 +237,9 @@ def _read_layout(fields: Any) -> Layout:
     return layout
 
 
-def from_fields(n: int, facts: dict[str, Any], arrays: dict[str, NDArray[Any]]) -> Evaluations:
+def from_fields(
+    n: int, facts: dict[str, Any], arrays: dict[str, NDArray[Any]], space: Space | None = None
+) -> Evaluations:
     """Pickles name this function, so a move must leave an alias."""
     tables: dict[str, list[Table]] = {"earlier": [], "known": []}
     for kind, found in tables.items():
@@ -232,8 +252,9 @@ def from_fields(n: int, facts: dict[str, Any], arrays: dict[str, NDArray[Any]]) 
                 raise ValueError("a table of the record has the wrong shape")
             found.append(Table(x, fun, outputs, layout))
     words, layout = np.ascontiguousarray(arrays["words"], np.uint64), _read_layout(facts["layout"])
+    space = space or read_space(facts.get("space"), n)
     record = Evaluations(
-        n, tables["earlier"], words, layout, tables["known"], bool(facts["is_complete"])
+        n, tables["earlier"], words, layout, tables["known"], bool(facts["is_complete"]), space
     )
     least = HEADER_WORDS + (layout.residuals == 0) + layout.width + n + 2
     if words.shape != (record._places[-1],) or (np.diff(record._places) < least).any():

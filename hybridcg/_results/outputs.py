@@ -7,9 +7,8 @@ import numpy as np
 from hybridcg._inputs.constraints import Constraints
 from hybridcg._results.evaluations import owners_of
 from hybridcg._results.result import Result, unscaled_variances
-from hybridcg._results.status import Status
+from hybridcg._results.status import LIMITS, Status
 
-_LIMITS = (Status.MAX_EVALS, Status.MAX_TIME, Status.MAX_ITER)
 _MOST_NAMED = 20
 
 
@@ -17,7 +16,7 @@ def finish_result(result: Result, constraints: Constraints | None, sizes: Any) -
     """Put the constraints in the user's order, and say what is amiss."""
     extras = result._extras
     if constraints is not None and "violations" in extras:
-        owners, is_cut_short = None, not result.feasible and result.status in _LIMITS
+        owners, is_cut_short = None, not result.feasible and result.status in LIMITS
         is_amiss = is_cut_short or result.status == Status.INFEASIBLE
         if (constraints.nonlinear and constraints.linear) or is_amiss:
             owners = owners_of(constraints.parts(sizes[1]))
@@ -27,14 +26,15 @@ def finish_result(result: Result, constraints: Constraints | None, sizes: Any) -
         if owners is not None and is_amiss:
             result.message += " No feasible point was found by then." * is_cut_short
             result.message += _name_the_worst(extras["violations"], np.sort(owners))
-    elif constraints is not None and sizes is None:
+    elif constraints is not None and (sizes is None or result.nfev == 0):
         extras["feasible"] = np.zeros(())
         if result.status == Status.INFEASIBLE:
             result.message = "No point within the bounds meets the keep_feasible constraints."
     if "variance" in extras and len(
         unknown := np.flatnonzero(unscaled_variances(result) == np.inf)
     ):
-        names = ", ".join(f"x[{i}]" for i in unknown[:_MOST_NAMED])
+        known = None if result._space is None else list(result._space.variables)
+        names = ", ".join(repr(known[i]) if known else f"x[{i}]" for i in unknown[:_MOST_NAMED])
         rest = f" and {len(unknown) - _MOST_NAMED:,} more" if len(unknown) > _MOST_NAMED else ""
         result.message += f" The data do not determine {names}{rest}."
 

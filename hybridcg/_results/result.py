@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hybridcg._results import evaluations, files
+from hybridcg._inputs.space import Params, Space, params_at
+from hybridcg._inputs.variables import Real
+from hybridcg._results import evaluations, files, saved_space
 from hybridcg._results.evaluations import Evaluations, Vector
+from hybridcg._results.printing import assignments, with_error
 from hybridcg._results.status import Status
 
 HISTORY_TYPE = np.dtype([("nfev", np.int64), ("fun", np.float64)])
@@ -19,7 +22,7 @@ _FIELDS = (
 )  # fmt: skip
 _OPTIONAL_FIELDS = (
     "jac", "hess_inv", "maxcv", "feasible", "violations", "multipliers", "residuals", "covariance",
-    "stderr", "on_bound", "fun_stderr", "evaluations",
+    "stderr", "on_bound", "fun_stderr", "evaluations", "params",
 )  # fmt: skip
 _MOST_PRINTED_PARAMETERS = 30
 
@@ -31,6 +34,11 @@ class Minimum:
     x: Vector
     fun: float
     converged: bool
+    _params: Params | None = field(default=None, repr=False)
+
+    @property
+    def params(self) -> Params | None:
+        return getattr(self, "_params", None)  # an older pickle lacks it
 
 
 @dataclass(eq=False, slots=True)
@@ -43,6 +51,11 @@ class Progress:
     njev: int
     nit: int
     maxcv: float = 0.0
+    _space: Space | None = field(default=None, repr=False)
+
+    @property
+    def params(self) -> Params | None:
+        return params_at(self._space, self.x)
 
 
 @dataclass(eq=False, repr=False, slots=True)
@@ -53,6 +66,8 @@ class Result:
     ----------
     x, fun
         The lowest point that was evaluated, and its value.
+    params
+        With named variables, that point as a dict; or None.
     nfev, njev, nit
         Calls of the objective (difference probes too), gradients given, and iterations.
     status, success, message
@@ -97,16 +112,24 @@ class Result:
     _extras: dict[str, Vector] = field(default_factory=dict)  # see files.EXTRA_SHAPES
     _attached: files.Attached | None = None
     _evaluations: Evaluations | None = None
+    _space: Space | None = None
     _minima: list[Minimum] | None = field(default=None, init=False)
 
     @property
     def minima(self) -> list[Minimum]:
         if self._minima is None:
             self._minima = [
-                Minimum(row[:-2].copy(), float(row[-2]), bool(row[-1]))
+                Minimum(row[:-2].copy(), float(row[-2]), bool(row[-1]), self._named(row[:-2]))
                 for row in self._minima_table
             ]
         return self._minima
+
+    def _named(self, x: Vector) -> Params | None:
+        return params_at(self._space, x)
+
+    @property
+    def params(self) -> Params | None:
+        return self._named(self.x)
 
     @property
     def evaluations(self) -> Evaluations | None:
@@ -170,10 +193,10 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result atomically, for `hybridcg.load` or ``resume=``.
 
-        An existing file is replaced only if it is a saved result with as many variables, and not
+        An existing file is replaced only if it is a saved result with the same variables, and not
         a later state of this same run.
         """
-        saved, own = load_if_present(path, self.x.size), self._evaluations
+        saved, own = load_if_present(path, self.x.size, self._space), self._evaluations
         later = None if saved is None else saved._evaluations
         if own and later and len(own) < len(later) and evaluations.starts_with(later, own):
             raise FileExistsError(
@@ -205,7 +228,7 @@ class Result:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the file format's fields, so that old pickles share its migrations.
-        return from_fields, to_fields(self)
+        return from_fields, (*to_fields(self), *saved_space.space_for_pickle(self._space))
 
     def __repr__(self) -> str:
         rows = {
@@ -213,7 +236,7 @@ class Result:
             "success": self.success,
             "status": self.status.name,
             "fun": self.fun,
-            "x": np.array2string(self.x, threshold=20, max_line_width=88, prefix=" " * 9),
+            "x" if self._space is None else "params": f"\n{'':9}".join(self._point_as_lines()),
             "nfev": self.nfev,
             "njev": self.njev,
             "nit": self.nit,
@@ -221,29 +244,37 @@ class Result:
             "method": self.method,
         }
         if self.fun_stderr is not None:
-            rows["fun"] = _with_error(self.fun, self.fun_stderr, 0)
+            rows["fun"] = with_error(self.fun, self.fun_stderr, 0)
         if "feasible" in self._extras:
             rows["maxcv"] = f"{self.maxcv:.3g} ({'feasible' if self.feasible else 'not feasible'})"
-        errors, sides = self.stderr, self.on_bound
-        if errors is not None and sides is not None and len(errors) <= _MOST_PRINTED_PARAMETERS:
-            rows["x"] = f"\n{'':9}".join(map(_with_error, self.x, errors, sides))
         return "\n".join(f"{name:>7}: {value}" for name, value in rows.items())
+
+    def _point_as_lines(self) -> list[str]:
+        errors, sides, lines = self.stderr, self.on_bound, []
+        if errors is not None and sides is not None and len(errors) <= _MOST_PRINTED_PARAMETERS:
+            lines = [*map(with_error, self.x, errors, sides)]
+        if self._space is None:
+            return lines or [np.array2string(self.x, 88, threshold=20, prefix=" " * 9)]
+        variables = zip(self._space.variables.items(), lines, strict=False)
+        texts = {name: line for (name, kind), line in variables if isinstance(kind, Real)}
+        return assignments(self._space.params_at(self.x), 8, _MOST_PRINTED_PARAMETERS, texts)
+
+
+def with_space(result: Result, space: Space | None) -> Result:
+    """With the options themselves, where a file or a copy had only their labels."""
+    if space is not None:
+        result._space, result._minima, record = space, None, result._evaluations
+        if record is not None:
+            result._evaluations = evaluations.from_fields(
+                result.x.size, *evaluations.to_fields(record), space
+            )
+    return result
 
 
 def unscaled_variances(result: Result) -> Vector | None:
     if "unscaled_covariance" in result._extras:
         return result._extras["unscaled_covariance"].diagonal()
     return result._extras.get("unscaled_variances")
-
-
-def _with_error(value: float, error: float, side: float) -> str:
-    """To the place of the error's second digit."""
-    digits = 8
-    if 0 < error < np.inf and value != 0:
-        places = np.floor(np.log10(abs(value))) - np.floor(np.log10(error))
-        digits = int(min(max(places + 2, 2), 15))
-    mark = {-1: "  (on its lower bound)", 1: "  (on its upper bound)"}.get(int(side), "")
-    return f"{value:#.{digits}g}".rstrip(".") + f" ± {error:.2g}{mark}"
 
 
 def standing(result: Result) -> tuple[bool, float]:
@@ -269,6 +300,8 @@ def to_fields(
     arrays = {name: np.asarray(values[name], kind) for name, kind in files.ARRAY_TYPES.items()}
     arrays |= {name: np.asarray(array, "<f8") for name, array in result._extras.items()}
     header["extras"] = list(result._extras)
+    if result._space is not None:
+        header["space"] = saved_space.describe_space(result._space)
     if with_attached and result._attached is not None:
         attached = {files.ATTACHED + name: array for name, array in result._attached[1].items()}
         header["attached"], header["attached_arrays"] = result._attached[0], list(attached)
@@ -281,7 +314,7 @@ def to_fields(
     return {"format": files.FORMAT, "version": files.VERSION, **header}, arrays
 
 
-def from_fields(header: dict[str, Any], arrays: files.Arrays) -> Result:
+def from_fields(header: dict[str, Any], arrays: files.Arrays, space: Space | None = None) -> Result:
     """Pickles name this function, so a move must leave an alias."""
     files.check(header, arrays)
     history = np.empty(len(arrays["history_nfev"]), HISTORY_TYPE)
@@ -291,13 +324,14 @@ def from_fields(header: dict[str, Any], arrays: files.Arrays) -> Result:
     if isinstance(header.get("attached"), dict):
         names = header.get("attached_arrays", ())
         attached = header["attached"], {k.removeprefix(files.ATTACHED): arrays[k] for k in names}
-    record = None
+    record, space = None, space or saved_space.read_space(header.get("space"), arrays["x"].size)
     if "record" in header:
         own = {name.removeprefix(files.RECORD): arrays[name] for name in header["record_arrays"]}
-        record = evaluations.from_fields(arrays["x"].size, header["record"], own)
+        record = evaluations.from_fields(arrays["x"].size, header["record"], own, space)
     return Result(
         _attached=attached,
         _evaluations=record,
+        _space=space,
         x=np.array(arrays["x"], np.float64),
         fun=float(arrays["fun"]),
         history=history,
@@ -364,7 +398,7 @@ def read_resume(resume: Any) -> Result:
     return load(resume)
 
 
-def load_if_present(path: files.PathLike, n: int) -> Result | None:
+def load_if_present(path: files.PathLike, n: int, space: Space | None) -> Result | None:
     """Return what writing to `path` would replace; raise if that is not ours to replace."""
     if not os.path.exists(path):
         return None
@@ -374,4 +408,6 @@ def load_if_present(path: files.PathLike, n: int) -> Result | None:
             f"{os.fspath(path)!r} holds a result with {saved.x.size} variables, but this problem "
             f"has {n}; choose another file"
         )
+    holder = f"the result in {os.fspath(path)!r}"
+    saved_space.check_same_space(saved._space, space, holder, "choose another file")
     return saved

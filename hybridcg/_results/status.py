@@ -50,7 +50,7 @@ _SHARED = {
     Status.INTERRUPTED: "Interrupted; this is the best point so far.",
     Status.ERROR_RAISED: "An exception ended the run; this is the best point so far.",
 }
-_LIMITS = {
+LIMITS = {
     Status.MAX_EVALS: "max_evals",
     Status.MAX_TIME: "max_time",
     Status.MAX_ITER: "max_iter",
@@ -61,7 +61,7 @@ LOCAL_MESSAGES = {
     **_SHARED,
     **{
         status: f"Reached {limit} before converging. Raise it, or start nearer a minimum."
-        for status, limit in _LIMITS.items()
+        for status, limit in LIMITS.items()
     },
     Status.CONVERGED: "Converged to a local minimum.",
     Status.STUCK: (
@@ -71,7 +71,7 @@ LOCAL_MESSAGES = {
 }
 GLOBAL_MESSAGES = {
     **_SHARED,
-    **{status: f"Reached {limit}. {_NO_PROOF}" for status, limit in _LIMITS.items()},
+    **{status: f"Reached {limit}. {_NO_PROOF}" for status, limit in LIMITS.items()},
     Status.CONVERGED: "The bounds fix every variable.",
     Status.NO_IMPROVEMENT: f"Stopped improving. {_NO_PROOF}",
     Status.STUCK: "The search overflowed. Rescale the problem, or give narrower bounds.",
@@ -80,7 +80,7 @@ MISSED_TARGET_MESSAGES = {
     **GLOBAL_MESSAGES,
     **{
         status: f"Reached {limit} without reaching the target. Raise it, or check the target."
-        for status, limit in _LIMITS.items()
+        for status, limit in LIMITS.items()
     },
     Status.CONVERGED: "The bounds fix every variable, at a value above the target.",
     Status.NO_IMPROVEMENT: (

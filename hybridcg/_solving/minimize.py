@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from hybridcg._inputs.options import refuse_keywords
 from hybridcg._results.result import Progress, Result
 from hybridcg._solving.driver import run
-from hybridcg._solving.request import Path, Request, Seed
+from hybridcg._solving.request import Path, Request, Seed, Start
 
 
 def minimize(
     fun: Any,
-    x0: ArrayLike | None = None,
+    x0: Start | None = None,
     *,
     bounds: Any = None,
     region: Any = None,
@@ -48,11 +48,12 @@ def minimize(
     ----------
     fun : callable, built-in problem or compiled function
         ``fun(x, *args)`` returns a real number. NaN and +inf mean "undefined here".
-    x0 : array_like, optional
+    x0 : array_like or dict, optional
         A start. At least one of `x0`, `bounds` and `region` is needed, except for a built-in.
-    bounds : sequence of (low, high), or scipy.optimize.Bounds, optional
+    bounds : sequence of (low, high), scipy.optimize.Bounds or dict, optional
         A box that no evaluation leaves. None or inf leaves a side open; equal ends fix a
-        variable. One bare pair applies to every variable.
+        variable. One bare pair applies to every variable. A dict gives each variable a name, and a
+        `Real`, `Integer`, `Choice` or pair; the functions then get a dict in place of x.
     region : like `bounds`, optional
         Where to look; the search may leave it. By default the bounds, the built-in's own
         region, or a neighbourhood of `x0` that widens.
@@ -130,7 +131,7 @@ def minimize(
 
 def minimize_local(
     fun: Any,
-    x0: ArrayLike,
+    x0: Start,
     *,
     bounds: Any = None,
     constraints: Any = None,

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hybridcg._results.result import Progress, Result
 
 Seed = int | np.integer[Any] | np.random.Generator | np.random.SeedSequence | ArrayLike | None
+Start = ArrayLike | Mapping[str, Any]
 Path = str | os.PathLike[str]
 
 
@@ -21,7 +22,7 @@ class Request:
     fun: Any  # a callable, or a compiled function of one of several libraries
     is_fit: bool = False  # `fun` returns residuals
     is_told: bool = False  # the answers come from the user of an `Optimizer`
-    x0: ArrayLike | None = None
+    x0: Start | None = None
     bounds: object = None
     region: object = None
     constraints: object = None

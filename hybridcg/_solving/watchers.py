@@ -61,7 +61,7 @@ def execute_watched(
     request, resumed = solve.request, solve.resumed
     watchers: list[Saver | ProgressBar] = []
     if request.checkpoint is not None:
-        watchers.append(Saver(Checkpoint(request.checkpoint, solve.n, resumed), solve))
+        watchers.append(Saver(Checkpoint(request.checkpoint, solve, resumed), solve))
     if read_flag(request.progress, "progress"):
         watchers.append(ProgressBar(solve.max_evals, resumed.nfev if resumed else 0))
     solve.watchers = [watcher.update for watcher in watchers]

@@ -112,6 +112,8 @@ cdef struct Options:
     const int64_t* constraint_starts  # the same for the constraints
     const int64_t* constraint_columns
     double* standard_errors  # n entries, written as `multipliers` are
+    const unsigned char* log_scale  # not 0 to search a variable by its logarithm
+    const unsigned char* choices  # not 0 for a whole number that names an option, in no order
 
 
 # What the inline functions below call. Use those.

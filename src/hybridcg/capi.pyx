@@ -378,6 +378,8 @@ cdef Task task_of(Call* call) noexcept nogil:
         region_lower=options.region_lower,
         region_upper=options.region_upper,
         is_whole=options.integrality,
+        is_log=options.log_scale,
+        is_choice=options.choices,
         outputs=outputs_of(call),
         start_is_steady=False,  # the best point so far may be written over it
         known=Known(

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hybridcg._inputs.constraints import Nonlinear
+from hybridcg._inputs.space import Space
 from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import Journal
 from hybridcg._results.result import Result
@@ -22,6 +23,7 @@ class Plan:
     bounds: Vector | None
     region: Vector | None
     is_whole: NDArray[np.bool_] | None
+    space: Space | None
     nonlinear: list[Nonlinear]
     has_outputs: bool
     is_streamed: bool

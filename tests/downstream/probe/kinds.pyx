@@ -172,3 +172,20 @@ def lowest_in_discs(
     options.has_gradient, options.has_constraint_jacobian = True, has_jacobian
     capi.minimize_local(sum_of_all, NULL, len(x), &x[0], &x[0], &options, &result)
     return result.status, result.nfev
+
+
+cdef double tuned_loss(int64_t n, const double* x, double* gradient, void* data) noexcept nogil:
+    cdef double ratio = x[0] / 1e-7
+    return ratio + 1 / ratio + (x[1] != 3)
+
+
+def tune(double least):
+    cdef double[2] lower = [least, 0], upper = [1e3, 5]
+    cdef unsigned char[2] log_scale = [1, 0], choices = [0, 1]
+    cdef double[2] x = [0, 0]
+    cdef capi.Options options = capi.default_options()
+    cdef capi.Result result
+    options.lower, options.upper, options.max_evals = lower, upper, 60
+    options.log_scale, options.choices = log_scale, choices
+    capi.minimize(tuned_loss, NULL, 2, NULL, x, &options, &result)
+    return x, result.message.decode()

@@ -22,6 +22,7 @@ cdef struct Ldl:
     int64_t* row_starts
     int32_t* columns
     int64_t* ends  # of the columns, as far as they are found
+    bint* starts_block  # for each column: it and the next three are of one supernode
     double* inverse_pivots
     double* work
     int64_t tail  # the columns from this one on are full, and are factorized in the next
@@ -47,10 +48,17 @@ cdef bint factor_ldl(Ldl* ldl, const double* entries, const double* floors) noex
 # In place.
 cdef void solve_ldl(Ldl* ldl, double* vector) noexcept nogil
 
-# The diagonal of the inverse, at about the cost of a factorization. It overwrites the factor.
-cdef void invert_diagonal(Ldl* ldl, double* out) noexcept nogil
-
 # out −= matrix·vector
 cdef void subtract_product(
     const Pattern* pattern, const double* entries, const double* vector, double* out
 ) noexcept nogil
+
+
+cdef inline int64_t length_of(const Ldl* ldl, int64_t j) noexcept nogil:
+    return ldl.starts[j + 1] - ldl.starts[j]
+
+
+cdef inline bint leads_next(const Ldl* ldl, int64_t j) noexcept nogil:
+    """Whether column j has row j + 1, and below it the pattern of that column. Such columns form a
+    supernode."""
+    return length_of(ldl, j) == length_of(ldl, j + 1) + 1 and ldl.rows[ldl.starts[j]] == j + 1

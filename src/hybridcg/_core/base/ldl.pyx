@@ -88,6 +88,7 @@ cdef bint analyse(
     ldl.sources = reserve_indices(workspace, given)
     ldl.starts, ldl.row_starts = reserve_counts(workspace, n + 1), reserve_counts(workspace, n + 1)
     ldl.ends = reserve_counts(workspace, n)
+    ldl.starts_block = <bint*> reserve(workspace, n, sizeof(bint))
     ldl.inverse_pivots, ldl.work = reserve_vector(workspace, n), reserve_vector(workspace, n)
     cdef int32_t* parents = reserve_indices(workspace, n)
     cdef int32_t* marks = reserve_indices(workspace, n)
@@ -113,6 +114,9 @@ cdef bint analyse(
     walk_tree(ldl, parents, marks, True, most_operations)
     accumulate(ldl, ldl.row_starts)
     for j in range(n):
+        ldl.starts_block[j] = j + 3 < n and (
+            leads_next(ldl, j) and leads_next(ldl, j + 1) and leads_next(ldl, j + 2)
+        )
         for p in range(ldl.starts[j], ldl.starts[j + 1]):
             ldl.columns[ldl.ends[ldl.rows[p]]] = j
             ldl.ends[ldl.rows[p]] += 1
@@ -170,23 +174,57 @@ cdef bint factor_tail(Ldl* ldl, const double* floors) noexcept nogil:
     return True
 
 
+cdef inline double append_entry(Ldl* ldl, int64_t j, double* row) noexcept nogil:
+    """To column j, from the row of L·D. Returns what it takes from the pivot."""
+    cdef double part = row[j], entry = part * ldl.inverse_pivots[j]
+    ldl.entries[ldl.ends[j]], row[j] = entry, 0
+    ldl.ends[j] += 1
+    return entry * part
+
+
+cdef inline void subtract_block(const Ldl* ldl, int64_t j, double* row) noexcept nogil:
+    """Four columns from j on. They share their indices, and the passes over the row."""
+    cdef const double* first = ldl.entries + ldl.starts[j]
+    cdef const double* second = ldl.entries + ldl.starts[j + 1]
+    cdef const double* third = ldl.entries + ldl.starts[j + 2]
+    cdef const double* fourth = ldl.entries + ldl.starts[j + 3]
+    cdef const int32_t* rows = ldl.rows + ldl.starts[j + 3]
+    cdef double a = row[j], b = row[j + 1] - a * first[0]
+    cdef double c = row[j + 2] - a * first[1] - b * second[0]
+    cdef double d = row[j + 3] - a * first[2] - b * second[1] - c * third[0]
+    cdef int64_t p, count = ldl.ends[j + 3] - ldl.starts[j + 3]
+    row[j + 1], row[j + 2], row[j + 3] = b, c, d
+    if is_run(ldl, ldl.starts[j + 3], ldl.ends[j + 3]):
+        row += rows[0]
+        for p in range(count):
+            row[p] -= (a * first[p + 3] + b * second[p + 2]) + (c * third[p + 1] + d * fourth[p])
+        return
+    for p in range(count):
+        row[rows[p]] -= (a * first[p + 3] + b * second[p + 2]) + (c * third[p + 1] + d * fourth[p])
+
+
 cdef bint factor_ldl(Ldl* ldl, const double* entries, const double* floors) noexcept nogil:
     cdef double* row = ldl.work
-    cdef double pivot, part, entry
-    cdef int64_t j, k, p, end, tail = ldl.tail
+    cdef double pivot
+    cdef int64_t i, j, k, p, end, tail = ldl.tail
     fill(ldl.n, row, 0)
     ldl.negative = 0
     for k in range(ldl.n):
         for p in range(ldl.matrix_starts[k], ldl.matrix_starts[k + 1]):
             row[ldl.matrix_columns[p]] = entries[ldl.sources[p]]
         pivot, row[k], ldl.ends[k] = row[k], 0, ldl.starts[k]
-        for p in range(ldl.row_starts[k], ldl.row_starts[k + 1] - max(k - tail, 0)):
+        p, end = ldl.row_starts[k], ldl.row_starts[k + 1] - max(k - tail, 0)
+        while p < end:
             j = ldl.columns[p]
-            part, end = row[j], ldl.ends[j]
-            subtract_column(ldl, ldl.starts[j], end, part, row)
-            entry = part * ldl.inverse_pivots[j]
-            ldl.entries[end], ldl.ends[j], row[j] = entry, end + 1, 0
-            pivot -= entry * part
+            if ldl.starts_block[j] and p + 4 <= end:
+                subtract_block(ldl, j, row)
+                for i in range(j, j + 4):
+                    pivot -= append_entry(ldl, i, row)
+                p += 4
+            else:
+                subtract_column(ldl, ldl.starts[j], ldl.ends[j], row[j], row)
+                pivot -= append_entry(ldl, j, row)
+                p += 1
         if k >= tail:
             row[k] = pivot
             copy(k - tail + 1, ldl.square + (k - tail) * (ldl.n - tail), row + tail)
@@ -210,31 +248,6 @@ cdef void solve_ldl(Ldl* ldl, double* vector) noexcept nogil:
     for j in range(ldl.n - 1, -1, -1):
         total = column_times(ldl, ldl.starts[j], ldl.starts[j + 1], work)
         vector[ldl.order[j]] = work[j] = work[j] * ldl.inverse_pivots[j] - total
-
-
-cdef void invert_diagonal(Ldl* ldl, double* out) noexcept nogil:
-    """Takahashi's recurrence: from the last column back, the inverse is found on the pattern of L,
-    and needs no entry beyond it."""
-    cdef double* column = ldl.work
-    cdef double* diagonal = ldl.inverse_pivots
-    cdef double total
-    cdef int64_t j, k, p, first, end
-    fill(ldl.n, column, 0)
-    fill(ldl.n, out, 0)
-    for j in range(ldl.n - 1, -1, -1):
-        for p in range(ldl.starts[j], ldl.starts[j + 1]):
-            column[ldl.rows[p]], out[ldl.rows[p]] = ldl.entries[p], 0
-        for p in range(ldl.starts[j], ldl.starts[j + 1]):
-            k = ldl.rows[p]
-            first, end, total = ldl.starts[k], ldl.starts[k + 1], diagonal[k] * column[k]
-            subtract_column(ldl, first, end, column[k], out)
-            out[k] -= total + column_times(ldl, first, end, column)
-        for p in range(ldl.starts[j], ldl.starts[j + 1]):
-            k = ldl.rows[p]
-            diagonal[j] -= column[k] * out[k]
-            ldl.entries[p], column[k] = out[k], 0
-    for j in range(ldl.n):
-        out[ldl.order[j]] = diagonal[j]
 
 
 cdef void subtract_product(

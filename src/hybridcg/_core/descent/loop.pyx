@@ -7,8 +7,8 @@ from hybridcg._core.descent.scaling cimport scale_by_start
 from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport (
     ABANDONED, AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED,
-    GUESSED, IN_KNOWN_BASIN, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED, Model, Outcome, Stepper,
-    knowledge_of, restart_progress,
+    GUESSED, IN_KNOWN_BASIN, OUTDONE, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED, Model, Outcome,
+    Stepper, knowledge_of, restart_progress,
 )
 from hybridcg._core.descent.verdicts.recovery cimport recover
 from hybridcg._core.evaluation.evaluator cimport finish_iteration, is_blocked_by_constraint, running
@@ -18,6 +18,7 @@ from hybridcg._core.evaluation.task cimport OUTLINE, STEPS, Detail
 from hybridcg._core.evaluation.trace cimport trace
 
 cdef const char* REASONS[CUT_SHORT + 1]
+REASONS[<int> OUTDONE] = "gave way to a model with a full Hessian"
 REASONS[<int> AT_MINIMUM] = "ended at a minimum"
 REASONS[<int> AT_IRREGULARITY] = "ended at a kink, at a wall or in noise"
 REASONS[<int> AT_LEAST_VIOLATION] = "found no way to meet the constraints"
@@ -64,8 +65,8 @@ cdef Outcome run_to_end(Descent* descent, const Goal* goal, int64_t began) noexc
     if CHECKED and outcome != CUT_SHORT:
         require(contains(evaluator.space, evaluator.n, stepper.x), "a descent keeps to the bounds")
         require(
-            is_constrained(evaluator) or stepper.value >= evaluator.ledger.best_value,
-            "its end is in the ledger",
+            is_constrained(evaluator) or stepper.value >= evaluator.overall.best_value,
+            "its end is in the ledger of the whole run",
         )
     cdef Detail detail = OUTLINE if goal == NULL else STEPS
     cdef const char* reason = REASONS[<int> outcome]

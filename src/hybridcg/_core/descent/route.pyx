@@ -20,7 +20,7 @@ from hybridcg._core.descent.models.sqp cimport sqp_model
 from hybridcg._core.descent.scaling cimport scale_by_widths, size_by_start, stiffen_objective
 from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, Model, Outcome, Stepper,
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, OUTDONE, Model, Outcome, Stepper,
     open_stepper, same_value, slack_of,
 )
 from hybridcg._core.descent.verdicts.kinks cimport open_bundle
@@ -31,7 +31,9 @@ from hybridcg._core.evaluation.gate cimport (
 )
 from hybridcg._core.evaluation.history cimport History
 from hybridcg._core.evaluation.ledger cimport Ledger
-from hybridcg._core.evaluation.merit cimport ask_for_growth, open_merit, restart_merit
+from hybridcg._core.evaluation.merit cimport (
+    ask_for_growth, is_lowest_remote, open_merit, restart_merit,
+)
 from hybridcg._core.evaluation.sample cimport rank_of
 from hybridcg._core.evaluation.space cimport project
 
@@ -122,17 +124,25 @@ cdef bint hands_over(Descent* descent, const Goal* goal) noexcept nogil:
     return (goal == NULL or descent.stepper.has_retired) and install_model(descent, descent.row + 1)
 
 
+cdef int MOST_STIFFENINGS = 3
+
+
 cdef Outcome run_past_trap(Descent* descent, bint needs_scales, const Goal* goal) noexcept nogil:
-    """A model that finds a trap gets a second start."""
+    """A model that finds a trap starts again, ever less willing to trade feasibility for f."""
     cdef Stepper* stepper = &descent.stepper
     cdef Outcome outcome = run_model(descent, needs_scales, goal)
     if stepper.linearization == NULL or not stepper.linearization.is_trapped:
         return outcome
-    stepper.linearization.is_trapped, stepper.value = False, INFINITY
-    copy(descent.gate.n, stepper.x, stepper.start)
-    stiffen_objective(stepper)
-    choose_merit(descent)
-    return run_model(descent, False, goal)
+    stepper.linearization.is_trapped = False
+    for _ in range(MOST_STIFFENINGS):
+        stepper.value = INFINITY
+        copy(descent.gate.n, stepper.x, stepper.start)
+        stiffen_objective(stepper)
+        choose_merit(descent)
+        outcome = run_model(descent, False, goal)
+        if outcome in (CUT_SHORT, OUTDONE) or descent.gate.ledger.best.violation == 0:
+            break
+    return outcome
 
 
 cdef Outcome follow_models(
@@ -142,8 +152,8 @@ cdef Outcome follow_models(
     cdef const Linearization* linearization = descent.stepper.linearization
     install_model(descent, first_row)
     cdef Outcome outcome = run_past_trap(descent, not has_scales, goal)
-    while outcome == AT_IRREGULARITY and hands_over(descent, goal):
-        descent.has_handed_over = True
+    while outcome in (AT_IRREGULARITY, OUTDONE) and hands_over(descent, goal):
+        descent.has_handed_over |= outcome == AT_IRREGULARITY
         outcome = run_past_trap(descent, False, goal)
     if is_blocked_by_constraint(gate):
         choose_merit(descent)
@@ -202,8 +212,12 @@ cdef Outcome descend_further(Descent* descent, double first_length) noexcept nog
             descent, gate.ledger.best_x, gate.ledger.best_value, NULL, first_length, NULL
         )
     # The multipliers and the penalty were dearly won, so they stay, and with them the scales.
-    copy(gate.n, descent.stepper.x, gate.merit.lowest_x)
-    copy(gate.n, descent.stepper.start, gate.merit.lowest_x)
+    cdef const double* start = gate.merit.lowest_x
+    if is_lowest_remote(gate.merit):
+        ask_for_growth(gate.merit, PENALTY_GROWTH)
+        start = descent.bound_end
+    copy(gate.n, descent.stepper.x, start)
+    copy(gate.n, descent.stepper.start, start)
     return follow_models(descent, descent.row, True, NULL)
 
 

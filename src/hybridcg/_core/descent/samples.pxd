@@ -38,14 +38,19 @@ cdef inline void open_samples(
     samples.trial = new_sample(workspace, evaluator, with_gradient, with_jacobian)
 
 
-cdef inline double try_point(Samples* samples, double* x) noexcept nogil:
-    """Fills `trial`, and returns what the gate gives for it."""
-    cdef Sample asked = samples.trial
-    if not samples.trusts_given:
-        asked.gradient = asked.jacobian = NULL
+cdef inline double try_values(Samples* samples, double* x) noexcept nogil:
+    """Fills `trial` but for its derivatives, and returns what the gate gives for it."""
+    cdef Sample asked = Sample(NAN, NULL, samples.trial.outputs, NULL, 0)
     cdef double value = evaluate_sample(samples.evaluator, x, &asked)
     samples.trial.value, samples.trial.violation = asked.value, asked.violation
     return value
+
+
+cdef inline double try_point(Samples* samples, double* x) noexcept nogil:
+    """The same with them, if they are trusted."""
+    if samples.trusts_given:
+        return evaluate_sample(samples.evaluator, x, &samples.trial)
+    return try_values(samples, x)
 
 
 cdef inline void accept_trial(Samples* samples) noexcept nogil:

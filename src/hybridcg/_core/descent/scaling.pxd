@@ -9,8 +9,6 @@ cdef void size_by_start(Stepper* stepper) noexcept nogil
 cdef void scale_by_start(Stepper* stepper) noexcept nogil
 # Once the sizes of the variables have turned out to be offsets.
 cdef void narrow_scales(Stepper* stepper, double factor) noexcept nogil
-# Under constraints, writes what stands for the gradient in that.
-cdef void weigh_variables(Stepper* stepper) noexcept nogil
 
 # Narrows the scales of the variables that f depends on most, so that the constraints are met by
 # moving the others.

@@ -7,7 +7,7 @@ from hybridcg._core.base.rows cimport Row, column_of
 from hybridcg._core.base.vectors cimport fill
 from hybridcg._core.descent.stepper cimport Stepper
 from hybridcg._core.evaluation.constraints cimport Constraints, row_of
-from hybridcg._core.evaluation.gate cimport is_constrained
+from hybridcg._core.evaluation.gate cimport is_constrained, is_penalized
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
 cdef enum:
@@ -67,26 +67,29 @@ cdef void size_by_start(Stepper* stepper) noexcept nogil:
         fill(stepper.evaluator.n, stepper.scale, largest)
 
 
-cdef void weigh_variables(Stepper* stepper) noexcept nogil:
-    """The scales are chosen by how much each variable matters, and that may be to a constraint."""
-    cdef const Constraints* constraints = stepper.evaluator.constraints
-    cdef int64_t i, j, k, count, n = stepper.evaluator.n
-    cdef Row row = Row(n, NULL, stepper.linearization.gradient)
-    cdef double size
-    fill(n, stepper.gradient, 0)
-    for j in range(-1, constraints.count):
-        if j >= 0:
-            row = row_of(constraints, stepper.linearization.rows, j)
-        size, count = DBL_MIN, 0
-        for k in range(row.count):
-            i = column_of(row, k)
-            size = larger(size, fabs(row.entries[k]) * stepper.differences.typical[i])
-            count += row.entries[k] != 0
-        if count < 2:  # one entry compares no units
-            continue
-        for k in range(row.count):
-            i = column_of(row, k)
-            stepper.gradient[i] = larger(stepper.gradient[i], fabs(row.entries[k]) / size)
+# Of the logarithms of the sizes and the slopes, about their means in each row.
+cdef struct Regression:
+    double count
+    double squares
+    double products
+
+
+cdef void add_slopes(Regression* sums, const double* sizes, Row row) noexcept nogil:
+    cdef double count = 0, sum_size = 0, sum_slope = 0, size, slope
+    cdef int64_t k = 0
+    while k < row.count:
+        if row.entries[k] != 0:
+            size, slope = log(sizes[column_of(row, k)]), log(fabs(row.entries[k]))
+            count += 1
+            sum_size += size
+            sum_slope += slope
+            sums.squares += size * size
+            sums.products += size * slope
+        k += 1 + row.count // MOST_SAMPLED_VARIABLES
+    if count > 0:
+        sums.count += count if count > 1 else 0
+        sums.squares -= sum_size * sum_size / count
+        sums.products -= sum_size * sum_slope / count
 
 
 cdef double LEAST_SPREAD = 1e-6  # of the logarithms of the sizes; below it they are all equal
@@ -97,26 +100,23 @@ cdef double evidence_of_units(const Stepper* stepper) noexcept nogil:
     """From 0 to 1: how far the sizes of the start are the units of the variables.
 
     If they are, large variables have small derivatives, in inverse proportion. If a variable is
-    small by chance, its derivative is no larger for it.
+    small by chance, its derivative is no larger for it. Only those of one function can be compared.
     """
-    cdef double count = 0, sum_size = 0, sum_slope = 0, sum_squares = 0, sum_products = 0
-    cdef double size, slope
-    cdef int64_t i = 0, n = stepper.evaluator.n
-    while i < n:
-        if stepper.gradient[i] != 0:
-            size, slope = log(stepper.differences.typical[i]), log(fabs(stepper.gradient[i]))
-            count += 1
-            sum_size += size
-            sum_slope += slope
-            sum_squares += size * size
-            sum_products += size * slope
-        i += 1 + n // MOST_SAMPLED_VARIABLES
-    cdef double spread = sum_squares - sum_size * sum_size / count
-    if not spread > LEAST_SPREAD:
-        return 1 if count < min(n, 2) else 0
-    cdef double exponent = -(sum_products - sum_size * sum_slope / count) / spread
+    cdef const Constraints* constraints = stepper.evaluator.constraints
+    cdef const double* sizes = stepper.differences.typical
+    cdef Regression sums = Regression(0, 0, 0)
+    cdef int64_t j, n = stepper.evaluator.n
+    if is_penalized(stepper.evaluator):
+        add_slopes(&sums, sizes, Row(n, NULL, stepper.linearization.gradient))
+        for j in range(constraints.count):
+            add_slopes(&sums, sizes, row_of(constraints, stepper.linearization.rows, j))
+    else:
+        add_slopes(&sums, sizes, Row(n, NULL, stepper.gradient))
+    if not sums.squares > LEAST_SPREAD:
+        return sums.count == 0
+    cdef double exponent = -sums.products / sums.squares
     # Sizes within about tenfold of each other fall in line by chance as often as not.
-    return clamp(2 * exponent - CHANCE_EXPONENT, 0, 1) * clamp(spread / count - 1, 0, 1)
+    return clamp(2 * exponent - CHANCE_EXPONENT, 0, 1) * clamp(sums.squares / sums.count - 1, 0, 1)
 
 
 cdef void scale_by_start(Stepper* stepper) noexcept nogil:

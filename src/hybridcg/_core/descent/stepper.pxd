@@ -5,6 +5,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger
+from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.constrained.linearization cimport Linearization, set_tolerances
 from hybridcg._core.descent.derivatives cimport Derivatives
@@ -12,6 +13,7 @@ from hybridcg._core.descent.differences.engine cimport Differences, noise_level,
 from hybridcg._core.descent.lines.ray cimport Ray
 from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.history cimport fall_to
+from hybridcg._core.evaluation.merit cimport restart_merit
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_bound
 
@@ -19,6 +21,7 @@ from hybridcg._core.evaluation.space cimport is_blocked, lower_bound, upper_boun
 cdef enum Outcome:
     UNDECIDED
     STALLED  # and the model cannot tell why
+    OUTDONE  # the next model will be quicker from here
     AT_MINIMUM
     AT_IRREGULARITY  # no way down was found, but f is not smooth here
     AT_LEAST_VIOLATION  # infeasible, and no step makes it less so
@@ -205,6 +208,12 @@ cdef inline bint is_held(const Stepper* stepper, int64_t i) noexcept nogil:
 
 cdef inline Sample* here_of(const Stepper* stepper) noexcept nogil:
     return &stepper.linearization.samples.here
+
+
+cdef inline void return_to_start(Stepper* stepper, double highest) noexcept nogil:
+    """For a model that may have gone far astray, so that the next owes nothing to it."""
+    copy(stepper.evaluator.n, stepper.x, stepper.start)
+    restart_merit(stepper.evaluator.merit, True, highest)
 
 
 cdef inline void follow_with_tolerances(Stepper* stepper, const double* x) noexcept nogil:

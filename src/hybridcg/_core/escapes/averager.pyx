@@ -100,6 +100,8 @@ cdef void respond_to_noise(Averager* averager) noexcept nogil:
     cdef double weight = smaller(1, RECENCY * sampler.population / (averager.averaged + 1))
     cdef int64_t i
     for i in range(sampler.evaluator.n):
+        if i == sampler.heredity.first:  # options have no average
+            weight = 1
         averager.x[i] += weight * (sampler.mean[i] - averager.x[i])
 
 

@@ -34,7 +34,7 @@ cdef struct Exchanges:
 
 cdef void open_exchanges(
     Exchanges* exchanges, Workspace* workspace, const Space* space, const Linear* linear,
-    const int64_t* free_places, Random* random,
+    Random* random,
 ) noexcept nogil
 
 # Moves variables in which x still equals `origin`, each at most once, and returns whether the rows

@@ -16,14 +16,12 @@ cdef double ROUNDING = 1e-9  # of the greatest entry of a row
 cdef double JITTER = 1e-6  # likewise; it only breaks ties
 
 
-cdef double size_of_row(
-    const Space* space, const Linear* linear, const int64_t* free_places, int64_t j
-) noexcept nogil:
+cdef double size_of_row(const Space* space, const Linear* linear, int64_t j) noexcept nogil:
     """Its greatest entry in a whole number; 0 if it has a continuous variable."""
     cdef double size = 0
     cdef int64_t k, place
     for k in range(linear.starts[j], linear.starts[j + 1]):
-        place = free_places[linear.columns[k]]
+        place = space.places[linear.columns[k]]
         if place >= space.continuous:
             size = larger(size, fabs(linear.entries[k]))
         elif place >= 0 and linear.entries[k] != 0:
@@ -32,12 +30,12 @@ cdef double size_of_row(
 
 
 cdef void add_row(
-    Exchanges* exchanges, const Linear* linear, const int64_t* free_places, int64_t j, double size
+    Exchanges* exchanges, const Space* space, const Linear* linear, int64_t j, double size
 ) noexcept nogil:
     cdef int64_t k, place, row = exchanges.count, end = exchanges.starts[row]
     cdef double fixed = 0
     for k in range(linear.starts[j], linear.starts[j + 1]):
-        place = free_places[linear.columns[k]]
+        place = space.places[linear.columns[k]]
         if place < 0:
             fixed += linear.entries[k] * exchanges.space.full_x[linear.columns[k]]
         elif linear.entries[k] != 0:
@@ -92,7 +90,7 @@ cdef void find_moves(Exchanges* exchanges, Workspace* workspace) noexcept nogil:
 
 cdef void open_exchanges(
     Exchanges* exchanges, Workspace* workspace, const Space* space, const Linear* linear,
-    const int64_t* free_places, Random* random,
+    Random* random,
 ) noexcept nogil:
     cdef bint has_equality = False
     cdef double size
@@ -103,7 +101,7 @@ cdef void open_exchanges(
         return
     for j in range(linear.count):
         if linear.lower[j] == linear.upper[j]:
-            has_equality |= size_of_row(space, linear, free_places, j) > 0
+            has_equality |= size_of_row(space, linear, j) > 0
     if not has_equality:
         return
     exchanges.starts = <int64_t*> reserve(workspace, linear.count + 1, sizeof(int64_t))
@@ -118,9 +116,9 @@ cdef void open_exchanges(
     memset(exchanges.columns, 0, space.n * sizeof(Term*))
     exchanges.starts[0] = 0
     for j in range(linear.count):
-        size = size_of_row(space, linear, free_places, j)
+        size = size_of_row(space, linear, j)
         if size > 0:
-            add_row(exchanges, linear, free_places, j, size)
+            add_row(exchanges, space, linear, j, size)
     find_moves(exchanges, workspace)
 
 

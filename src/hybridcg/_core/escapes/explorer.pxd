@@ -93,8 +93,11 @@ cdef inline double gradient_cost(const Explorer* explorer) noexcept nogil:
     return min(evaluator.n, 2) if has_gradient(evaluator) else evaluator.n
 
 
+cdef inline bint has_small_budget(const Evaluator* evaluator) noexcept nogil:
+    cdef int64_t SMALL_BUDGET = 200  # for each variable
+    return planned_end(evaluator.overall) <= SMALL_BUDGET * evaluator.n
+
+
 cdef inline bint is_thrifty(const Explorer* explorer) noexcept nogil:
     """Whether evaluations are so dear that it pays to think long about each."""
-    cdef int64_t SMALL_BUDGET = 200  # for each variable
-    cdef const Evaluator* evaluator = explorer.evaluator
-    return is_concurrent(evaluator) or planned_end(evaluator.overall) <= SMALL_BUDGET * evaluator.n
+    return is_concurrent(explorer.evaluator) or has_small_budget(explorer.evaluator)

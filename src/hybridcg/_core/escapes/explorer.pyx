@@ -54,8 +54,7 @@ cdef void open_explorer(
     explorer.force = reserve_vector(workspace, evaluator.n)
     explorer.end = reserve_vector(workspace, evaluator.n)
     open_exchanges(
-        &explorer.exchanges, workspace, evaluator.space, &evaluator.broker.outputs.linear,
-        evaluator.broker.free_places, random,
+        &explorer.exchanges, workspace, evaluator.space, &evaluator.broker.outputs.linear, random
     )
 
 

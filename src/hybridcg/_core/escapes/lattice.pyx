@@ -6,7 +6,7 @@ from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.escapes.exchanges cimport Exchanges, restore_counts
 from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_several, running
 from hybridcg._core.evaluation.gate cimport Evaluator, Probe, is_infeasible
-from hybridcg._core.evaluation.space cimport fitted, is_blocked
+from hybridcg._core.evaluation.space cimport count_options, fitted, is_blocked, stepped
 
 
 cdef bint step_gains(
@@ -26,7 +26,7 @@ cdef bint step_gains(
     if not found < value[0]:
         return False
     if exchanges.count == 0:
-        x[probe.index] = probe.coordinate
+        x[probe.index] = fitted(evaluator.space, probe.index, probe.coordinate)
     else:
         copy(evaluator.n, x, point)
     value[0] = found
@@ -39,10 +39,24 @@ cdef bint walk_axis(
     """With steps that double while they gain."""
     cdef bint has_moved = False
     while not is_blocked(evaluator.space, i, x[i], step) and step_gains(
-        evaluator, exchanges, x, value, Probe(i, x[i] + step)
+        evaluator, exchanges, x, value, Probe(i, stepped(evaluator.space, i, x[i], step))
     ):
         step, has_moved = 2 * step, True
     return has_moved
+
+
+cdef bint try_options(
+    Evaluator* evaluator, Exchanges* exchanges, double* x, double* value, int64_t i
+) noexcept nogil:
+    """Of a choice: all others, since none is nearer than the next."""
+    cdef int64_t k, count = count_options(evaluator.space, i)
+    cdef int64_t first = index_below(exchanges.random, count)
+    cdef double option, before = x[i]
+    for k in range(count):
+        option = evaluator.space.lower[i] + (first + k) % count
+        if option != before and running(evaluator):
+            step_gains(evaluator, exchanges, x, value, Probe(i, option))
+    return x[i] != before
 
 
 cdef bint descend_on_lattice(
@@ -55,7 +69,9 @@ cdef bint descend_on_lattice(
     while idle < count and running(evaluator):
         k, step = (k + 1) % count, random_sign(random)
         idle += 1
-        if (
+        if first + k >= evaluator.space.ordered:
+            idle = 1 if try_options(evaluator, exchanges, x, value, first + k) else idle
+        elif (
             walk_axis(evaluator, exchanges, x, value, first + k, step)
             or walk_axis(evaluator, exchanges, x, value, first + k, -step)
         ):

@@ -4,13 +4,13 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.vectors cimport add_scaled, copy, fill
 from hybridcg._core.base.workspace cimport Workspace, release_since
 from hybridcg._core.escapes.explorer cimport Explorer
-from hybridcg._core.escapes.quadratic cimport (
-    Quadratic, add_point, find_minimum, fit_quadratic, open_quadratic,
-)
 from hybridcg._core.escapes.sampler cimport default_population
 from hybridcg._core.escapes.shortcut cimport suits_shortcut
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.known cimport Leads
+from hybridcg._core.surrogate.quadratic cimport (
+    Quadratic, add_point, find_minimum, fit_quadratic, open_quadratic,
+)
 
 
 cdef bint has_many_leads(const Explorer* explorer) noexcept nogil:

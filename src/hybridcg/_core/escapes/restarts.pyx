@@ -2,16 +2,18 @@ from libc.math cimport INFINITY, pow
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
-from hybridcg._core.base.random cimport uniform, uniform_between
+from hybridcg._core.base.random cimport uniform
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.escapes.archive cimport Entry
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport Explorer, explore, is_thrifty
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration, running
-from hybridcg._core.evaluation.gate cimport Evaluator, is_concurrent
+from hybridcg._core.evaluation.gate cimport is_concurrent
 from hybridcg._core.evaluation.known cimport Leads
-from hybridcg._core.evaluation.region cimport Region, squared_distance
+from hybridcg._core.evaluation.region cimport (
+    OFF_CENTRE, Region, draw_near_centre, squared_distance,
+)
 
 cdef enum:
     MOST_SAMPLES = 120  # not a power of two, at which the columns would collide in the cache
@@ -157,20 +159,14 @@ cdef int64_t choose_start(const Restarts* restarts, Explorer* explorer) noexcept
     return chosen
 
 
-cdef double OFF_CENTRE = 0.01  # in widths; the centre itself is often a point of symmetry
 cdef double CENTRE_LENGTH = 0.3  # in widths; about how far each variable is from any minimum
 
 
 cdef bint descends_from_centre(Explorer* explorer) noexcept nogil:
     """A small budget has no evaluations to spare for choosing the first start."""
-    cdef const Evaluator* evaluator = explorer.evaluator
-    cdef int64_t i
-    if is_concurrent(evaluator) or explorer.archive.count > 0 or not is_thrifty(explorer):
+    if is_concurrent(explorer.evaluator) or explorer.archive.count > 0 or not is_thrifty(explorer):
         return False
-    for i in range(evaluator.n):
-        explorer.point[i] = explorer.region.lower[i] + explorer.region.width[i] * uniform_between(
-            explorer.random, 0.5 - OFF_CENTRE, 0.5 + OFF_CENTRE
-        )
+    draw_near_centre(explorer.region, explorer.random, OFF_CENTRE, explorer.point)
     explore(explorer, explorer.point, INFINITY, CENTRE_LENGTH, INFINITY, 0)
     return True
 

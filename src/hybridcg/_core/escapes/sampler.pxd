@@ -7,6 +7,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.base.ranking cimport Ranked
+from hybridcg._core.escapes.heredity cimport Heredity
 from hybridcg._core.evaluation.broker cimport Backlog
 from hybridcg._core.evaluation.gate cimport Evaluator
 
@@ -43,6 +44,7 @@ cdef struct Sampler:
     double* factor  # its lower Cholesky factor
     double* spread_path
     double* shape_path
+    Heredity heredity
 
     double* normals  # one row for each point, as are the next two
     double* offsets

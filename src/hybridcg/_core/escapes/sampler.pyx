@@ -15,8 +15,12 @@ from hybridcg._core.base.random cimport Random, fill_normal
 from hybridcg._core.base.vectors cimport add_scaled, all_finite, copy, dot, fill, kernels
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.base.ranking cimport Ranked, rank_values
+from hybridcg._core.escapes.heredity cimport (
+    choose_parents, inherit_options, open_heredity, start_heredity,
+)
 from hybridcg._core.evaluation.evaluator cimport evaluate_points, finish_iteration
 from hybridcg._core.evaluation.gate cimport Evaluator, has_gradient
+from hybridcg._core.evaluation.space cimport Space, stepped
 
 
 cdef bint suits_sampler(const Evaluator* evaluator) noexcept nogil:
@@ -60,6 +64,7 @@ cdef void open_sampler(
     sampler.normals = reserve_vector(workspace, most_population * n)
     sampler.offsets = reserve_vector(workspace, most_population * n)
     sampler.points = reserve_vector(workspace, most_population * n)
+    open_heredity(&sampler.heredity, workspace, evaluator, most_population)
 
 
 cdef double DIAGONAL_PACE = 1.0  # per variable, times the full matrix's rates: it has n entries
@@ -120,6 +125,7 @@ cdef void restart_with_shape(Sampler* sampler, const double* mean, double wideni
     fill(n, sampler.shape_path, 0)
     sampler.spread *= widening
     sampler.extent *= widening
+    start_heredity(&sampler.heredity, mean, sampler.spread)
     sampler.generation = sampler.last_gain = sampler.flat_generations = 0
     sampler.best_value = sampler.best_median = sampler.value_range = INFINITY
 
@@ -129,6 +135,14 @@ cdef inline void move_coordinate(
 ) noexcept nogil:
     point[i] = coordinate
     offset[i] = (coordinate - sampler.mean[i]) / (sampler.spread * sampler.scale[i])
+
+
+cdef void draw_options(Sampler* sampler, int64_t k) noexcept nogil:
+    cdef int64_t n = sampler.evaluator.n, twin = k - sampler.population + sampler.twins
+    if twin < 0:
+        inherit_options(&sampler.heredity, sampler.random, sampler.points + k * n)
+    else:
+        copy(n, sampler.points + k * n, sampler.points + (1 + twin) * n)
 
 
 cdef void draw_points(Sampler* sampler, const double* guess) noexcept nogil:
@@ -159,13 +173,15 @@ cdef void draw_points(Sampler* sampler, const double* guess) noexcept nogil:
             for i in range(n):
                 move_coordinate(sampler, point, offset, i, guess[i])
         if evaluator.space.lower != NULL:
-            for i in range(n):
+            for i in range(sampler.heredity.first):
                 inside = clamp(point[i], evaluator.space.lower[i], evaluator.space.upper[i])
                 if inside != point[i]:
                     moved = True
                     move_coordinate(sampler, point, offset, i, inside)
         if moved:
             explain_offset(sampler, offset, normal)
+        if sampler.heredity.count > 0:
+            draw_options(sampler, k)
 
 
 cdef void explain_offset(const Sampler* sampler, double* offset, double* normal) noexcept nogil:
@@ -224,6 +240,9 @@ cdef void adapt_sampler(Sampler* sampler) noexcept nogil:
     extend_path(sampler, sampler.shape_path, rates.shape_path, steady)
     for i in range(n):
         sampler.mean[i] += sampler.spread * sampler.scale[i] * sampler.work[i]
+    choose_parents(
+        &sampler.heredity, sampler.points, sampler.ranking, sampler.population // 2, sampler.mean
+    )
     sampler.spread *= exp(smaller(1, rates.spread_path / rates.damping * (length - 1)))
 
     cdef double weight, keep = 1 - rates.rank_one - rates.rank_many * rates.weight_sum
@@ -241,11 +260,14 @@ cdef double LEAST_WHOLE_DEVIATION = 0.25  # so that one draw in twenty tries a n
 
 
 cdef void keep_whole_numbers_moving(Sampler* sampler) noexcept nogil:
-    cdef int64_t i, n = sampler.evaluator.n
-    for i in range(sampler.evaluator.space.continuous, n):
+    cdef const Space* space = sampler.evaluator.space
+    cdef double step
+    cdef int64_t i
+    for i in range(space.continuous, sampler.heredity.first):
+        step = stepped(space, i, sampler.mean[i], 0.5) - stepped(space, i, sampler.mean[i], -0.5)
         variance_of(sampler, i)[0] = larger(
             variance_of(sampler, i)[0],
-            square(LEAST_WHOLE_DEVIATION / (sampler.spread * sampler.scale[i])),
+            square(LEAST_WHOLE_DEVIATION * step / (sampler.spread * sampler.scale[i])),
         )
 
 
@@ -303,7 +325,7 @@ cdef void adopt_points(Sampler* sampler) noexcept nogil:
     cdef double* point
     for k in range(sampler.population):
         point = sampler.points + k * n
-        for i in range(n):
+        for i in range(sampler.heredity.first):
             move_coordinate(sampler, point, sampler.offsets + k * n, i, point[i])
         explain_offset(sampler, sampler.offsets + k * n, sampler.normals + k * n)
 

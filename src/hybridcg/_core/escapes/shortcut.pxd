@@ -5,9 +5,9 @@
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.workspace cimport Workspace
-from hybridcg._core.escapes.quadratic cimport Quadratic
 from hybridcg._core.escapes.sampler cimport Sampler
 from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.surrogate.quadratic cimport Quadratic
 
 
 cdef struct Shortcut:

@@ -4,16 +4,16 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport clamp, larger, square
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.escapes.quadratic cimport (
-    MOST_QUADRATIC_VARIABLES, Quadratic, add_point, find_axis, find_minimum, fit_quadratic,
-    open_quadratic, predict,
-)
 from hybridcg._core.base.ranking cimport Ranked
 from hybridcg._core.escapes.sampler cimport (
     Sampler, adapt_sampler, add_square, close_generation, draw_generation,
 )
 from hybridcg._core.evaluation.gate cimport Evaluator, has_whole_numbers, is_constrained
 from hybridcg._core.evaluation.space cimport project
+from hybridcg._core.surrogate.quadratic cimport (
+    MOST_QUADRATIC_VARIABLES, Quadratic, add_point, find_axis, find_minimum, fit_quadratic,
+    open_quadratic, predict,
+)
 
 
 cdef bint suits_shortcut(const Evaluator* evaluator) noexcept nogil:

@@ -33,7 +33,6 @@ cdef struct Broker:
     int64_t jacobian_rows
     double* full_gradient  # only if a variable is fixed or whole, as is the next
     Rows* full_jacobian
-    int64_t* free_places  # of each variable among the free ones, or −1
 
     bint is_direct  # a plain function of the very variables that the solver has
     double* rows  # the points of a batch, with all variables

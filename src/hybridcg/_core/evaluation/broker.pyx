@@ -14,7 +14,7 @@ from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.constraints cimport settled_value
 from hybridcg._core.evaluation.losses cimport find_loss_gradient, total_loss
 from hybridcg._core.evaluation.sample cimport Sample
-from hybridcg._core.evaluation.space cimport Space, scatter
+from hybridcg._core.evaluation.space cimport Space, scatter, slope_of_scale
 from hybridcg._core.evaluation.task cimport Objective, Outputs
 
 cdef enum:
@@ -34,7 +34,7 @@ cdef void open_broker(
     const Outputs* outputs, int64_t most_points, double max_time,
 ) noexcept nogil:
     """`broker` must be zeroed."""
-    cdef int64_t i, least
+    cdef int64_t least
     broker.space, broker.objective, broker.outputs = space, objective, outputs
     broker.width = outputs.residual_count + outputs.nonlinear_count + outputs.linear.count
     broker.jacobian_rows = outputs.nonlinear_count
@@ -45,11 +45,6 @@ cdef void open_broker(
     if space.free_index != NULL:
         broker.full_gradient = reserve_vector(workspace, space.full_n)
         broker.full_jacobian = open_jacobian_rows(broker, workspace, space.full_n)
-        broker.free_places = <int64_t*> reserve(workspace, space.full_n, sizeof(int64_t))
-        if not workspace.failed:
-            memset(broker.free_places, 0xFF, space.full_n * sizeof(int64_t))
-            for i in range(space.n):
-                broker.free_places[space.free_index[i]] = i
     if objective.batch != NULL:
         broker.capacity = max(1, min(most_points, MOST_BATCH_NUMBERS // space.full_n))
         if broker.width > 0:  # a dense Jacobian's worth is allowed, where one is held anyway
@@ -84,7 +79,7 @@ cdef void complete_sample(
 
 cdef inline int64_t place_of(const Broker* broker, Row row, int64_t k) noexcept nogil:
     cdef int64_t column = column_of(row, k)
-    return column if broker.free_places == NULL else broker.free_places[column]
+    return column if broker.space.free_index == NULL else broker.space.places[column]
 
 
 cdef bint gather_row(const Broker* broker, Row row, Rows* rows) noexcept nogil:
@@ -101,7 +96,10 @@ cdef bint gather_row(const Broker* broker, Row row, Rows* rows) noexcept nogil:
         if 0 <= place < rows.n:
             if count < rows.n:
                 last_columns(rows)[kept] = place
-            entries[kept if count < rows.n else place] = row.entries[k] if row.entries else 0
+            entries[kept if count < rows.n else place] = (
+                row.entries[k] * slope_of_scale(broker.space, place, broker.space.full_x)
+                if row.entries else 0
+            )
             kept += 1
     return True
 
@@ -143,7 +141,7 @@ cdef void call_in_full(Broker* broker, const double* x, int64_t n, Sample* sampl
         find_loss_gradient(broker.outputs, n, sample)
     elif full.gradient != sample.gradient:
         for i in range(n):
-            sample.gradient[i] = full.gradient[space.free_index[i]]
+            sample.gradient[i] = full.gradient[space.free_index[i]] * slope_of_scale(space, i, x)
 
 
 cdef int64_t batch_size(const Broker* broker, int64_t wanted, double seconds_left) noexcept nogil:

@@ -1,7 +1,6 @@
 from libc.float cimport DBL_EPSILON, DBL_MAX, DBL_MIN
 from libc.math cimport INFINITY, NAN, fabs, frexp, isfinite, isnan, rint, sqrt
 from libc.stdint cimport int64_t
-from libc.string cimport memset
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.rows cimport Rows, add_scaled_row
@@ -22,19 +21,16 @@ cdef void keep_continuous_columns(
     Linear* linear, Workspace* workspace, const Space* space
 ) noexcept nogil:
     cdef int64_t j, k, size = linear.starts[linear.count], kept = 0
-    cdef int64_t* places = <int64_t*> reserve(workspace, space.full_n, sizeof(int64_t))
+    cdef const int64_t* places = space.places
     cdef int64_t* starts = <int64_t*> reserve(workspace, linear.count + 1, sizeof(int64_t))
     cdef int64_t* columns = <int64_t*> reserve(workspace, size, sizeof(int64_t))
     cdef double* entries = reserve_vector(workspace, size)
     if workspace.failed:
         return
-    memset(places, 0xFF, space.full_n * sizeof(int64_t))
-    for k in range(space.continuous):
-        places[space.free_index[k]] = k
     starts[0] = 0
     for j in range(linear.count):
         for k in range(linear.starts[j], linear.starts[j + 1]):
-            if places[linear.columns[k]] >= 0:
+            if 0 <= places[linear.columns[k]] < space.continuous:
                 columns[kept], entries[kept] = places[linear.columns[k]], linear.entries[k]
                 kept += 1
         starts[j + 1] = kept

@@ -102,7 +102,8 @@ cdef double refuse(Evaluator* evaluator, Sample* sample) noexcept nogil:
     if not is_blocked_by_constraint(evaluator):
         count_refusal(evaluator)
     sample.value, sample.violation = NAN, INFINITY
-    fill(evaluator.broker.width, sample.outputs, NAN)
+    if sample.outputs != evaluator.outputs:  # the rest of a long request may be refused too
+        fill(evaluator.broker.width, sample.outputs, NAN)
     if sample.gradient != NULL:
         fill(evaluator.n, sample.gradient, NAN)
     return INFINITY

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, NAN
+from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport square
@@ -10,10 +10,13 @@ from hybridcg._core.evaluation.constraints cimport meets_kept
 from hybridcg._core.evaluation.evaluator cimport reconsider
 from hybridcg._core.evaluation.gate cimport Evaluator, find_violation
 from hybridcg._core.evaluation.memo cimport Memo, key_of, open_memo, remember
+from hybridcg._core.evaluation.observations cimport MOST_OBSERVATIONS, observe
 from hybridcg._core.evaluation.region cimport Region, squared_distance
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 from hybridcg._core.evaluation.space cimport Space, gather, project, scatter
-from hybridcg._core.evaluation.task cimport Known, Linear
+from hybridcg._core.evaluation.task cimport Known, Linear, is_flagged
+
+cdef double LAST_DIGITS = 1e-13  # relative; numbers so near may share a place on a log scale
 
 
 cdef bint read_point(
@@ -28,7 +31,7 @@ cdef bint read_point(
     project(space, space.n, x)
     scatter(space, full, x)
     for i in range(space.full_n):
-        if full[i] != given[i]:
+        if not fabs(full[i] - given[i]) <= LAST_DIGITS * full[i] * is_flagged(space.task.is_log, i):
             return False
     return linear.is_kept == NULL or meets_kept(linear, full)
 
@@ -93,6 +96,8 @@ cdef const double* enter_known(
         read_point(known, evaluator, rows[k].index, x, full)
         sample = read_sample(known, evaluator, rows[k].index)
         remember(memo, key_of(n, x), &sample)
+        if evaluator.ledger.observations != NULL and k < MOST_OBSERVATIONS:
+            observe(evaluator.ledger.observations, x, &sample)
         if region != NULL and n > 0 and -INFINITY < rows[k].value < INFINITY:
             if k * MOST_LEADS * n < MOST_COMPARISONS:
                 add_lead(leads, region, x, rows[k].value)

@@ -8,6 +8,7 @@ from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.status cimport MAX_EVALS, NO_IMPROVEMENT, RUNNING, Status
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.history cimport History
+from hybridcg._core.evaluation.observations cimport Observations, observe
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 from hybridcg._core.evaluation.space cimport Space, contains
 from hybridcg._core.evaluation.task cimport Observer, Settings
@@ -29,6 +30,7 @@ cdef struct Ledger:
     Sample best  # or the first sample, until one has a finite value
     int64_t width  # of its outputs, which are the ledger's own copy
     History history  # of the feasible points
+    Observations* observations  # NULL unless a surrogate wants them
     bint has_improved  # since it was last cleared
     # In noise no draw reaches the target, and the first estimate ends the contest of draws.
     bint is_noisy
@@ -120,6 +122,8 @@ cdef inline double record(
         require(ledger.evaluations < ledger.max_evals, "no evaluation exceeds the budget")
     ledger.evaluations += 1
     ledger.gradients += (sample.gradient != NULL and rank < INFINITY) or sample.jacobian != NULL
+    if ledger.observations != NULL:
+        observe(ledger.observations, x, sample)
     if rank < ledger.best_value:
         improve(ledger, x, sample, is_near)
     elif rank == ledger.best_value and (

@@ -52,6 +52,8 @@ cdef Merit* open_merit(
 cdef void restart_merit(Merit* merit, bint is_on, double highest) noexcept nogil
 # Call after changing the multipliers or the penalties.
 cdef void revise_lowest(Merit* merit) noexcept nogil
+# Whether the lowest point misses the constraints by more than a scale. It bounds nothing there.
+cdef bint is_lowest_remote(Merit* merit) noexcept nogil
 
 # Of a sample with this rank at x. Finite or +infinity.
 cdef double find_merit(

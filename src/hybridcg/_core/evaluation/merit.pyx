@@ -63,6 +63,11 @@ cdef void revise_lowest(Merit* merit) noexcept nogil:
         merit.lowest = augment(merit, kept[merit.constraints.count], kept)
 
 
+cdef bint is_lowest_remote(Merit* merit) noexcept nogil:
+    revise_lowest(merit)
+    return merit.gap > merit.penalty
+
+
 cdef double find_merit(
     Merit* merit, const double* x, const Sample* sample, double rank
 ) noexcept nogil:

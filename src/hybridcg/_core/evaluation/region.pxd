@@ -1,12 +1,17 @@
 # Where a global search looks. A variable with no finite range is open: its range is a
 # neighbourhood of the best point that widens each time it is asked to.
 
+from libc.math cimport fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.random cimport Random
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.task cimport Task
+
+cdef extern from *:
+    const double CHOICE_GAP "0.5"  # between any two options, in widths: as of two whole numbers
+    const double OFF_CENTRE "0.01"  # in widths; the centre itself is often a point of symmetry
 
 
 cdef struct Region:
@@ -25,7 +30,13 @@ cdef void open_region(
     const double* start,
 ) noexcept nogil
 cdef void widen_region(Region* region, Random* random) noexcept nogil
+# Centres each open range on the best point. Its radius is `factor` times its size or `least`.
+cdef void follow_best(Region* region, double factor, double least) noexcept nogil
 cdef void draw_from_region(const Region* region, Random* random, double* x) noexcept nogil
+# Within so many widths of it. A choice has none, and takes any option.
+cdef void draw_near_centre(
+    const Region* region, Random* random, double reach, double* x
+) noexcept nogil
 
 
 cdef inline double squared_distance(
@@ -33,8 +44,10 @@ cdef inline double squared_distance(
 ) noexcept nogil:
     """In widths of the region. Stops adding once the sum passes `enough`."""
     cdef double total = 0, gap
-    cdef int64_t i
-    for i in range(region.evaluator.n):
+    cdef int64_t i, ordered = region.evaluator.space.ordered
+    for i in range(ordered, region.evaluator.n):
+        total += CHOICE_GAP * CHOICE_GAP * (fabs(a[i] - b[i]) > 0.5)
+    for i in range(ordered):
         gap = (a[i] - b[i]) * region.inverse_width[i]
         total += gap * gap
         if i % 8 == 7 and total > enough:  # testing every term costs more than it saves

@@ -2,10 +2,10 @@ from libc.math cimport fabs, pow
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
-from hybridcg._core.base.random cimport Random, uniform
+from hybridcg._core.base.random cimport Random, uniform, uniform_between
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 from hybridcg._core.evaluation.gate cimport Evaluator
-from hybridcg._core.evaluation.space cimport gather, lower_bound, upper_bound
+from hybridcg._core.evaluation.space cimport gather, lower_bound, stepped, upper_bound
 from hybridcg._core.evaluation.task cimport Task
 
 cdef double WIDEST_RANGE = 1e150  # beyond it a bound stands for "no bound"
@@ -51,7 +51,8 @@ cdef void open_region(
         ):
             low, high = larger(low, region.lower[i]), smaller(high, region.width[i])
         if i >= evaluator.space.continuous:  # so that rounding gives the ends their full chance
-            low, high = low - 0.5, high + 0.5
+            low = stepped(evaluator.space, i, low, -0.5)
+            high = stepped(evaluator.space, i, high, 0.5)
         region.lower[i], region.width[i], region.radius[i] = low, high - low, 0
         region.inverse_width[i] = 1 / region.width[i]
         if not high - low <= WIDEST_RANGE:
@@ -64,17 +65,19 @@ cdef void open_region(
 cdef void widen_region(Region* region, Random* random) noexcept nogil:
     if not region.is_open or region.evaluator.ledger.evaluations == 0:
         return
-    cdef Evaluator* evaluator = region.evaluator
     # The factor is drawn afresh, so that the near neighbourhood is never given up.
     region.reach = smaller(region.reach * REACH_GROWTH, GREATEST_REACH)
     cdef double factor = pow(region.reach, square(uniform(random)))
     # A small start may mean small units or a lucky zero, so both readings get their turn.
-    cdef double least = 1 if uniform(random) < 0.5 else 0
+    follow_best(region, factor, 1 if uniform(random) < 0.5 else 0)
+
+
+cdef void follow_best(Region* region, double factor, double least) noexcept nogil:
     cdef double centre
     cdef int64_t i
-    for i in range(evaluator.n):
+    for i in range(region.evaluator.n):
         if region.radius[i] > 0:
-            centre = evaluator.ledger.best_x[i]
+            centre = region.evaluator.ledger.best_x[i]
             centre_on(
                 region, i, centre, factor * larger(larger(region.radius[i], least), fabs(centre))
             )
@@ -84,3 +87,13 @@ cdef void draw_from_region(const Region* region, Random* random, double* x) noex
     cdef int64_t i
     for i in range(region.evaluator.n):
         x[i] = region.lower[i] + uniform(random) * region.width[i]
+
+
+cdef void draw_near_centre(
+    const Region* region, Random* random, double reach, double* x
+) noexcept nogil:
+    cdef int64_t i
+    for i in range(region.evaluator.n):
+        if i == region.evaluator.space.ordered:
+            reach = 0.5
+        x[i] = region.lower[i] + region.width[i] * uniform_between(random, 0.5 - reach, 0.5 + reach)

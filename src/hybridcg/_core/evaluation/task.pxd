@@ -118,7 +118,9 @@ cdef struct Task:
     const double* upper
     const double* region_lower  # where a global search looks: both or neither
     const double* region_upper
-    const unsigned char* is_whole  # for each variable
+    const unsigned char* is_whole  # for each variable, as are the next two
+    const unsigned char* is_log
+    const unsigned char* is_choice  # a whole number that only names one of some options
     Outputs outputs
     bint start_is_steady  # nothing writes to it during the run, so it needs no copy
     Known known
@@ -173,3 +175,11 @@ cdef struct Settings:
     const int64_t* earlier_budgets
     int64_t earlier_budget_count
     PublishedSettings published
+
+
+cdef inline bint is_flagged(const unsigned char* flags, int64_t i) noexcept nogil:
+    return flags != NULL and flags[i]
+
+
+cdef inline bint takes_whole_values(const Task* task, int64_t i) noexcept nogil:
+    return is_flagged(task.is_whole, i) or is_flagged(task.is_choice, i)

@@ -10,6 +10,9 @@ from hybridcg._core.base.qp cimport QP_SOLVED, Qp, open_qp, solve_qp, start_qp
 from hybridcg._core.base.triangles cimport absorb_row, absorb_rows, orthogonalize_rows
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.base.workspace cimport Workspace, open_workspace, release
+from hybridcg._core.descent.constrained.damped_bfgs cimport (
+    DampedBfgs, open_damped_bfgs, reset_hessian, update_hessian,
+)
 from hybridcg._core.descent.fits.trust_region cimport (
     TrustRegion, find_step, open_trust_region, predicted_decrease,
 )
@@ -37,6 +40,21 @@ cdef class Memory:
 
 cdef object array_of(int64_t count, const double* numbers):
     return np.array([numbers[i] for i in range(count)])
+
+
+def damped_bfgs(double[:, ::1] moves, double[:, ::1] changes):
+    """The factor after these updates of the identity."""
+    cdef int64_t k, n = moves.shape[1]
+    cdef Memory memory = Memory(n)
+    cdef DampedBfgs hessian
+    open_damped_bfgs(&hessian, &memory.workspace, n)
+    if memory.workspace.failed:
+        raise MemoryError
+    reset_hessian(&hessian, 1)
+    changes = changes.copy()
+    for k in range(len(moves)):
+        update_hessian(&hessian, &moves[k, 0], &changes[k, 0])
+    return array_of(n * n, hessian.factor).reshape(n, n)
 
 
 def cholesky(double[:, ::1] matrix, double shift):

@@ -29,8 +29,10 @@ cdef class Solve(Plan):
     cdef void dismiss_dispatcher(self) noexcept
     cdef object memory_error(self)
     cdef object take_error(self)
+    cdef object end_without_memory(self)
     cdef tuple random_state(self)
     cdef tuple best(self)
     cdef object read_result(self)
     cdef object read_with_early_answers(self)
+    cdef object copy_resumed(self)
     cdef int set_status(self, result, int status, bint success) except -1

@@ -10,11 +10,11 @@ from libc.string cimport memcpy
 from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.base.random cimport seed_random
 from hybridcg._core.base.status cimport (
-    CALLBACK_STOP, INTERRUPTED, MAX_EVALS, OUT_OF_MEMORY, RUNNING,
+    CALLBACK_STOP, ERROR_RAISED, INTERRUPTED, MAX_EVALS, OUT_OF_MEMORY, RUNNING,
 )
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, add_entry
-from hybridcg._core.evaluation.evaluator cimport stop
+from hybridcg._core.evaluation.evaluator cimport evaluate, stop
 from hybridcg._core.evaluation.gate cimport is_constrained
 from hybridcg._core.evaluation.history cimport Improvement, note_improvement
 from hybridcg._core.evaluation.ledger cimport Ledger, end_run
@@ -43,7 +43,7 @@ from hybridcg._results import status as statuses
 from hybridcg._results.evaluations import Evaluations, Layout, Table
 from hybridcg._results.journal import Journal
 from hybridcg._results.outputs import finish_result
-from hybridcg._results.result import HISTORY_TYPE, Progress, Result, catch_up
+from hybridcg._results.result import HISTORY_TYPE, Progress, Result, catch_up, with_space
 from hybridcg._solving.tracing import find_listener
 
 cdef extern from *:
@@ -131,6 +131,9 @@ cdef class Solve(Plan):
             self.seed(self.request.rng)
         if self.known is not None and self.has_outputs:
             sizes = self.known.layout.residuals, [*self.known.layout.nonlinear]
+        elif self.has_outputs and not self.request.is_told:
+            sizes = self.declared_sizes()  # so that memory is reserved before the first call
+            (<PythonOutputs> self.python).has_declared_sizes = sizes is not None
         if self.journal is not None:
             self.run.random.state = self.journal.random_state
             return self.keep_journal(self.journal.sizes or sizes)
@@ -206,9 +209,23 @@ cdef class Solve(Plan):
 
     cdef object take_error(self):
         if self.run.ledger.status == OUT_OF_MEMORY:
-            raise self.memory_error()
+            return self.end_without_memory()
         # The traceback's frames may refer to this object.
         error, self.python.error = self.python.error, None
+        return error
+
+    cdef object end_without_memory(self):
+        """Raises the error, unless there is a result for it to carry."""
+        cdef Ledger* ledger = &self.run.ledger
+        error = self.memory_error()
+        if self.has_outputs and ledger.width == 0:
+            raise error
+        if self.has_outputs and (<PythonOutputs> self.python).first_answers is not None:
+            ledger.status = RUNNING
+            evaluate(&self.run.evaluator, ledger.best_x, NULL)  # the call that showed the sizes
+        if ledger.evaluations == 0:
+            raise error
+        ledger.status = ERROR_RAISED
         return error
 
     def has_caught_up(self):
@@ -228,7 +245,7 @@ cdef class Solve(Plan):
     def result(self):
         """Of the run so far."""
         if self.resumed is not None and self.run.journal.unreplayed > 0:
-            result = copy_object(self.resumed)
+            result = self.copy_resumed()
             self.set_status(result, self.run.ledger.status, False)
             if self.run.journal.has_news or self.journal.lacks_points:
                 result._evaluations = self.evaluations()
@@ -248,6 +265,7 @@ cdef class Solve(Plan):
             if self.resumed is not None and self.resumed.evaluations is not None:
                 result._evaluations = self.resumed.evaluations
                 result._attached = self.resumed._attached
+                with_space(result, self.space)
         return result
 
     cdef object evaluations(self):
@@ -263,18 +281,21 @@ cdef class Solve(Plan):
         )
         return Evaluations(
             self.task.n, tables, self.keeper.words(), layout, self.known_tables,
-            was_complete and self.keeper.is_complete,
+            was_complete and self.keeper.is_complete, self.space,
         )
 
     def spent_result(self):
         """The resumed one, if the budget would not even pay for its outputs again; or else None."""
         if not (self.has_outputs and 0 < self.settings.max_evals <= self.resumed.nfev):
             return None
-        result = copy_object(self.resumed)
+        result = self.copy_resumed()
         self.set_status(
             result, MAX_EVALS, self.settings.is_global and self.settings.target == -INFINITY
         )
         return result
+
+    cdef object copy_resumed(self):
+        return with_space(copy_object(self.resumed), self.space)
 
     cdef int set_status(self, result, int status, bint success) except -1:
         """Of an earlier result, unless it has no point to show."""
@@ -309,7 +330,8 @@ cdef class Solve(Plan):
         result.x, result.fun, result.nfev, result.njev, result.nit = self.best()
         result.status = status = STATUSES[<int> ledger.status]
         result.success, result.message = is_success(&self.run), message_of(self, status)
-        result.method, result.history, result._extras = self.method, history, extras_of(&self.run)
+        result.method, result.history, result._space = self.method, history, self.space
+        result._extras = extras_of(&self.run, data_of(result.x))
         result._minima_table, result._random_state = minima_table(&self.run), self.random_state()
         result._attached = result._evaluations = result._minima = None
         if self.has_outputs:
@@ -331,6 +353,7 @@ cdef class Solve(Plan):
         cdef list copies = []
         for k in range(4):
             copies.append((<char*> arrays[k])[:sizes[k] * sizeof(double)] if sizes[k] else b"")
+        ledger.observations = NULL
         try:
             enter_early_answers(self.run.window)
             return self.read_result()
@@ -364,7 +387,7 @@ cdef void report_iteration(void* data) noexcept with gil:
     if self.run.journal.unreplayed > 0:
         return
     try:
-        answer = self.request.callback(Progress(*self.best(), best_excess(&self.run)))
+        answer = self.request.callback(Progress(*self.best(), best_excess(&self.run), self.space))
         # Only True itself: `lambda state: file.write(...)` returns a count, and means no stop.
         if answer is True or answer is np.True_:
             stop(&self.run.evaluator, CALLBACK_STOP)

@@ -112,6 +112,21 @@ cdef class PythonOutputs(PythonObjective):
         ]
         return 0
 
+    cdef int check_declared_sizes(self, answers) except -1:
+        """Raises what `describe` would have, of the sizes that these answers have."""
+        declared, self.has_declared_sizes = (self.residual_count, self.sizes), False
+        try:
+            self.read_sizes(answers)
+            if self.sparsity is not None:
+                check_rows(self.sparsity, self.residual_count, -1)
+            for each, size in zip(self.constraints, self.sizes):
+                each.limits(size)
+                if each.sparsity is not None:
+                    check_rows(each.sparsity, size, each.number)
+        finally:
+            self.residual_count, self.sizes = declared
+        return 0
+
     cdef int describe(self, Outputs* outputs) except -1:
         cdef int64_t count = sum(self.sizes), first = 0
         if count > 0:
@@ -136,6 +151,8 @@ cdef class PythonOutputs(PythonObjective):
         return 0
 
     cdef int read_row(self, answers, double* value, double* outputs) except -1:
+        if self.has_declared_sizes:
+            self.check_declared_sizes(answers)
         answer = answers[0]
         if self.native is None:
             answer = as_pair(answer)[0] if self.jac is True else answer

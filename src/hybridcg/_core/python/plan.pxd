@@ -19,6 +19,7 @@ cdef class Plan:
     cdef readonly object bounds
     cdef readonly object region
     cdef readonly object is_whole
+    cdef readonly object space  # of named variables, or None
     cdef object constraints
     cdef object known  # the next two in one table; None if none of theirs can be used
     cdef tuple known_tables
@@ -26,9 +27,11 @@ cdef class Plan:
     cdef bint keeps_record
 
     cdef int read_functions(self) except -1
+    cdef int read_space(self) except -1
     cdef int read_domain(self) except -1
     cdef int read_outputs(self) except -1
     cdef int read_record(self) except -1
     cdef int read_settings(self) except -1
     cdef int read_concurrency(self) except -1
+    cdef object declared_sizes(self)
     cdef void set_start(self, start) noexcept

@@ -13,13 +13,17 @@ from hybridcg._core.search.solver cimport default_settings
 from hybridcg._core.search.validation cimport check_task
 
 import types
+from collections.abc import Mapping
 
 from hybridcg._core.problems.problem import Problem
 from hybridcg._designs import Design
 from hybridcg._inputs import domain, known, options
 from hybridcg._inputs.compiled import as_native
 from hybridcg._inputs.constraints import read_constraints
-from hybridcg._inputs.sparsity import read_sparsity
+from hybridcg._inputs.named import ByName, named_constraint
+from hybridcg._inputs.space import Space
+from hybridcg._inputs.sparsity import count_rows, read_sparsity
+from hybridcg._results.saved_space import check_same_space
 
 cnp.import_array()
 
@@ -93,6 +97,7 @@ cdef class Plan:
         self.request, self.resumed, self.journal = request, resumed, journal
         self.settings = default_settings(request.is_global)
         self.read_functions()
+        self.read_space()
         self.read_domain()
         self.read_outputs()
         self.read_record()
@@ -131,10 +136,38 @@ cdef class Plan:
         self.start, self.task.start = start, data_of(start)
         self.task.start_is_steady = not self.settings.ends_in_descent
 
+    cdef int read_space(self) except -1:
+        request, bounds = self.request, self.request.bounds
+        if bounds is not None and type(bounds) is not list and not cnp.PyArray_Check(bounds):
+            if isinstance(bounds, Mapping):
+                self.space = Space(bounds)
+        if self.resumed is not None:
+            check_same_space(
+                self.resumed._space, self.space, "the result in resume",
+                "give the same bounds, or pass the result as known=",
+            )
+        if self.space is None:
+            return 0
+        if type(self.fun) is Design:
+            raise ValueError("a built-in design takes no named variables")
+        for name in ("region", "integrality"):
+            if getattr(request, name) is not None:
+                raise ValueError(f"named variables have their own ranges and kinds; drop {name}")
+        self.task.is_log = <unsigned char*> data_of(self.space.is_log)
+        self.task.is_choice = <unsigned char*> data_of(self.space.is_choice)
+        if not (request.is_told or isinstance(self.fun, NativeFunction)):
+            self.fun = ByName(self.fun, self.space, "pair" if self.jac is True else "value")
+        if callable(self.jac):
+            self.jac = ByName(self.jac, self.space, "derivatives")
+        return 0
+
     cdef int read_domain(self) except -1:
         request, fun = self.request, self.fun
         start, bounds, region = request.x0, request.bounds, request.region
-        n, source = None, ""
+        n, source, integrality = None, "", request.integrality
+        if self.space is not None:
+            start = None if start is None else self.space.read_start(start)
+            bounds, integrality = self.space.bounds, self.space.is_whole
         if start is not None:
             start = domain.read_start(start)
             n, source = len(start), "x0"
@@ -166,8 +199,8 @@ cdef class Plan:
             raise TypeError(f"give {needed}, so that the solver knows where to start")
         self.task.n, self.settings.ends_in_descent = n, request.ends_in_descent
         self.set_start(start)
-        if request.integrality is not None:
-            self.is_whole = domain.read_integrality(request.integrality, n)
+        if integrality is not None:
+            self.is_whole = domain.read_integrality(integrality, n)
             self.task.is_whole = <unsigned char*> data_of(self.is_whole)
         return 0
 
@@ -185,6 +218,8 @@ cdef class Plan:
             self.constraints = read_constraints(request.constraints, self.task.n)
         self.has_outputs = outputs.is_fit or self.constraints is not None
         self.nonlinear = [] if self.constraints is None else self.constraints.nonlinear
+        if self.space is not None:
+            self.nonlinear = [named_constraint(each, self.space) for each in self.nonlinear]
         if self.constraints is None:
             return 0
         outputs.is_constrained, outputs.has_equality = True, self.constraints.has_equality
@@ -196,6 +231,12 @@ cdef class Plan:
                 data_of(linear.upper), <unsigned char*> data_of(linear.is_kept),
             )
         return 0
+
+    cdef object declared_sizes(self):
+        """Of the outputs, if they are known without a call; or else None."""
+        count = count_rows(self.sparsity) if self.task.outputs.is_fit else 0
+        sizes = [each.size for each in self.nonlinear]
+        return None if count is None or None in sizes else (count, sizes)
 
     cdef int read_record(self) except -1:
         request, self.known_tables, self.earlier_tables = self.request, (), ()
@@ -212,7 +253,9 @@ cdef class Plan:
             tables = [*record._known]
             self.earlier_tables = record._tables if self.journal is None else self.journal.earlier
         if request.known is not None:
-            for table in known.read_known(request.known, self.task.n, is_fit, self.nonlinear):
+            for table in known.read_known(
+                request.known, self.task.n, is_fit, self.nonlinear, self.space
+            ):
                 if not any([table.equals(each) for each in tables]):  # the script is run again
                     tables.append(table)
         self.known_tables = tuple(tables)

@@ -11,4 +11,4 @@ cdef object new_array(int dimensions, int64_t rows, int64_t columns, int kind)
 cdef object minima_table(Run* run)
 
 # The arrays that only some runs have. Those of the constraints are in the core's order.
-cdef dict extras_of(Run* run)
+cdef dict extras_of(Run* run, const double* x)

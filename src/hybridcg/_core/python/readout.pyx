@@ -12,7 +12,9 @@ from hybridcg._core.escapes.explorer cimport is_worth_checking
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
 from hybridcg._core.evaluation.gate cimport constraint_values, is_constrained
 from hybridcg._core.evaluation.ledger cimport Ledger
-from hybridcg._core.evaluation.space cimport Space, full_index, is_blocked, scatter
+from hybridcg._core.evaluation.space cimport (
+    Space, full_index, is_blocked, scatter, slope_of_scale,
+)
 from hybridcg._core.search.run cimport Run
 from hybridcg._core.search.solver cimport best_fit, best_multipliers, best_point
 
@@ -65,7 +67,7 @@ cdef object minima_table(Run* run):
     return table
 
 
-cdef int add_derivatives(Run* run, dict extras) except -1:
+cdef int add_derivatives(Run* run, const double* x, dict extras) except -1:
     cdef const Derivatives* derivatives = &run.derivatives
     cdef const Space* space = &run.space
     cdef int64_t i, j, n = space.full_n, count = space.continuous
@@ -73,7 +75,7 @@ cdef int add_derivatives(Run* run, dict extras) except -1:
     cdef double* numbers = data_of(array)
     fill(n, numbers, NAN)
     for i in range(count):
-        numbers[full_index(space, i)] = derivatives.gradient[i]
+        numbers[full_index(space, i)] = derivatives.gradient[i] / slope_of_scale(space, i, x)
     if derivatives.has_inverse and n <= MOST_DENSE_RESULT:
         extras["hess_inv"] = array = new_array(2, n, n, cnp.NPY_DOUBLE)
         numbers = data_of(array)
@@ -82,6 +84,7 @@ cdef int add_derivatives(Run* run, dict extras) except -1:
             for j in range(count):
                 numbers[full_index(space, i) * n + full_index(space, j)] = (
                     derivatives.inverse_hessian[i * count + j]
+                    * slope_of_scale(space, i, x) * slope_of_scale(space, j, x)
                 )
     return 0
 
@@ -123,10 +126,10 @@ cdef int add_fit(Run* run, dict extras) except -1:
     return 0
 
 
-cdef dict extras_of(Run* run):
+cdef dict extras_of(Run* run, const double* x):
     cdef dict extras = {}
     if belong_to_best(&run.derivatives, &run.ledger):
-        add_derivatives(run, extras)
+        add_derivatives(run, x, extras)
     if run.ledger.is_noisy:
         extras["fun_stderr"] = copy_of(0, 1, &run.ledger.error)
     if is_constrained(&run.evaluator):

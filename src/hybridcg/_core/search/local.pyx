@@ -88,7 +88,15 @@ cdef bint finds_feasible_point(const Local* local) noexcept nogil:
     return False
 
 
-cdef double SLACK_GROWTH = 3  # with each round that has failed to reach the bound
+cdef inline bint has_seen_lower(const Descent* descent) noexcept nogil:
+    """The result is the lowest point seen, so that is the one that must be a minimum."""
+    cdef const Stepper* stepper = &descent.stepper
+    return stepper.gtol < 0 and descent.gate.ledger.best_value < descent.record and (
+        incumbent_of(&descent.gate).value < stepper.value - same_value(stepper)
+    )
+
+
+cdef double SLACK_GROWTH = 1.5  # with each round that has failed to reach the bound
 cdef double MOST_GROWTH = 1e3  # of the penalty, in one round
 
 
@@ -101,12 +109,11 @@ cdef Outcome judge_end(const Local* local, Outcome outcome) noexcept nogil:
     cdef bint is_precise = stepper.gtol < 0
     if is_penalized(gate):
         gate.merit.slack *= SLACK_GROWTH ** descent.futile_rounds
-    # The result is the lowest point seen, so that is the one that must be a minimum.
-    if outcome == AT_MINIMUM and is_precise and gate.ledger.best_value < descent.record and (
-        incumbent_of(gate).value < stepper.value - same_value(stepper)
-    ):
+    if outcome == AT_MINIMUM and has_seen_lower(descent):
         return UNDECIDED
     outcome = confirm(descent, outcome, local.start, FOR_EVERYTHING if is_precise else FOR_SYMMETRY)
+    if outcome == AT_MINIMUM and has_seen_lower(descent):
+        return UNDECIDED
     # Penalties round off what made SQP hand over, so that differences no longer show it.
     if outcome == AT_MINIMUM and is_precise and is_penalized(gate) and descent.has_handed_over:
         if can_vouch(sampler) and not stepper.exact:

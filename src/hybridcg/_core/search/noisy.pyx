@@ -20,6 +20,7 @@ from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport OUTLINE, Settings
 from hybridcg._core.evaluation.trace cimport trace
 from hybridcg._core.search.first_point cimport sample_first_point
+from hybridcg._core.search.opening cimport Opening, open_in_noise, open_opening
 from hybridcg._core.search.run cimport Run
 
 
@@ -38,6 +39,7 @@ cdef struct Contest:
     Estimate standing  # of the champion
     double* point  # of the last estimate, as it was evaluated
     double* scale
+    const double* start  # of the first run; NULL for none
     int64_t runs
     int64_t explored  # evaluations spent on challengers
     int64_t last_assessed  # counts of evaluations, as is the next
@@ -141,7 +143,7 @@ cdef void start_challenger(Contest* contest) noexcept nogil:
     cdef Region* region = &run.region
     cdef int64_t i, n = contest.evaluator.n
     cdef int64_t population = <int64_t> (FIRST_POPULATION * default_population(n))
-    cdef const double* start = run.start if contest.runs == 0 else contest.champion.x
+    cdef const double* start = contest.start if contest.runs == 0 else contest.champion.x
     cdef double spread = GLOBAL_SPREAD
     contest.runs += 1
     if not run.settings.is_global:
@@ -278,11 +280,23 @@ cdef void take_turn(Contest* contest) noexcept nogil:
     contest.has_seen_slope |= champion.sampler.value_range > 0
 
 
+cdef const double* start_from_opening(Contest* contest, Opening* opening) noexcept nogil:
+    cdef Sampler* sampler = &contest.champion.sampler
+    cdef const double* best = open_in_noise(
+        opening, contest.evaluator, spent(contest) + room_in(contest), sampler.points,
+        sampler.values,
+    )
+    return best if best != NULL else contest.run.start
+
+
 cdef void search_in_noise(Run* run, Evaluator* evaluator, Workspace* workspace) noexcept nogil:
     sample_first_point(run, evaluator)
     if evaluator.n == 0:
         return
     cdef Contest* contest = <Contest*> reserve(workspace, 1, sizeof(Contest))
+    cdef Opening* opening = NULL
+    if run.settings.is_global:
+        opening = open_opening(workspace, &run.region, &run.random, run.start != NULL)
     if contest != NULL:
         contest.run, contest.evaluator = run, evaluator
         contest.champion, contest.challenger = &contest.averagers[0], &contest.averagers[1]
@@ -298,6 +312,7 @@ cdef void search_in_noise(Run* run, Evaluator* evaluator, Workspace* workspace) 
     contest.last_gain = spent(contest)
     if run.start != NULL:  # a problem with outputs has been measured there
         evaluate(evaluator, run.start, NULL)
+    contest.start = run.start if opening == NULL else start_from_opening(contest, opening)
     challenge(contest)
     while running(evaluator):
         take_turn(contest)

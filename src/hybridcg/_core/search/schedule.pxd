@@ -9,6 +9,7 @@ from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.escapes.explorer cimport Explorer, Findings
 from hybridcg._core.escapes.sampler cimport Sampler
 from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.search.opening cimport Opening
 from hybridcg._core.search.run cimport Run
 
 cdef enum:
@@ -34,6 +35,7 @@ cdef struct Search:
     Run* run
     Workspace* workspace
     Findings findings
+    Opening* opening  # NULL unless the budget is small
     Account accounts[ESCAPES]
     Sampler* sampler  # for a verdict on rough ground; NULL if none will be given
     bint has_accounts

@@ -11,8 +11,8 @@ from hybridcg._core.escapes.coordinates cimport coordinates_escape
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.evolution cimport evolution_escape
 from hybridcg._core.escapes.explorer cimport (
-    Explorer, Findings, gradient_cost, is_clearly_lower, is_worth_checking, open_explorer, polish,
-    start_findings,
+    Explorer, Findings, explore, gradient_cost, is_clearly_lower, is_worth_checking, open_explorer,
+    polish, start_findings,
 )
 from hybridcg._core.escapes.finishing cimport finishing_escape
 from hybridcg._core.escapes.hops cimport hops_escape
@@ -31,6 +31,7 @@ from hybridcg._core.evaluation.trace cimport trace
 from hybridcg._core.search.first_point cimport sample_first_point
 from hybridcg._core.search.last_check cimport open_last_check
 from hybridcg._core.search.local cimport Local, settle
+from hybridcg._core.search.opening cimport is_opening, open_opening, take_opening_turn
 from hybridcg._core.search.run cimport Run
 
 # The first runs alone for as long as no value has been finite.
@@ -88,6 +89,9 @@ cdef void join_search(Search* search, Explorer* explorer, Evaluator* evaluator) 
         if add_instance(search, k, explorer) != NULL:
             search.accounts[k].clock = TABLE[k].entry(explorer)
     search.has_accounts = True
+    search.opening = open_opening(
+        search.workspace, &run.region, &run.random, run.task.start != NULL
+    )
     # With a budget, the escapes spend what is left. The memory is taken now, while nothing is lost.
     if run.ledger.patience > 0 and evaluator.n <= MOST_DENSE_SAMPLER_VARIABLES:
         if not has_whole_numbers(evaluator):
@@ -230,6 +234,11 @@ cdef void begin_search(Search* search, Explorer* explorer) noexcept nogil:
     cdef Evaluator* evaluator = explorer.evaluator
     search.has_begun = True
     sample_first_point(search.run, evaluator)
+    if is_opening(search.opening):
+        if search.opening.has_start and not search.run.has_known_start:
+            copy(evaluator.n, explorer.point, search.run.start)
+            evaluate(evaluator, explorer.point, NULL)
+        return
     if evaluator.n > 0 and has_many_leads(explorer):
         try_guesses(explorer, search.workspace)
         copy(evaluator.n, search.run.start, evaluator.ledger.best_x)
@@ -238,11 +247,28 @@ cdef void begin_search(Search* search, Explorer* explorer) noexcept nogil:
     search.findings.last_gain = evaluator.overall.evaluations
 
 
+cdef double OPENED_LENGTH = 0.1  # in widths, of the first step after the opening
+
+
+cdef void leave_opening(Search* search, Explorer* explorer) noexcept nogil:
+    cdef const Ledger* ledger = explorer.evaluator.ledger
+    if ledger.best_value == INFINITY:
+        return
+    if search.opening.has_start:
+        check_best(search, explorer, ledger.best_x, True)
+    else:
+        explore(explorer, ledger.best_x, ledger.best_value, OPENED_LENGTH, INFINITY, 0)
+    search.findings.last_gain = explorer.evaluator.overall.evaluations
+
+
 cdef void take_turn(Search* search, Explorer* explorer) noexcept nogil:
     cdef const Ledger* ledger = explorer.evaluator.ledger
     cdef const Ledger* overall = explorer.evaluator.overall
     if not search.has_begun:
         begin_search(search, explorer)
+    elif is_opening(search.opening):
+        if not take_opening_turn(search.opening, explorer.evaluator, explorer.point):
+            leave_opening(search, explorer)
     elif search.checks == 0 and best_needs_checking(explorer):
         check_best(search, explorer, ledger.best_x, False)
     elif search.checks == 0 and overall.awaits_verdict and (

@@ -23,8 +23,9 @@ from hybridcg._core.evaluation.ledger cimport (
     DEFAULT_EVALS_PER_VARIABLE, Ledger, end_run, may_evaluate, open_ledger, start_budgets,
 )
 from hybridcg._core.evaluation.memo cimport affordable_records, open_memo
+from hybridcg._core.evaluation.observations cimport open_observations
 from hybridcg._core.evaluation.region cimport open_region
-from hybridcg._core.evaluation.space cimport gather, open_space, scatter
+from hybridcg._core.evaluation.space cimport gather, open_space, project, scatter
 from hybridcg._core.evaluation.task cimport (
     AUTO, Objective, Outputs, PublishedSettings, Settings, Task,
 )
@@ -37,6 +38,7 @@ from hybridcg._core.search.first_point cimport (
 )
 from hybridcg._core.search.local cimport run_auto_local
 from hybridcg._core.search.noisy cimport search_in_noise
+from hybridcg._core.search.opening cimport suits_opening
 from hybridcg._core.search.published.hybrid cimport run_hybrid
 from hybridcg._core.search.published.local_cg cimport run_published_local
 from hybridcg._core.search.run cimport Run
@@ -110,7 +112,7 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     run.task, run.settings = task[0], settings[0]
     run.journal.broker, run.journal.ledger = &run.broker, &run.ledger
     open_workspace(&run.workspace, task.n)
-    open_space(&run.space, &run.workspace, task)
+    open_space(&run.space, &run.workspace, &run.task)
     open_ledger(&run.ledger, &run.workspace, &run.space, task.observer)
     evaluator.space, evaluator.ledger, evaluator.broker = &run.space, &run.ledger, &run.broker
     evaluator.n, evaluator.constraints = run.space.n, &run.constraints
@@ -139,6 +141,8 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     if run.workspace.failed:
         return False
     copy(evaluator.n, run.ledger.best_x, run.start if run.start != NULL else run.region.lower)
+    if run.start == NULL:  # the region of a whole number reaches beyond its bounds
+        project(&run.space, evaluator.n, run.ledger.best_x)
     return True
 
 
@@ -166,6 +170,13 @@ cdef bint place_first_point(Run* run) noexcept nogil:
     return running(&run.evaluator)
 
 
+cdef inline bint wants_observations(const Run* run) noexcept nogil:
+    """A journal of format 2 gives up its points only to a run that begins as its own did."""
+    return run.settings.is_global and run.settings.rule == AUTO and (
+        run.journal.pointless == NULL and suits_opening(&run.evaluator)
+    )
+
+
 cdef bint measure_run(Run* run) noexcept nogil:
     cdef const Objective* objective = &run.task.objective
     if objective.measure != NULL and not objective.measure(
@@ -175,6 +186,8 @@ cdef bint measure_run(Run* run) noexcept nogil:
         return False
     if objective.vector != NULL:
         open_gate(run)
+    if not run.workspace.failed and wants_observations(run):
+        run.ledger.observations = open_observations(&run.workspace, run.space.n, run.broker.width)
     if run.task.known.count > 0 and not run.workspace.failed:
         start_from_known(run)
     return not run.workspace.failed
@@ -295,7 +308,8 @@ cdef const double* best_multipliers(const Run* run) noexcept nogil:
 cdef double best_fit(Run* run, double* inverse, double* variances) noexcept nogil:
     if not (run.derivatives.fit.is_known and belong_to_best(&run.derivatives, &run.ledger)):
         return -1
+    best_point(run, run.first_point)
     cdef int64_t spare = run.task.outputs.residual_count - invert_fit(
-        &run.derivatives.fit, &run.space, inverse, variances
+        &run.derivatives.fit, &run.space, run.first_point, inverse, variances
     )
     return run.ledger.best.value / spare if spare > 0 else INFINITY

@@ -1,9 +1,11 @@
+from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, ceil, floor, isfinite, isnan
 from libc.stdint cimport int64_t
 
 from hybridcg._core.escapes.sampler cimport MOST_SAMPLER_VARIABLES
 from hybridcg._core.evaluation.task cimport (
-    ARCTAN, AUTO, DY, FR, MOST_CONCURRENCY, Outputs, Settings, Task,
+    ARCTAN, AUTO, DY, FR, MOST_CONCURRENCY, Outputs, Settings, Task, is_flagged,
+    takes_whole_values,
 )
 
 cdef enum:
@@ -28,6 +30,10 @@ cdef const char* loss_name(int loss) noexcept nogil:
     return names[loss] if loss <= ARCTAN else NULL
 
 
+cdef inline bint has_whole_values(const Task* task) noexcept nogil:
+    return task.is_whole != NULL or task.is_choice != NULL
+
+
 # The `…_fault` functions return what is wrong, or NULL.
 
 cdef const char* domain_fault(const Task* task, bint is_global) noexcept nogil:
@@ -41,8 +47,8 @@ cdef const char* domain_fault(const Task* task, bint is_global) noexcept nogil:
         return "a local solve needs a start, x0"
     if not is_global and task.region_lower != NULL:
         return "a local solve takes no region"
-    if not is_global and task.is_whole != NULL:
-        return "a local solve takes no integrality"
+    if not is_global and has_whole_values(task):
+        return "a local solve takes no integrality, and no choices"
     if task.start == NULL and task.lower == NULL and task.region_lower == NULL:
         return "give x0, bounds or a region, so that the solver knows where to start"
     return NULL
@@ -74,7 +80,7 @@ cdef inline bint is_range(double low, double high) noexcept nogil:
 
 cdef const char* output_fault(const Task* task) noexcept nogil:
     cdef const Outputs* outputs = &task.outputs
-    cdef int64_t j
+    cdef int64_t i, j
     if outputs.is_fit and not 0 < outputs.loss_scale < INFINITY:
         return "f_scale must be positive and finite"
     if not 0 <= outputs.ctol < INFINITY:
@@ -82,9 +88,18 @@ cdef const char* output_fault(const Task* task) noexcept nogil:
     for j in range(outputs.nonlinear_count):
         if not is_range(outputs.lower[j], outputs.upper[j]):
             return "a constraint's limits are reversed or hold no finite number"
+    if outputs.linear.count == 0:
+        return NULL
+    for j in range(outputs.linear.starts[outputs.linear.count]):
+        i = outputs.linear.columns[j]
+        if is_flagged(task.is_log, i) or is_flagged(task.is_choice, i):
+            return (
+                "a LinearConstraint cannot involve a choice or a variable on a log scale; give it "
+                "as a function"
+            )
     if outputs.linear.is_kept == NULL:
         return NULL
-    if task.is_whole != NULL:
+    if has_whole_values(task):
         return "keep_feasible cannot be honoured together with integrality"
     if task.n > MOST_KEPT_VARIABLES or task.n * outputs.linear.count > MOST_KEPT_NUMBERS:
         return (
@@ -99,7 +114,7 @@ cdef const char* published_fault(const Task* task, const Settings* settings) noe
         return "a published method takes no residuals; use 'auto'"
     if task.outputs.is_constrained:
         return "a published method takes no constraints; use 'auto'"
-    if task.is_whole != NULL:
+    if has_whole_values(task):
         return "a published method takes no integrality; use 'auto'"
     if settings.is_noisy:
         return "a published method takes no noisy; use 'auto'"
@@ -136,8 +151,14 @@ cdef inline Fault check_variable(const Task* task, int64_t i) noexcept nogil:
             "the bounds hold no finite number; an open side is infinite, or None in Python",
             OF_BOUNDS, i,
         )
-    if task.is_whole != NULL and task.is_whole[i] and ceil(low) > floor(high):
+    if takes_whole_values(task, i) and ceil(low) > floor(high):
         return Fault("the bounds hold no whole number", OF_BOUNDS, i)
+    if is_flagged(task.is_log, i) and not (DBL_MIN <= low and high < INFINITY):
+        return Fault("a log scale needs finite bounds above 0", OF_BOUNDS, i)
+    if is_flagged(task.is_choice, i) and (
+        is_flagged(task.is_log, i) or not high - low < MOST_VARIABLES
+    ):
+        return Fault("a choice has no log scale, and at most 1,000,000,000 options", OF_BOUNDS, i)
     if task.start != NULL and not isfinite(task.start[i]):
         return Fault("the start is not finite", OF_START, i)
     if task.start != NULL and not low <= task.start[i] <= high:

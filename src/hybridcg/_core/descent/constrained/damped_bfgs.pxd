@@ -6,12 +6,19 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.workspace cimport Workspace
 
 
+# Column j of the Cholesky factor of I ± p·pᵀ. Below its diagonal it is p times the weight.
+cdef struct Term:
+    double entry  # of p
+    double diagonal
+    double weight
+
+
 cdef struct DampedBfgs:
     int64_t n
-    double* matrix
-    double* factor  # Cholesky's; the caller keeps it up to date
-    double* product  # scratch, as is the next
-    double* part
+    double* factor  # Cholesky's
+    bint is_sound  # no pivot of it is lost in rounding
+    double* image  # scratch, as is the next
+    Term* terms
     int64_t updates  # since the last reset
 
 

@@ -15,7 +15,6 @@ from hybridcg._core.evaluation.sample cimport Sample
 
 cdef enum:
     PENALTY_GROWTH = 10
-    MOST_DENSE_VARIABLES = 300  # of SQP, where derivatives are free; its steps cost n³
 
 
 cdef struct Linearization:
@@ -101,6 +100,9 @@ cdef double pose_merit(
 # From the terms of f that cancel at x.
 cdef void expect_rounding_here(const Linearization* linearization) noexcept nogil
 
+# Of a step of SQP, in steps of the interior point. Infinite if that is too much ever to pay.
+cdef double dense_step_cost(const Evaluator* evaluator) noexcept nogil
+
 cdef void describe_constraints(
     const Linearization* linearization, Derivatives* derivatives
 ) noexcept nogil
@@ -132,3 +134,9 @@ cdef inline bint has_free_derivatives(const Evaluator* evaluator) noexcept nogil
         evaluator.broker.objective.has_gradient and evaluator.constraints.have_jacobians
         and evaluator.constraints.linear.is_kept == NULL
     )
+
+
+cdef inline bint has_room_for_rows(const Evaluator* evaluator) noexcept nogil:
+    """If every one is dense."""
+    cdef int64_t MOST_NUMBERS = 33554432
+    return evaluator.n * evaluator.constraints.count <= MOST_NUMBERS

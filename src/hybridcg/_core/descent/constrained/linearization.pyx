@@ -25,7 +25,7 @@ from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.merit cimport Merit, find_merit, revise_lowest
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
-from hybridcg._core.evaluation.space cimport has_same_whole_numbers
+from hybridcg._core.evaluation.space cimport Space, has_same_whole_numbers, lower_bound, upper_bound
 
 
 cdef Linearization* open_linearization(
@@ -304,6 +304,8 @@ cdef void revise_merit(
     linearization.value = find_merit(merit, x, &linearization.samples.here, INFINITY)
     for i in range(evaluator.n):
         fall += fabs(linearization.gradient[i] * (x[i] - linearization.start[i]))
+    if ledger.history.count > 0:
+        merit.highest = larger(merit.highest, ledger.history.entries[0].value)
     # From an infeasible start f may have risen, so its slopes stand in for the fall.
     if linearization.value < INFINITY:
         merit.highest = larger(merit.highest, linearization.value + fall)
@@ -333,6 +335,22 @@ cdef void expect_rounding_here(const Linearization* linearization) noexcept nogi
         terms += fabs(linearization.gradient[i] * linearization.x[i])
     linearization.differences.hidden_terms = terms
     expect_rounding_of_value(linearization.differences, linearization.samples.here.value)
+
+
+# A dense step takes n² operations for each limit that is active, and as many as a few more limits
+# would for its Hessian.
+cdef int HESSIAN_IN_LIMITS = 8
+cdef double SPARSE_STEP = 2.5e5  # in those operations, at the sizes where the two are about level
+cdef double DEAREST_STEP = 120  # in sparse steps; that of 300 variables, with as many limits
+
+
+cdef double dense_step_cost(const Evaluator* evaluator) noexcept nogil:
+    cdef const Space* space = evaluator.space
+    cdef int64_t i, n = evaluator.n, limits = evaluator.constraints.count
+    for i in range(n):
+        limits += lower_bound(space, i) > -INFINITY or upper_bound(space, i) < INFINITY
+    cdef double cost = square(n) * (min(limits, n) + HESSIAN_IN_LIMITS) / SPARSE_STEP
+    return cost if cost <= DEAREST_STEP and has_room_for_rows(evaluator) else INFINITY
 
 
 cdef void describe_constraints(

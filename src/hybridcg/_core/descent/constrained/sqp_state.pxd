@@ -40,6 +40,7 @@ cdef struct Sqp:
     double edge_inset  # in sizes of the constraints; 0 until f is found undefined beyond one
     double steepest  # the greatest slope of f of late, in scales
     double steepest_ever  # of this descent, to tell a slope that has vanished
+    double fall  # the greatest that such a slope and the way come have allowed, in any descent
     bint has_fresh_scales  # no descent has tried them
     int short_steps  # that the search has cut deeply, less the others
     int slow_restorations

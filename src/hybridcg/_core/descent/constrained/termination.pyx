@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.qp cimport Qp
-from hybridcg._core.base.vectors cimport copy, greatest, swap
+from hybridcg._core.base.vectors cimport greatest, swap
 from hybridcg._core.descent.constrained.damped_bfgs cimport mean_curvature
 from hybridcg._core.descent.constrained.linearization cimport (
     Linearization, excess_at, loosen_tolerances, move_to_trial, note_trap, pose_merit, values_of,
@@ -18,10 +18,9 @@ from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, Differe
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, STALLED, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, direction_length, gradient_is_within, here_of, margin, same_value, slack_of,
-    way_come,
+    Outcome, Stepper, direction_length, gradient_is_within, here_of, margin, return_to_start,
+    same_value, slack_of, way_come,
 )
-from hybridcg._core.evaluation.merit cimport restart_merit
 from hybridcg._core.evaluation.sample cimport Sample
 
 # Of the size of the merit: a predicted decrease that is not worth a step, to a search and to a
@@ -105,6 +104,16 @@ cdef bint gradient_has_vanished(const Stepper* stepper) noexcept nogil:
     return slope <= VANISHED * sqp.steepest_ever and (slope > 0 or stepper.exact)
 
 
+cdef double VANISHED_VALUE = 1e-22  # of the fall; what a bowl has left at eleven digits of x
+
+
+cdef bint value_has_vanished(const Stepper* stepper) noexcept nogil:
+    """There the rounding of x passes for noise, or for a kink."""
+    cdef Sqp* sqp = sqp_of(stepper)
+    sqp.fall = larger(sqp.fall, sqp.steepest_ever * way_come(stepper))
+    return fabs(here_of(stepper).value) < VANISHED_VALUE * sqp.fall
+
+
 cdef double stationarity(const Stepper* stepper) noexcept nogil:
     """The gradient of the Lagrangian, as a part of that of f."""
     cdef const Sqp* sqp = sqp_of(stepper)
@@ -153,6 +162,8 @@ cdef Outcome judge_stationarity(Stepper* stepper, bint failed) noexcept nogil:
     cdef bint has_ended = not failed or -stepper.slope <= SMALL_DECREASE * size_of_merit(stepper)
     if may_sharpen(stepper):
         return STALLED
+    if value_has_vanished(stepper):
+        return AT_MINIMUM
     if differences.scheme == CENTRAL and (differences.met_a_step or is_noisy(differences)):
         return AT_IRREGULARITY
     if has_ended and (
@@ -249,14 +260,15 @@ cdef Outcome diagnose_sqp(Stepper* stepper, bint failed) noexcept nogil:
         outcome = UNDECIDED if resets_hessian(stepper, AT_IRREGULARITY) else AT_IRREGULARITY
     if outcome == UNDECIDED or stepper.aim != TO_PRECISION:
         return outcome
+    if outcome == AT_MINIMUM and not stepper.exact and multipliers_cancel(sqp_of(stepper)):
+        outcome = AT_MINIMUM if value_has_vanished(stepper) else AT_IRREGULARITY
     if outcome != STALLED and here_of(stepper).violation > 0:
         note_trap(stepper.linearization)
     sqp_of(stepper).has_fresh_scales &= outcome == STALLED
     pose_end(stepper, outcome == AT_MINIMUM)
-    # Bad derivatives can lead it far astray. The next model then owes nothing to this one.
+    # Bad derivatives can lead it above its start.
     if outcome != STALLED and stepper.value > sqp_of(stepper).first_rank + same_value(stepper):
-        copy(stepper.evaluator.n, stepper.x, stepper.start)
-        restart_merit(stepper.evaluator.merit, True, sqp_of(stepper).first_rank)
+        return_to_start(stepper, sqp_of(stepper).first_rank)
         return AT_IRREGULARITY
     stepper.is_convex = outcome == AT_MINIMUM and is_at_vertex(sqp_of(stepper))
     if outcome == AT_MINIMUM:

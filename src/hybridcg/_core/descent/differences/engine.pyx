@@ -41,10 +41,8 @@ cdef inline bint is_defined(
     )
 
 
-cdef inline double slope_from(
-    double base, double a, double weight_a, double b, double weight_b
-) noexcept nogil:
-    cdef double slope = (a - base) * weight_a + (b - base) * weight_b
+cdef inline double slope_from(Weights weights, double base, double a, double b) noexcept nogil:
+    cdef double slope = (a - base) * weights.a + (b - base) * weights.b
     return slope if fabs(slope) <= DBL_MAX else 0
 
 
@@ -53,17 +51,14 @@ cdef void write_column(
     const double* at_b,
 ) noexcept nogil:
     cdef Weights weights = weights_at(a, b)
-    cdef double weight_a = weights.a, weight_b = weights.b
     cdef double* column = columns.entries + i * columns.column_stride
     cdef const double* base = columns.base.outputs
     cdef int64_t k, j, stride = columns.row_stride
     for k in range(columns.count):
         j = columns.first + k
-        column[k * stride] = slope_from(base[j], at_a[j], weight_a, at_b[j], weight_b)
+        column[k * stride] = slope_from(weights, base[j], at_a[j], at_b[j])
     if columns.gradient != NULL:
-        columns.gradient[i] = slope_from(
-            columns.base.value, at_a[width], weight_a, at_b[width], weight_b
-        )
+        columns.gradient[i] = slope_from(weights, columns.base.value, at_a[width], at_b[width])
 
 
 cdef void complete_axis(

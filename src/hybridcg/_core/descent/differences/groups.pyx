@@ -215,10 +215,8 @@ cdef bint merge_rows(Groups* groups, Rows* given) noexcept nogil:
             row = row_in(groups.rows, j - first)
         if add_row(groups.merged, row) == NULL:
             return False
-    clear_rows(given, groups.rows.n)
-    for j in range(given.count):
-        if add_row(given, row_in(groups.merged, j)) == NULL:
-            return False
+    cdef Rows merged = groups.merged[0]
+    groups.merged[0], given[0] = given[0], merged
     return True
 
 

@@ -14,3 +14,10 @@ cdef Roughness measure_roughness(
     const Differences* differences, Random* random, const double* x, double value,
     double* direction, double* point,
 ) noexcept nogil
+
+# By two calls with a gradient: whether f bends round x just as its slopes say, so that no noise
+# above `level` and no kink is there to be measured. Overwrites three vectors.
+cdef bint bends_smoothly(
+    const Differences* differences, Random* random, const double* x, double value, double level,
+    double* direction, double* point, double* gradient,
+) noexcept nogil

@@ -6,8 +6,8 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.random cimport Random, uniform_between
-from hybridcg._core.base.vectors cimport add_scaled
-from hybridcg._core.descent.differences.engine cimport Differences, size_of
+from hybridcg._core.base.vectors cimport add_scaled, dot
+from hybridcg._core.descent.differences.engine cimport Differences, least_step, size_of
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.gate cimport Evaluator, hides_repeat
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
@@ -73,10 +73,21 @@ cdef double noise_at(Table* table, Random* random, double spacing) noexcept nogi
     return table_noise(values) if repeats < MIDDLE else NAN
 
 
+cdef double LEAST_SPACING = 1e-30  # for an x of zeros, which has no last digits
+
+
+cdef double closest_spacing(const Differences* differences, const double* x) noexcept nogil:
+    """Where the last digits of x show. Near zero that may be far below those of its sizes."""
+    cdef double spacing = LEAST_SPACING
+    cdef int64_t i
+    for i in range(differences.evaluator.n):
+        spacing = larger(spacing, least_step(x[i]) / larger(fabs(x[i]), differences.typical[i]))
+    return spacing
+
+
 # Spacings, in sizes. At the first, smooth terms vanish from the table unless x has a large offset.
 cdef double FIRST_SPACING = 1e-7
 cdef double WIDEST_SPACING = 0.2
-cdef double CLOSEST_SPACING = 4 * DBL_EPSILON
 cdef double CLOSER = 3e-3
 # What is left of the estimate at the closer spacing: noise keeps about all of it, a kink CLOSER,
 # and a smooth term its cube.
@@ -102,7 +113,8 @@ cdef Roughness measure_roughness(
             noise = noise_at(&table, random, spacing)
         return Roughness(0 if isnan(noise) else noise, 0)
     cdef double quiet = QUIET * DBL_EPSILON * fabs(value)
-    while noise > quiet and CLOSER * spacing > CLOSEST_SPACING:
+    cdef double closest = closest_spacing(differences, x)
+    while noise > quiet and CLOSER * spacing > closest:
         is_visible = noise > VISIBLE_KINK * table.span
         spacing *= CLOSER
         closer = noise_at(&table, random, spacing)
@@ -118,3 +130,23 @@ cdef Roughness measure_roughness(
                 kink = noise
             noise = closer
     return Roughness(noise, kink if kink * KEPT_BY_NOISE * CLOSER > noise else 0)
+
+
+cdef double BEND_SPACING = 1e-5  # in sizes; the bend stands above rounding, and the next term not
+cdef double MOST_MISMATCH = 1e-3  # of the bend
+
+
+cdef bint bends_smoothly(
+    const Differences* differences, Random* random, const double* x, double value, double level,
+    double* direction, double* point, double* gradient,
+) noexcept nogil:
+    cdef Table table = Table(differences, x, value, direction, point, 0)
+    cdef int64_t side, n = differences.evaluator.n
+    cdef double rise = 0, bend = 0
+    draw_line(&table, random, BEND_SPACING)
+    for side in range(2):
+        add_scaled(n, point, x, 1 - 2 * side, direction)
+        rise += evaluate(differences.evaluator, point, gradient) - value
+        add_scaled(n, point, point, -1, x)
+        bend += 0.5 * dot(n, gradient, point)
+    return fabs(rise - bend) < smaller(level, MOST_MISMATCH * bend)

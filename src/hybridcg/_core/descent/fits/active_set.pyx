@@ -50,9 +50,10 @@ cdef bint settles(
     Normal* normal, double damping, const double* lower, const double* upper, double* trial
 ) noexcept nogil:
     for _ in range(MOST_ROUNDS):
-        if factor_normal(normal, damping, NULL) and run_round(
-            normal, lower, upper, trial, normal.work + 3 * normal.n  # a solve uses those before
-        ):
+        if not factor_normal(normal, damping, NULL):
+            break
+        # A solve uses the work vectors before this one.
+        if run_round(normal, lower, upper, trial, normal.work + 3 * normal.n):
             return True
     return False
 

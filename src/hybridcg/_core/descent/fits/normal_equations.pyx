@@ -3,7 +3,8 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcmp, memcpy, memset
 
 from hybridcg._core.base.columns cimport Place, index_columns
-from hybridcg._core.base.ldl cimport analyse, factor_ldl, invert_diagonal, solve_ldl
+from hybridcg._core.base.inversion cimport invert_diagonal
+from hybridcg._core.base.ldl cimport analyse, factor_ldl, solve_ldl
 from hybridcg._core.base.numeric cimport size_or_one, smaller, square
 from hybridcg._core.base.ordering cimport Pattern
 from hybridcg._core.base.rows cimport Row, add_scaled_row, column_of, row_in, row_times
@@ -345,9 +346,10 @@ cdef double least_normal_pivot(const Normal* normal) noexcept nogil:
 
 
 cdef bint invert_shifted(Normal* normal, double* out, double shift) noexcept nogil:
-    if not factor_shifted(normal, 0, NULL, shift):
+    if not (
+        factor_shifted(normal, 0, NULL, shift) and invert_diagonal(&normal.ldl, normal.bordered)
+    ):
         return False
-    invert_diagonal(&normal.ldl, normal.bordered)
     copy(normal.n, out, normal.bordered)
     return True
 

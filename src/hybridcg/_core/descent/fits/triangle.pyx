@@ -144,7 +144,7 @@ cdef void learn_second_order(
 
 
 cdef void add_second_order(Triangle* triangle, const double* gradient) noexcept nogil:
-    """Here alone the normal equations are formed. If they are not positive, nothing is added."""
+    """To RᵀR, which is then factorized again. If that is not positive, nothing is added."""
     cdef TrustRegion* region = triangle.region
     cdef const double* plain = triangle.plain
     cdef int64_t i, j, k, n = region.n, size = n + 1

@@ -17,6 +17,7 @@ cdef struct TrustRegion:
     double* row
     double* step
     double damping
+    bint is_limited  # by the sphere
 
     double* damped  # the triangle with the damping taken in
     double* factor  # the transpose of that R

@@ -100,6 +100,7 @@ cdef double find_step(TrustRegion* region, double radius, double least_damping) 
         if not low < damping < high:
             damping = sqrt(low) * sqrt(high) if high < INFINITY else 100 * low
         length = step_with(region, damping)
+    region.is_limited = region.damping > least_damping
     if CHECKED:
         require(not region.damping < least_damping, "a step has the least damping, or more")
         for i in range(n):

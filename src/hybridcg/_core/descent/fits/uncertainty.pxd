@@ -31,12 +31,12 @@ cdef void open_fit(Fit* fit, Workspace* workspace, int64_t n) noexcept nogil
 # Lets no variance into the direction of a constraint's gradient.
 cdef void hold_direction(Fit* fit, Row gradient) noexcept nogil
 
-# Writes (JᵀJ)⁻¹ and its diagonal for all variables, and returns how many combinations of them the
-# data determine. A variable that they do not determine has an infinite variance and NaN beside it;
-# one that is fixed or whole has zeros. Either may be NULL, as the first must be without
-# `has_inverse`.
+# Writes (JᵀJ)⁻¹ and its diagonal for all variables, at an x that has them all. Returns how many
+# combinations of them the data determine. A variable that they do not determine has an infinite
+# variance and NaN beside it; one that is fixed or whole has zeros. Either may be NULL, as the first
+# must be without `has_inverse`.
 cdef int64_t invert_fit(
-    Fit* fit, const Space* space, double* inverse, double* variances
+    Fit* fit, const Space* space, const double* x, double* inverse, double* variances
 ) noexcept nogil
 
 

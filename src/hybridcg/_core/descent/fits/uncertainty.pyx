@@ -7,7 +7,7 @@ from hybridcg._core.base.rows cimport Row, expand_row
 from hybridcg._core.base.triangles cimport absorb_row, orthogonalize_rows
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill
 from hybridcg._core.base.workspace cimport Workspace, open_nested, reserve_vector
-from hybridcg._core.evaluation.space cimport Space, full_index
+from hybridcg._core.evaluation.space cimport Space, full_index, slope_of_scale
 
 cdef double HELD = 1e5  # the weight of a constraint's row; it leaves the square of its inverse
 cdef double SIGNAL = 5  # in accuracies; a smaller singular value may be nothing but error
@@ -68,7 +68,7 @@ cdef inline double product_of(const Fit* fit, int64_t i, int64_t j) noexcept nog
 
 
 cdef int64_t invert_fit(
-    Fit* fit, const Space* space, double* inverse, double* variances
+    Fit* fit, const Space* space, const double* x, double* inverse, double* variances
 ) noexcept nogil:
     cdef int64_t i, j, n = fit.n, full_n = space.full_n
     cdef int64_t rank = decompose(fit) if fit.rank < 0 else fit.rank
@@ -76,13 +76,16 @@ cdef int64_t invert_fit(
     if variances != NULL:
         fill(full_n, variances, 0)
         for i in range(n):
-            variances[full_index(space, i)] = fit.variances[i]
+            variances[full_index(space, i)] = fit.variances[i] * square(
+                slope_of_scale(space, i, x)
+            )
     if inverse == NULL:
         return rank
     fill(full_n * full_n, inverse, 0)
     for i in range(n):
         for j in range(i + 1):
             entry = product_of(fit, i, j) if fit.rank < 0 else fit.inverse[i * n + j]
+            entry *= slope_of_scale(space, i, x) * slope_of_scale(space, j, x)
             if fit.variances[i] == INFINITY or fit.variances[j] == INFINITY:
                 entry = INFINITY if i == j else NAN
             inverse[full_index(space, i) * full_n + full_index(space, j)] = entry

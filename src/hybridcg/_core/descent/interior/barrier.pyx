@@ -7,13 +7,15 @@ from hybridcg._core.base.rows cimport Row, column_of
 from hybridcg._core.base.vectors cimport copy, dot, fill, greatest
 from hybridcg._core.descent.constrained.linearization cimport values_of
 from hybridcg._core.descent.interior.kkt cimport (
-    CONVEX, factor_kkt, has_dependent_rows, load_hessian, slope_of_row, solve_kkt,
+    CONVEX, factor_kkt, load_hessian, slope_of_row, solve_kkt,
 )
 from hybridcg._core.descent.interior.state cimport (
     RESTORATION, Interior, Limit, gap_of, interior_of, weights_of,
 )
 from hybridcg._core.descent.stepper cimport Stepper, here_of
 from hybridcg._core.evaluation.constraints cimport Constraints, is_equality, row_of
+from hybridcg._core.evaluation.evaluator cimport running
+from hybridcg._core.evaluation.ledger cimport read_clock
 from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 cdef double INSET = 0.1  # in scales or units; a start nearer to its limits takes more steps
@@ -162,6 +164,9 @@ cdef bint factor(Stepper* stepper, double looseness) noexcept nogil:
         if factor_kkt(&state.kkt) == CONVEX:
             state.shift = shift
             return True
+        read_clock(stepper.evaluator.ledger)  # each may take a second
+        if not running(stepper.evaluator):
+            break
         shift = SHIFT_GROWTH * shift if shift > 0 else FIRST_SHIFT * state.curvature
     return False
 
@@ -318,7 +323,7 @@ cdef double stabilizing_looseness(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef int64_t count = stepper.evaluator.constraints.count
     cdef double length = sqrt(<double> stepper.evaluator.n) * size_or_one(state.mean_slope)
-    if state.phase == RESTORATION or not has_dependent_rows(&state.kkt):
+    if state.phase == RESTORATION or not state.kkt.has_dependent_rows:
         return 0
     if greatest(count, state.multiplier_steps) <= RUNAWAY * length:
         return 0
@@ -330,7 +335,7 @@ cdef bint factor_and_probe(Stepper* stepper, double looseness) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     if not factor(stepper, looseness):
         return False
-    if state.limit_count > 0 or has_dependent_rows(&state.kkt):
+    if state.limit_count > 0 or state.kkt.has_dependent_rows:
         correct_products(state, 0)
         solve(stepper, state.residuals, 0, False)
     return True

@@ -17,10 +17,9 @@ from hybridcg._core.descent.interior.state cimport (
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, here_of, same_value,
+    Outcome, Stepper, here_of, return_to_start, same_value,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, is_equality
-from hybridcg._core.evaluation.merit cimport restart_merit
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
@@ -226,9 +225,7 @@ cdef Outcome diagnose_interior(Stepper* stepper, bint failed) noexcept nogil:
         stepper.aim == TO_PRECISION or state.phase == BROKEN
     )
     if stepper.has_retired and not has_multipliers:
-        # It may have gone far astray, so the next model owes nothing to it.
-        copy(stepper.evaluator.n, stepper.x, stepper.start)
-        restart_merit(stepper.evaluator.merit, True, stepper.evaluator.merit.highest)
+        return_to_start(stepper, stepper.evaluator.merit.highest)
         return outcome
     cdef double curvature = mean_slope(stepper.linearization)
     if has_multipliers:

@@ -32,6 +32,7 @@ cdef struct Kkt:
     double* hessian_diagonal  # of the weighted elements
     bint is_definite  # there are none of those, so every pivot's sign is known
     double* floors
+    bint has_dependent_rows  # the factor left one little but its regularization for a pivot
     double* solution  # scratch, as are the next two
     double* residual
     double* row
@@ -55,8 +56,6 @@ cdef bint load_rows(
 # the root mean square of the elements' diagonal.
 cdef double load_hessian(Kkt* kkt, const double* weights) noexcept nogil
 cdef Inertia factor_kkt(Kkt* kkt) noexcept nogil
-# Whether that left a constraint with little but its regularization for a pivot.
-cdef bint has_dependent_rows(const Kkt* kkt) noexcept nogil
 # In place.
 cdef void solve_kkt(Kkt* kkt, double* vector, bint refines) noexcept nogil
 

@@ -184,6 +184,19 @@ cdef double load_hessian(Kkt* kkt, const double* weights) noexcept nogil:
     return sqrt(dot(n, kkt.hessian_diagonal, kkt.hessian_diagonal) / n)
 
 
+cdef double LOST_PIVOT = 1e3  # in floors
+
+
+cdef bint has_lost_pivot(const Kkt* kkt) noexcept nogil:
+    cdef int64_t j, k, n = kkt.constraints.n
+    for k in range(kkt.ldl.n):
+        j = kkt.ldl.order[k]
+        if n <= j < n + kkt.constraints.count and kkt.diagonal[j] == 0:
+            if LOST_PIVOT * fabs(kkt.floors[j] * kkt.ldl.inverse_pivots[k]) > 1:
+                return True
+    return False
+
+
 # Of what the variables add to a constraint's pivot. It keeps dependent rows apart, and refinement
 # takes it out again.
 cdef double REGULARIZATION = 1e-14
@@ -209,20 +222,8 @@ cdef Inertia factor_kkt(Kkt* kkt) noexcept nogil:
         return SINGULAR
     for j in range(count):
         entries[diagonal_of(kkt, j)] = -kkt.diagonal[n + j]
+    kkt.has_dependent_rows = has_lost_pivot(kkt)
     return CONVEX if kkt.ldl.negative == count + kkt.border // 2 else NOT_CONVEX
-
-
-cdef double LOST_PIVOT = 1e3  # in floors
-
-
-cdef bint has_dependent_rows(const Kkt* kkt) noexcept nogil:
-    cdef int64_t j, k, n = kkt.constraints.n
-    for k in range(kkt.ldl.n):
-        j = kkt.ldl.order[k]
-        if n <= j < n + kkt.constraints.count and kkt.diagonal[j] == 0:
-            if LOST_PIVOT * fabs(kkt.floors[j] * kkt.ldl.inverse_pivots[k]) > 1:
-                return True
-    return False
 
 
 cdef int MOST_REFINEMENTS = 3

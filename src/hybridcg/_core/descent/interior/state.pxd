@@ -49,6 +49,7 @@ cdef struct Interior:
     int group_count  # at the last grouping; it can only grow
     int64_t measured_at  # the iteration
     Secants secants  # of f, and of the constraints that are too large for an element
+    double dense_cost  # of a step of SQP, in steps of this model
     Phase phase
     bint has_ended  # at a minimum
     bint is_warm  # x is near an earlier end, whose multipliers stand

@@ -6,7 +6,7 @@
 """
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, sin, sqrt
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
@@ -18,6 +18,7 @@ from hybridcg._core.descent.differences.engine cimport expect_rounding_of_value,
 from hybridcg._core.descent.differences.residuals cimport (
     Jacobian, add_image, adopt_jacobian, can_estimate, estimate_jacobian, open_jacobian, pull_back,
 )
+from hybridcg._core.descent.fits.jacobian_check cimport LAST_DIGITS, foretells_residuals
 from hybridcg._core.descent.fits.keeping cimport keep_normal, keep_triangle
 from hybridcg._core.descent.fits.normal_equations cimport (
     MOST_NORMAL_OPERATIONS, Normal, form_normal, least_normal_pivot, open_normal,
@@ -38,7 +39,7 @@ from hybridcg._core.descent.stepper cimport (
 )
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.evaluator cimport running
-from hybridcg._core.evaluation.gate cimport Evaluator, Probe, is_penalized
+from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 from hybridcg._core.evaluation.losses cimport row_weight
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, land, lower_bound, upper_bound
@@ -394,35 +395,8 @@ cdef void narrow_scales(Stepper* stepper, const GaussNewton* state) noexcept nog
             stepper.scale[i] = height / state.jacobian.lengths[i]
 
 
-cdef double MOST_MISMATCH = 0.02  # of a residual's change, and of the mean one
-
-
-cdef bint belies_sparsity(Stepper* stepper, GaussNewton* state) noexcept nogil:
-    """If it lacks entries, the Jacobian does not foretell a move of all variables at once."""
-    cdef const Samples* samples = &state.samples
-    cdef const Probe* probes = stepper.differences.probes
-    cdef int64_t i, n = state.region.n, count = state.jacobian.count, sides = 1 + state.is_central
-    cdef double part, change
-    if state.jacobian.groups == NULL or state.jacobian.rows != state.jacobian.groups.rows:
-        return False
-    for i in range(n):
-        part = 1 + 0.5 * sin(i)  # unequal, or one variable of a group would pass for another
-        stepper.ray.x[i] = stepper.x[i] + part * (probes[sides * i].coordinate - stepper.x[i])
-    try_point(&state.samples, stepper.ray.x)
-    add_scaled(n, state.move, stepper.ray.x, -1, stepper.x)
-    add_scaled(count, state.spare, samples.trial.outputs, -1, samples.here.outputs)
-    cdef double mean = sqrt(dot(count, state.spare, state.spare) / count)
-    add_image(&state.jacobian, state.spare, -1, state.move)
-    for i in range(count):
-        change = samples.trial.outputs[i] - samples.here.outputs[i]
-        if fabs(state.spare[i]) > MOST_MISMATCH * (fabs(change) + mean):
-            return True
-    return False
-
-
 cdef double SURE_PIVOT = 3e3  # in accuracies: the covariance then has three digits
 cdef double LEAST_PIVOT = 30  # in accuracies; a smaller one is a redundancy, a saddle or a plateau
-cdef double ROUNDED = 1e-13  # of the model's size: smaller residuals or predictions are rounding
 cdef double MOST_ROUNDED = 1e-4  # of the first residuals; a wrong Jacobian may inflate that size
 # In accuracies. Along a redundancy the errors of differences promise a decrease; now that steps
 # have failed to find it, so much damping hides it.
@@ -442,12 +416,13 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     cdef bint is_normal = state.region.normal != NULL
     cdef double rounding = 0
     cdef bint is_blind = is_normal and state.is_central
-    propose_within(stepper, INFINITY, BLIND_DAMPING if is_blind else LEAST_DAMPING)
+    if is_blind or state.region.is_limited or not is_normal:  # or it would repeat a factorization
+        propose_within(stepper, INFINITY, BLIND_DAMPING if is_blind else LEAST_DAMPING)
     for i in range(n):
         rounding += state.jacobian.lengths[i] * fabs(stepper.x[i])
     stepper.differences.hidden_terms = rounding * (2 * sqrt(stepper.value) + DBL_EPSILON * rounding)
     expect_rounding_of_value(&stepper.differences, stepper.value)
-    rounding *= ROUNDED
+    rounding *= LAST_DIGITS
     if whole_fall(stepper) > stepper.value:
         rounding = smaller(rounding, MOST_ROUNDED * sqrt(whole_fall(stepper)))
     cdef bint is_exact = stepper.value <= square(rounding)
@@ -460,17 +435,19 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     ) / state.jacobian.accuracy
     if stepper.aim != TO_PRECISION:
         return AT_MINIMUM if has_ended else AT_IRREGULARITY
-    cdef bint is_sure = has_ended and (state.samples.trusts_given or pivot > SURE_PIVOT)
-    if not (state.is_central or is_sure) and can_estimate(&state.jacobian):
+    cdef bint may_sharpen = not state.is_central and can_estimate(&state.jacobian)
+    has_ended &= state.samples.trusts_given or pivot > SURE_PIVOT or not may_sharpen
+    has_ended = has_ended and foretells_residuals(
+        stepper, &state.jacobian, &state.samples, is_exact, state.spare
+    )
+    if not has_ended and may_sharpen:
         state.is_central, state.samples.trusts_given = True, False
         refresh(stepper, state)
         forget(stepper)
         return UNDECIDED
     narrow_scales(stepper, state)
-    if not is_exact and belies_sparsity(stepper, state):
-        return AT_IRREGULARITY
-    stepper.is_convex = is_exact or (
-        has_ended and pivot > LEAST_PIVOT and not a_variable_stood_still(stepper)
+    stepper.is_convex = has_ended and (
+        is_exact or (pivot > LEAST_PIVOT and not a_variable_stood_still(stepper))
     )
     # The next model would take n calls for each gradient, so here a push must settle any doubt.
     return AT_MINIMUM if stepper.is_convex or (has_ended and is_normal) else AT_IRREGULARITY
@@ -484,7 +461,10 @@ cdef void measure_fit(Stepper* stepper, GaussNewton* state) noexcept nogil:
     try_point(&state.samples, stepper.x)
     accept_trial(&state.samples)
     measure_jacobian(state, stepper.x)
-    state.has_model &= not belies_sparsity(stepper, state)
+    if state.has_model and stepper.evaluator.broker.outputs.residual_sparsity.starts != NULL:
+        state.has_model = foretells_residuals(
+            stepper, &state.jacobian, &state.samples, False, state.spare
+        )
     for i in range(n):
         state.weights[i] = size_or_one(state.jacobian.lengths[i])
     state.region.normal = NULL

@@ -5,9 +5,11 @@ from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.cholesky cimport factorize, solve_lower
 from hybridcg._core.base.numeric cimport clamp, square
 from hybridcg._core.base.vectors cimport copy, dot, fill
-from hybridcg._core.descent.differences.engine cimport CENTRAL, Differences, is_noisy, noise_level
+from hybridcg._core.descent.differences.engine cimport (
+    CENTRAL, Differences, is_noisy, least_step, noise_level,
+)
 from hybridcg._core.descent.models.curvature cimport Curvature
-from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.stepper cimport Stepper, margin, whole_fall
 from hybridcg._core.evaluation.evaluator cimport evaluate, evaluate_several
 from hybridcg._core.evaluation.space cimport forward_coordinate
 
@@ -34,19 +36,38 @@ cdef void measure_from_values(Stepper* stepper, double* hessian) noexcept nogil:
         row[i] = differences.curvature[i]
 
 
+# Of |f| and its fall. A step that changes f by more comes from a size that is far too great.
+cdef double MOST_CHANGE = 1e-3
+cdef double SHORTER = 1e-3
+cdef int MOST_PROBES = 4
+
+
+cdef double probe_gradient(Stepper* stepper, int64_t i, double* gradient) noexcept nogil:
+    """Returns the step along the axis."""
+    cdef Differences* differences = &stepper.differences
+    cdef double* point = stepper.ray.x
+    cdef double most = MOST_CHANGE * (fabs(stepper.value) + whole_fall(stepper)) + margin(stepper)
+    cdef double change, step = differences.step[i]
+    copy(stepper.evaluator.n, point, stepper.x)
+    for _ in range(MOST_PROBES):
+        point[i] = forward_coordinate(stepper.evaluator.space, i, stepper.x[i], step)
+        change = fabs(evaluate(stepper.evaluator, point, gradient) - stepper.value)
+        step *= SHORTER
+        if not 0 < most < change or step < least_step(stepper.x[i]):
+            break
+        differences.typical[i] *= SHORTER
+    return point[i] - stepper.x[i]
+
+
 cdef void measure_from_gradients(Stepper* stepper, double* hessian) noexcept nogil:
     cdef int64_t i, j, n = stepper.evaluator.n
-    cdef double* point = stepper.ray.x
     cdef double* row
     cdef double step
     for i in range(n):
-        copy(n, point, stepper.x)
-        step = stepper.differences.step[i]
-        point[i] = forward_coordinate(stepper.evaluator.space, i, point[i], step)
         row = hessian + i * n
-        evaluate(stepper.evaluator, point, row)
+        step = probe_gradient(stepper, i, row)
         for j in range(i + 1):
-            row[j] = (row[j] - stepper.gradient[j]) / (point[i] - stepper.x[i])
+            row[j] = (row[j] - stepper.gradient[j]) / step
         stepper.is_convex &= row[i] > 0
         row[i] = fabs(row[i])
 

@@ -6,9 +6,8 @@ from hybridcg._core.base.numeric cimport larger, size_or_one, smaller, square
 from hybridcg._core.base.vectors cimport copy, fill, swap
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.constrained.linearization cimport (
-    MOST_DENSE_VARIABLES, Linearization, allowed_violation, expect_rounding_here,
-    has_free_derivatives, linearize, mean_slope, move_to, move_to_trial, row_length, share_units,
-    values_of,
+    Linearization, allowed_violation, dense_step_cost, expect_rounding_here, has_free_derivatives,
+    linearize, mean_slope, move_to, move_to_trial, row_length, share_units, values_of,
 )
 from hybridcg._core.descent.interior.barrier cimport (
     centre_multipliers, enter_interior, find_newton_step, take_step,
@@ -25,24 +24,21 @@ from hybridcg._core.descent.interior.state cimport (
     BROKEN, OPTIMALITY, OUTSIDE, RESTORATION, Interior, Limit, interior_of, slack_can_follow,
     weights_of,
 )
-from hybridcg._core.descent.scaling cimport weigh_variables
 from hybridcg._core.descent.stepper cimport (
-    GUESSED, LEARNT, TO_CHECK, TO_PRECISION, Knowledge, Model, Stepper, follow_with_tolerances,
-    here_of,
+    GUESSED, LEARNT, OUTDONE, TO_CHECK, TO_PRECISION, Knowledge, Model, Outcome, Stepper,
+    follow_with_tolerances, here_of, margin,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
 from hybridcg._core.evaluation.evaluator cimport reconsider
-from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 
 cdef void begin(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     state.is_warm = state.has_ended and stepper.evaluator.merit.penalty > 0
     state.has_ended, state.restorations, state.measured_at = False, 0, 0
-    state.group_count = 0
+    state.group_count, state.first_value = 0, NAN
     if not state.is_warm:
         state.secants.count = state.secants.curvature = 0
-        state.first_value = NAN
         state.shift, state.part = 0, 1
         fill(stepper.evaluator.constraints.count, state.multipliers, 0)
         reset_elements(&state.elements)
@@ -56,8 +52,6 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
     if move_to(linearization, stepper.x):
         stepper.value = smaller(linearization.value, DBL_MAX)
         linearize(linearization, stepper.x, here_of(stepper), stepper.value, stepper.gradient)
-        if not state.is_warm:
-            weigh_variables(stepper)
 
 
 cdef void forget(Stepper* stepper) noexcept nogil:
@@ -216,7 +210,6 @@ cdef void propose(Stepper* stepper) noexcept nogil:
 cdef double QUIET_GAIN = 1e-14  # of the size of f, or of the squared violation
 cdef double SHORT_PART = 0.03  # of the proposed step
 cdef double LEAST_DAMPING = 1e-14
-cdef double DAMPING_DECAY = 0.1  # after a whole step
 cdef double RESTORED_BARRIER = 1e-3  # in mean slopes
 
 
@@ -230,6 +223,21 @@ cdef void leave_restoration(Stepper* stepper) noexcept nogil:
     find_gradient(stepper)
     reset_secants(&state.secants, larger(state.secants.curvature, state.mean_slope))
     centre_multipliers(stepper, RESTORED_BARRIER * state.mean_slope)
+
+
+cdef double DAMPING_DECAY = 0.1  # after a whole step that gained well
+cdef double DAMPING_GROWTH = 2
+cdef double GOOD_GAIN = 0.2  # of what the slope predicts; the linear model itself gains a half
+
+
+cdef void follow_restoration(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    cdef bint is_good = state.part == 1 and stepper.gain > -GOOD_GAIN * state.taken * state.slope
+    if violation_here(stepper) <= state.restored_violation or here_of(stepper).violation == 0:
+        leave_restoration(stepper)
+    else:
+        state.damping *= DAMPING_DECAY if is_good else DAMPING_GROWTH / state.part
+        state.damping = larger(state.damping, LEAST_DAMPING)
 
 
 cdef double MOST_LENGTH = 100  # of a row, in its unit
@@ -250,8 +258,10 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     cdef int64_t i, n = stepper.evaluator.n
     cdef double* change = stepper.ray.gradient
     cdef double* move = stepper.spare
-    cdef double size = square(violation_here(stepper)) if state.phase == RESTORATION else state.size
-    stepper.quiet_steps = 0 if stepper.gain > QUIET_GAIN * size else stepper.quiet_steps + 1
+    cdef double least = larger(QUIET_GAIN * state.size, margin(stepper))
+    if state.phase == RESTORATION:
+        least = QUIET_GAIN * square(violation_here(stepper))
+    stepper.quiet_steps = 0 if stepper.gain > least else stepper.quiet_steps + 1
     state.short_steps = state.short_steps + 1 if state.taken < SHORT_PART else 0
     take_step(stepper, state.taken)
     for i in range(n):
@@ -275,13 +285,8 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     if not state.is_warm and has_outgrown_units(stepper):
         state.phase = OUTSIDE
         fill(stepper.evaluator.constraints.count, state.multipliers, 0)
-    elif state.phase == OPTIMALITY:
-        pass
-    elif violation_here(stepper) <= state.restored_violation or here_of(stepper).violation == 0:
-        leave_restoration(stepper)
-    else:
-        state.damping *= DAMPING_DECAY if state.part == 1 else 2 / state.part
-        state.damping = larger(state.damping, LEAST_DAMPING)
+    elif state.phase == RESTORATION:
+        follow_restoration(stepper)
 
 
 cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
@@ -289,30 +294,43 @@ cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
     return LEARNT if stepper.iterations > 0 and state.phase != RESTORATION else GUESSED
 
 
-# With few variables or few limits, SQP's full Hessian is worth more than its steps cost, which is
-# n² for each limit that is active.
-cdef int MOST_FEW_VARIABLES = 50
-cdef int VARIABLES_PER_LIMIT = 6
+# In steps of SQP. Once this model has cost as much, its Hessian of a few secants is evidently too
+# poor, and a full one will pay.
+cdef double PATIENCE = 40
+
+
+cdef inline bint is_outdone(const Stepper* stepper) noexcept nogil:
+    cdef const Interior* state = interior_of(stepper)
+    return stepper.aim != TO_CHECK and state.phase == OPTIMALITY and state.secants.count > 0 and (
+        stepper.iterations > PATIENCE * state.dense_cost
+    )
+
+
+cdef bint is_done(const Stepper* stepper) noexcept nogil:
+    return interior_is_done(stepper) or is_outdone(stepper)
+
+
+cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
+    if failed or interior_is_done(stepper):
+        return diagnose_interior(stepper, failed)
+    stepper.has_retired = True
+    return OUTDONE
+
+
 # A few constraints on more variables than this are quicker, and take half the memory, without a
 # factor.
 cdef int MOST_VARIABLES_UNDER_FEW = 50000
 cdef int MOST_FEW_CONSTRAINTS = 30
 
 
-cdef bint suits(const Constraints* constraints, const Space* space) noexcept nogil:
-    cdef int64_t i, n = constraints.n, count = constraints.count
-    if n <= MOST_DENSE_VARIABLES:
-        for i in range(n):
-            count += lower_bound(space, i) > -INFINITY or upper_bound(space, i) < INFINITY
-        return MOST_FEW_VARIABLES < n <= VARIABLES_PER_LIMIT * count
-    return n <= MOST_VARIABLES_UNDER_FEW or count > MOST_FEW_CONSTRAINTS
-
-
 cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
     cdef const Constraints* constraints = stepper.evaluator.constraints
     cdef int64_t n = constraints.n, count = constraints.count
     cdef Interior* state = NULL
-    if has_free_derivatives(stepper.evaluator) and suits(constraints, stepper.evaluator.space):
+    cdef double dense_cost = dense_step_cost(stepper.evaluator)
+    if has_free_derivatives(stepper.evaluator) and dense_cost > 1 and (
+        n <= MOST_VARIABLES_UNDER_FEW or count > MOST_FEW_CONSTRAINTS
+    ):
         state = <Interior*> reserve(workspace, 1, sizeof(Interior))
     if state == NULL:
         return NULL
@@ -329,14 +347,14 @@ cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
     state.step = reserve_vector(workspace, n + count)
     state.right_side = reserve_vector(workspace, n + count)
     state.groups = <signed char*> reserve(workspace, n, 1)
-    state.has_ended, state.end_value = False, 0
+    state.has_ended, state.end_value, state.dense_cost = False, 0, dense_cost
     return state
 
 
 cdef Model interior_point_model() noexcept nogil:
     return Model(
         takes_constraints=True, open=open_state, begin=begin, differentiate=differentiate,
-        forget=forget, measure=NULL, knowledge=knowledge, propose=propose, is_done=interior_is_done,
-        is_closing_in=NULL, search=search_with_filter, advance=advance, diagnose=diagnose_interior,
+        forget=forget, measure=NULL, knowledge=knowledge, propose=propose, is_done=is_done,
+        is_closing_in=NULL, search=search_with_filter, advance=advance, diagnose=diagnose,
         conclude=NULL, describe=NULL,
     )

@@ -2,7 +2,6 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.cholesky cimport factorize
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
 from hybridcg._core.base.rows cimport expand_row
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, greatest, swap
@@ -11,8 +10,8 @@ from hybridcg._core.descent.constrained.damped_bfgs cimport (
     DampedBfgs, open_damped_bfgs, reset_hessian, update_hessian,
 )
 from hybridcg._core.descent.constrained.linearization cimport (
-    MOST_DENSE_VARIABLES, Linearization, has_free_derivatives, linearize, move_to, move_to_trial,
-    share_units, values_of,
+    Linearization, dense_step_cost, has_free_derivatives, has_room_for_rows, linearize, move_to,
+    move_to_trial, share_units, values_of,
 )
 from hybridcg._core.descent.constrained.penalty_search cimport (
     exact_penalty, nears_trap, search_penalty, size_of_merit, slope_of_penalty,
@@ -27,7 +26,7 @@ from hybridcg._core.descent.constrained.subproblem cimport (
 from hybridcg._core.descent.constrained.termination cimport diagnose_sqp, sqp_is_done
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, size_of
 from hybridcg._core.descent.samples cimport try_point
-from hybridcg._core.descent.scaling cimport narrow_scales, weigh_variables
+from hybridcg._core.descent.scaling cimport narrow_scales
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, GUESSED, LEARNT, TO_PRECISION, Knowledge, Model, Stepper,
     follow_with_tolerances, here_of, margin, way_come,
@@ -37,10 +36,7 @@ from hybridcg._core.evaluation.evaluator cimport reconsider, running
 from hybridcg._core.evaluation.gate cimport Evaluator
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
 
-cdef enum:
-    MOST_VARIABLES_WITH_DIFFERENCES = 1000
-    MOST_JACOBIAN_NUMBERS = 33554432
-
+cdef int MOST_VARIABLES_WITH_DIFFERENCES = 1000
 cdef double FIRST_RADIUS = 1  # of a step, in the sizes of the variables
 
 
@@ -121,8 +117,6 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
     if isnan(sqp_of(stepper).first_rank):
         sqp_of(stepper).first_rank = rank_of(here_of(stepper))
     find_derivatives(stepper)
-    if stepper.differences.scheme == FORWARD:
-        weigh_variables(stepper)
     fill(stepper.evaluator.constraints.count, sqp_of(stepper).subproblem.units, 0)
 
 
@@ -156,9 +150,8 @@ cdef bint find_optimizing_step(Stepper* stepper, const double* values) noexcept 
     if not isfinite(here_of(stepper).value):
         avoid_edges(sqp)
         return False
-    if not factorize(hessian.n, hessian.factor, hessian.matrix, 0):
+    if not hessian.is_sound:
         forget(stepper)
-        factorize(hessian.n, hessian.factor, hessian.matrix, 0)
     pose_subproblem(stepper, sqp.radius)
     if not solve_subproblem(subproblem, hessian.factor, values, False):
         restore(subproblem, values)
@@ -274,17 +267,19 @@ cdef Knowledge knowledge(const Stepper* stepper) noexcept nogil:
 cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
     cdef const Evaluator* evaluator = stepper.evaluator
     cdef const Constraints* constraints = evaluator.constraints
-    cdef int64_t n = evaluator.n, most = MOST_VARIABLES_WITH_DIFFERENCES
+    cdef int64_t n = evaluator.n
+    cdef bint is_affordable = n <= MOST_VARIABLES_WITH_DIFFERENCES
     if has_free_derivatives(evaluator):
-        most = MOST_DENSE_VARIABLES
+        is_affordable = dense_step_cost(evaluator) < INFINITY
     cdef Sqp* sqp = NULL
-    if n <= most and n * constraints.count <= MOST_JACOBIAN_NUMBERS:
+    if is_affordable and has_room_for_rows(evaluator):
         sqp = <Sqp*> reserve(workspace, 1, sizeof(Sqp))
     if sqp == NULL:
         return NULL
     open_subproblem(&sqp.subproblem, workspace, n, constraints)
     sqp.subproblem.sizes = stepper.linearization.sizes
     sqp.subproblem.multipliers = stepper.linearization.multipliers
+    sqp.fall = 0
     open_damped_bfgs(&sqp.hessian, workspace, n)
     sqp.lagrangian_gradient = reserve_vector(workspace, n)
     sqp.move, sqp.kept_step = reserve_vector(workspace, n), reserve_vector(workspace, n)

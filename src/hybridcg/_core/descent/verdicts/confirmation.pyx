@@ -5,6 +5,7 @@ from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.random cimport random_sign, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled, copy
 from hybridcg._core.descent.differences.engine cimport CENTRAL
+from hybridcg._core.descent.differences.noise cimport bends_smoothly
 from hybridcg._core.descent.loop cimport descend_again
 from hybridcg._core.descent.state cimport Descent, Goal, gradient_is_refuted, has_lower_probe
 from hybridcg._core.descent.stepper cimport (
@@ -15,7 +16,7 @@ from hybridcg._core.descent.stepper cimport (
 from hybridcg._core.descent.verdicts.recovery cimport adapt_to_roughness
 from hybridcg._core.descent.verdicts.survey cimport (
     DEEPER, FEATURELESS, LOWER_GROUND, NOTHING_LOWER, POLE, Surroundings, is_on_plateau,
-    look_inward, look_outward, rises_as_from_kink,
+    look_inward, look_outward, rises_as_from_kink, walk_both_ways,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint
 from hybridcg._core.evaluation.gate cimport Evaluator, incumbent_of, is_penalized
@@ -81,7 +82,10 @@ cdef double distance_from(const Push* push, const Stepper* stepper) noexcept nog
 cdef Outcome judge_push(const Descent* descent, void* data) noexcept nogil:
     cdef const Push* push = <Push*> data
     cdef const Stepper* stepper = &descent.stepper
-    if stepper.value < push.level or stepper.iterations >= push.last_iteration:
+    # Not the model's own value, which under constraints may fall sooner than the merit.
+    if incumbent_of(stepper.evaluator).value < push.level or (
+        stepper.iterations >= push.last_iteration
+    ):
         return ABANDONED
     if stepper.value <= push.returned and distance_from(push, stepper) <= push.nearness:
         return IN_KNOWN_BASIN
@@ -138,6 +142,19 @@ cdef void push_aside(Descent* descent, Push* push) noexcept nogil:
     if stepper.iterations == 0:  # an inflection falls away on one side only
         add_scaled(n, stepper.ray.x, push.origin, -length, move)
         evaluate(stepper.evaluator, stepper.ray.x, NULL)
+
+
+cdef double WALK_SIZE = 30  # in pushes, so that the first stride goes beyond the last of them
+
+
+cdef void walk_on(Stepper* stepper, const Push* push) noexcept nogil:
+    """From the origin through x, which the strongest push has left on level ground."""
+    cdef int64_t i, n = stepper.evaluator.n
+    for i in range(n):
+        stepper.direction[i] = WALK_SIZE * (stepper.x[i] - push.origin[i])
+    copy(n, stepper.x, push.origin)
+    stepper.value = push.value
+    walk_both_ways(stepper, 1)
 
 
 cdef double RETURNED = 1e-3  # of the rise that a push gave
@@ -200,6 +217,9 @@ cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
                 push.origin[i] + (length / left * stepper.x[i] if push.unit[i] > 0 else 0)
             )
         stepper.value = evaluate(stepper.evaluator, stepper.x, NULL)
+    else:
+        if stepper.gtol < 0:
+            walk_on(stepper, &push)
     # Under a loose gtol a lower point nearby is no surprise; only a steeper slope there is.
     cdef bint has_slid = incumbent_of(gate).value < push.level and not (
         stepper.value < INFINITY and stepper.iterations > 0
@@ -268,6 +288,18 @@ cdef Outcome check_end(
     return AT_MINIMUM
 
 
+cdef double HARMLESS_NOISE = 1e-14  # of the whole fall
+
+
+cdef inline bint is_plainly_smooth(Descent* descent) noexcept nogil:
+    cdef Stepper* stepper = &descent.stepper
+    return bends_smoothly(
+        &stepper.differences, descent.random, stepper.x, stepper.value,
+        larger(margin(stepper), HARMLESS_NOISE * whole_fall(stepper)), stepper.anchor,
+        stepper.spare, stepper.ray.gradient,
+    )
+
+
 cdef Outcome check_in_noise(
     Descent* descent, Outcome outcome, const double* start, Thoroughness thoroughness
 ) noexcept nogil:
@@ -277,6 +309,7 @@ cdef Outcome check_in_noise(
     if (
         thoroughness == FOR_EVERYTHING and outcome == AT_MINIMUM and stepper.exact
         and not stepper.is_convex and stepper.value_at_measure == INFINITY
+        and not is_plainly_smooth(descent)
     ):
         adapt_to_roughness(descent)
     cdef bint was_measured = stepper.value_at_measure < INFINITY

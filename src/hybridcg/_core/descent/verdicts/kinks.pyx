@@ -8,10 +8,11 @@ from hybridcg._core.base.qp cimport (
 from hybridcg._core.base.random cimport Random, random_sign
 from hybridcg._core.base.vectors cimport add_scaled, all_finite, dot
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
+from hybridcg._core.descent.differences.engine cimport noise_level
 from hybridcg._core.descent.lines.ray cimport Ray, aim_ray, settle_ray
 from hybridcg._core.descent.state cimport Bundle
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_MINIMUM, UNDECIDED, Outcome, Stepper, margin, whole_fall,
+    AT_IRREGULARITY, AT_MINIMUM, UNDECIDED, Outcome, Stepper, whole_fall,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.space cimport Space, is_blocked
@@ -77,23 +78,23 @@ cdef void turn_kinked(Stepper* stepper) noexcept nogil:
 cdef double SMALL_COMBINATION = 1e-6  # of the gradient at x
 cdef double CUT = 0.5  # of the slope that the combination predicts; a new gradient has less
 # The change in f over the distance at which gradients are first gathered, and the gain that counts
-# as a way down. Each is a part of the whole fall, within a range of margins: an offset of x makes
-# the margin great.
+# as a way down. Each is a part of the whole fall, within a range of the noise: an offset of x makes
+# that great.
 cdef double NEARBY = 1e-11
-cdef double WAY_DOWN = 1e-9
-cdef double MOST_NEARBY_MARGINS = 1e3
-cdef double MOST_WAY_DOWN_MARGINS = 1e5
+cdef double WAY_DOWN = 1e-10
+cdef double MOST_NEARBY = 1e4
+cdef double MOST_WAY_DOWN = 1e6
 cdef double WIDENING = 4  # of the distance, when f still falls there
 cdef int PROBES_PER_ROW = 3
 
 
 cdef double part_of_fall(
-    const Bundle* bundle, const Stepper* stepper, double part, double most_margins
+    const Bundle* bundle, const Stepper* stepper, double part, double most
 ) noexcept nogil:
     """It doubles with each way down, or the descent might creep on by the last digits of x."""
-    cdef double least = margin(stepper)
+    cdef double least = noise_level(&stepper.differences)
     return smaller(
-        ldexp(larger(part * whole_fall(stepper), least), bundle.ways_down), most_margins * least
+        ldexp(larger(part * whole_fall(stepper), least), bundle.ways_down), most * least
     )
 
 
@@ -162,8 +163,8 @@ cdef Outcome combine_gradients(Bundle* bundle, Stepper* stepper, Random* random)
         unit = hypot(unit, stepper.gradient[i] * stepper.scale[i])
     if unit == 0:
         return AT_MINIMUM
-    radius = part_of_fall(bundle, stepper, NEARBY, MOST_NEARBY_MARGINS) / unit
-    cdef double way_down = part_of_fall(bundle, stepper, WAY_DOWN, MOST_WAY_DOWN_MARGINS)
+    radius = part_of_fall(bundle, stepper, NEARBY, MOST_NEARBY) / unit
+    cdef double way_down = part_of_fall(bundle, stepper, WAY_DOWN, MOST_WAY_DOWN)
     start_bundle(bundle, stepper)
     add_gradient(bundle, stepper, stepper.gradient, unit, 0)
     # Where the kinks are symmetric, the gradients on two opposite sides are enough.

@@ -140,6 +140,13 @@ cdef inline bint has_outrun_scales(const Stepper* stepper) noexcept nogil:
     )
 
 
+cdef inline bint noise_is_stale(const Stepper* stepper) noexcept nogil:
+    """That of rounding shrinks with f."""
+    return stepper.differences.measured_noise > 0 and (
+        SAME_NOISE * fabs(stepper.value) < fabs(stepper.value_at_measure) < INFINITY
+    )
+
+
 cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
     cdef Differences* differences = &stepper.differences
@@ -161,7 +168,7 @@ cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept n
         is_odd = predicts_much and (failed or not step_is_negligible(stepper))
     else:
         is_odd |= failed or differences.met_a_step or has_lower_probe(stepper)
-    if is_odd and adapt_to_roughness(descent):
+    if (is_odd or noise_is_stale(stepper)) and adapt_to_roughness(descent):
         return UNDECIDED
     if stepper.is_kinked:
         return judge_kink(descent)

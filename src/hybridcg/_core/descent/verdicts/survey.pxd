@@ -23,6 +23,9 @@ cdef enum Surroundings:
 cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) noexcept nogil
 cdef Surroundings look_inward(Stepper* stepper, Random* random, const double* start) noexcept nogil
 
+# Along the direction, for as far as f stays level. It overwrites that and the ray.
+cdef Surroundings walk_both_ways(Stepper* stepper, double reach) noexcept nogil
+
 # Whether f is so flat that no difference of an ordinary length could show any slope.
 cdef bint is_on_plateau(const Stepper* stepper) noexcept nogil
 

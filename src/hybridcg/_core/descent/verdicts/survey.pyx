@@ -66,41 +66,49 @@ cdef inline bint slope_is_lost(const Stepper* stepper, double slope, double size
     return fabs(slope) * NEAR * size <= margin(stepper)
 
 
-cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) noexcept nogil:
-    """Gives the size of each flat variable, 0 for the others, and returns how many are flat."""
+cdef int64_t probe_flat_sizes(
+    Stepper* stepper, Random* random, double* sizes, double distance
+) noexcept nogil:
+    """A slope vanishes at any minimum, but comes back a little way off."""
     cdef int64_t i, count = 0, n = stepper.evaluator.n
     cdef double* probe = stepper.ray.x
     cdef double* slopes = stepper.direction
     cdef double move
     for i in range(n):
-        sizes[i] = size_of(&stepper.differences, stepper.x, i)
-        if stepper.exact:
-            sizes[i] *= slope_is_lost(stepper, stepper.gradient[i], sizes[i])
-        else:
-            sizes[i] *= stepper.differences.scheme == CENTRAL and step_is_long(stepper, i)
-        count += sizes[i] > 0
-    if count == 0 or not stepper.exact:
-        return count
-
-    # A slope vanishes at any minimum, but comes back a little way off.
-    for i in range(n):
-        move = NEAR * sizes[i] * uniform_between(random, 0.5, 1)
+        move = distance * sizes[i] * uniform_between(random, 0.5, 1)
         probe[i] = stepper.x[i] + unblocked(stepper, i, move)
     fill(n, slopes, 0)
     evaluate(stepper.evaluator, probe, slopes)
-    count = 0
     for i in range(n):
         sizes[i] *= slope_is_lost(stepper, slopes[i], sizes[i])
         count += sizes[i] > 0
     return count
 
 
+cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) noexcept nogil:
+    """Gives the size of each flat variable, 0 for the others, and returns how many are flat."""
+    cdef int64_t i, count = 0
+    for i in range(stepper.evaluator.n):
+        sizes[i] = size_of(&stepper.differences, stepper.x, i)
+        if stepper.exact:
+            sizes[i] *= slope_is_lost(stepper, stepper.gradient[i], sizes[i])
+        else:
+            sizes[i] *= stepper.differences.scheme == CENTRAL and step_is_long(stepper, i)
+        count += sizes[i] > 0
+    if stepper.exact and count > 0:
+        count = probe_flat_sizes(stepper, random, sizes, NEAR)
+    # Among thousands, each has little slope. The walks should go to those that have none.
+    if stepper.exact and count > MOST_WALKED_AXES:
+        count = probe_flat_sizes(stepper, random, sizes, FIRST_STRIDE)
+    return count
+
+
 cdef Surroundings look_at(Stepper* stepper, double distance, double tolerance) noexcept nogil:
     add_scaled(stepper.evaluator.n, stepper.ray.x, stepper.x, distance, stepper.direction)
-    cdef double change = evaluate(stepper.evaluator, stepper.ray.x, NULL) - stepper.value
-    if fabs(change) <= tolerance:
+    stepper.ray.value = evaluate(stepper.evaluator, stepper.ray.x, NULL)
+    if fabs(stepper.ray.value - stepper.value) <= tolerance:
         return FEATURELESS
-    return LOWER_GROUND if change < 0 else NOTHING_LOWER
+    return LOWER_GROUND if stepper.ray.value < stepper.value else NOTHING_LOWER
 
 
 cdef bint is_past_bounds(Stepper* stepper, double distance) noexcept nogil:
@@ -120,6 +128,7 @@ cdef double FLAT_ROUNDINGS = 100  # rounding is only guessed, and a walk takes m
 cdef double FLAT_CHANGE = 1e-12  # relative; far from x, rounding is not what was measured there
 cdef double STRIDE_GROWTH = 1.5  # reaches FARTHEST in some sixteen strides
 cdef double FAR_GROWTH = 10  # beyond it
+cdef double GENTLE_RISE = 7  # in tolerances; a parabola gives no more in one stride
 
 
 cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
@@ -138,7 +147,9 @@ cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
         seen = look_at(stepper, far, tolerance)
         if seen == FEATURELESS:
             flat, far = far, (STRIDE_GROWTH if far < FARTHEST else FAR_GROWTH) * far + FIRST_STRIDE
-    # A dip may lie at the foot of the rise.
+    if stepper.ray.value - stepper.value < GENTLE_RISE * tolerance:
+        return seen
+    # A dip may lie at the foot of a steep rise.
     for _ in range(BISECTIONS):
         if seen == LOWER_GROUND or flat == 0:
             break

@@ -1,11 +1,10 @@
-from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.cholesky cimport factorize, solve_lower, solve_transposed
-from hybridcg._core.base.numeric cimport larger, smaller, square
-from hybridcg._core.base.triangles cimport orthogonalize_rows
-from hybridcg._core.base.vectors cimport all_finite, copy, dot
+from hybridcg._core.base.numeric cimport smaller, square
+from hybridcg._core.base.spectrum cimport diagonalize, step_within
+from hybridcg._core.base.vectors cimport all_finite, copy, dot, greatest
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
 
 cdef double POINTS_PER_TERM = 2.4  # fewer give wild fits; more reach back to a coarser scale
@@ -90,7 +89,6 @@ cdef bint find_coefficients(Quadratic* model, double rise) noexcept nogil:
 
 
 cdef bint find_axes(Quadratic* model) noexcept nogil:
-    # Shifted to be positive definite, the Hessian has its eigenvectors for singular vectors.
     cdef int64_t i, j, n = model.n
     cdef const double* product = model.coefficients + n + 2
     cdef double* axes = model.axes
@@ -99,41 +97,14 @@ cdef bint find_axes(Quadratic* model) noexcept nogil:
             axes[i * n + j] = axes[j * n + i] = ROOT_OF_HALF * product[j]
         axes[i * n + i] = product[i] + model.coefficients[n + 1]
         product += i + 1
-    cdef double length, shift = 2 * sqrt(dot(n * n, axes, axes))
-    if not 0 < shift < INFINITY:
-        return False
-    for i in range(n):
-        axes[i * n + i] += shift
-    orthogonalize_rows(n, axes)
-    for i in range(n):
-        length = sqrt(dot(n, axes + i * n, axes + i * n))
-        model.curvatures[i] = length - shift
-        for j in range(n):
-            axes[i * n + j] /= length
-    return True
-
-
-cdef int BISECTIONS = 30  # of the shift that brings the step within the radius
+    return diagonalize(n, axes, model.curvatures) and greatest(n, model.curvatures) > 0
 
 
 cdef void find_step(Quadratic* model, double radius) noexcept nogil:
     cdef int64_t i, n = model.n
-    cdef double* slopes = model.work
-    cdef double low = 0, high, shift
-    cdef double slope = sqrt(dot(n, model.coefficients + 1, model.coefficients + 1))
     for i in range(n):
-        slopes[i] = dot(n, model.axes + i * n, model.coefficients + 1)
-        low = larger(low, -model.curvatures[i])
-    high = low + slope / radius + DBL_MIN
-    for _ in range(BISECTIONS):
-        shift = 0.5 * (low + high)
-        for i in range(n):
-            model.step[i] = -slopes[i] / (model.curvatures[i] + shift)
-        low, high = (
-            (low, shift) if dot(n, model.step, model.step) <= square(radius) else (shift, high)
-        )
-    for i in range(n):
-        model.step[i] = -slopes[i] / (model.curvatures[i] + high)
+        model.work[i] = dot(n, model.axes + i * n, model.coefficients + 1)
+    step_within(n, model.step, model.work, model.curvatures, radius)
 
 
 cdef bint fit_quadratic(Quadratic* model, double rise, double radius) noexcept nogil:
@@ -145,6 +116,17 @@ cdef bint fit_quadratic(Quadratic* model, double rise, double radius) noexcept n
         find_step(model, radius)
         model.is_fitted = all_finite(model.n, model.step)
     return model.is_fitted
+
+
+cdef double misfit_of(Quadratic* model, double rise) noexcept nogil:
+    cdef int64_t k, count = min(model.count, model.capacity)
+    cdef double height, total = 0, lowest = INFINITY
+    for k in range(count):
+        lowest = smaller(lowest, model.values[k])
+    for k in range(count):
+        height = (model.values[k] - lowest) / rise
+        total += square((predict(model, model.points + k * model.n) - height) / (1 + height))
+    return sqrt(total / count)
 
 
 cdef void find_axis(const Quadratic* model, int64_t k, double* out) noexcept nogil:

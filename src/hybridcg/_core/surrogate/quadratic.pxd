@@ -39,6 +39,8 @@ cdef void add_point(Quadratic* model, const double* x, double value) noexcept no
 cdef bint fit_quadratic(Quadratic* model, double rise, double radius) noexcept nogil
 # Up to an offset and a positive factor.
 cdef double predict(Quadratic* model, const double* x) noexcept nogil
+# The mean error at its own points, in rises, with their weights.
+cdef double misfit_of(Quadratic* model, double rise) noexcept nogil
 # Writes factor·axis k: that axis in units.
 cdef void find_axis(const Quadratic* model, int64_t k, double* out) noexcept nogil
 # Of a fitted model, within the radius.

@@ -1,0 +1,16 @@
+# Holds a Jacobian against the residuals themselves. One that fails was given wrongly, lacks entries
+# of its pattern, or comes from steps that were lost in rounding or far too long.
+
+from hybridcg._core.descent.differences.residuals cimport Jacobian
+from hybridcg._core.descent.samples cimport Samples
+from hybridcg._core.descent.stepper cimport Stepper
+
+cdef extern from *:
+    const double LAST_DIGITS "1e-13"  # of x; what they change in the residuals is rounding
+
+
+# Whether it foretells a move of all variables from `samples.here`. It takes one evaluation if so,
+# and a few if not. Where the residuals `are_rounding`, only their size must be right.
+cdef bint foretells_residuals(
+    Stepper* stepper, const Jacobian* jacobian, Samples* samples, bint are_rounding, double* scratch
+) noexcept nogil
