@@ -23,7 +23,10 @@ class Answers:
         self._sign = sign
         complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
         values = [sign * trial.values[0] for trial in complete]
-        self._values = [value for value in values if math.isfinite(value)]
+        finite = [value for value in values if math.isfinite(value)]
+        self._running, self._median = (
+            np.quantile(finite, [_RUNNING_QUANTILE, 0.5]).tolist() if finite else (0.0, -math.inf)
+        )
         given: dict[str, list[float]] = {}
         for trial in complete:
             for name, value in _constraints_of(trial).items():
@@ -31,19 +34,15 @@ class Answers:
         self._usual = {name: sorted(each)[len(each) // 2] for name, each in sorted(given.items())}
         self.constraint_names = list(self._usual)
 
-    def _quantile(self, share: float, default: float) -> float:
-        return float(np.quantile(self._values, share)) if self._values else default
-
     def _value_of(self, trial: FrozenTrial) -> float:
         if trial.state == TrialState.COMPLETE:
             return float(self._sign * trial.values[0])
         if trial.state == TrialState.RUNNING:
-            return self._quantile(_RUNNING_QUANTILE, 0)
+            return float(self._running)
         if trial.state == TrialState.FAIL or trial.last_step is None:
             return math.nan
         # A pruned trial was behind the others, whatever its last report.
-        last = self._sign * trial.intermediate_values[trial.last_step]
-        return max(last, self._quantile(0.5, last))
+        return float(max(self._sign * trial.intermediate_values[trial.last_step], self._median))
 
     def of(self, trial: FrozenTrial) -> Answer:
         """Minus infinity would end the search, and a study goes on."""

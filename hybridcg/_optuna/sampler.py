@@ -107,12 +107,10 @@ class OptunaSampler(BaseSampler):
 
     def _point_of(self, trial: FrozenTrial, space: Distributions) -> dict[str, float]:
         """A parameter that the trial did not use had no effect, so any value for it is true."""
-        asked = {} if self._search is None else self._search.asked_for(trial)
+        params = ({} if self._search is None else self._search.asked_for(trial)) | trial.params
         return {
-            name: number_of(each, trial.params[name])
-            if name in trial.params
-            else number_of(each, asked[name])
-            if name in asked
+            name: number_of(each, params[name])
+            if name in params
             else draw(each, self._rng(trial, name))
             for name, each in space.items()
         }
@@ -151,25 +149,23 @@ class _Search:
 
     def follow(self, trials: Sequence[FrozenTrial], answers: Answers) -> bool:
         """Tells those of its own that have ended. False if anything else has happened."""
-        own = [trial for trial in trials if trial.number in self._pending]
         rest = {each.number: _mark_of(each) for each in trials if each.number not in self._pending}
-        if rest != self._states:
+        own = [each for each in trials if each.number in self._pending and each.state.is_finished()]
+        if rest != self._states or not all(map(self._ran_as_asked, own)):
             return False
         for trial in own:
-            if not trial.state.is_finished():
-                continue
-            asked = self._pending[trial.number]
-            for name, number in (asked.params or {}).items():
-                if (
-                    name in trial.params
-                    and number_of(self._space[name], trial.params[name]) != number
-                ):
-                    return False
+            asked = self._pending.pop(trial.number)
             value, margins = answers.of(trial)
             self._optimizer.tell(asked, value, constraints=np.array(margins) if margins else None)
             self._states[trial.number] = _mark_of(trial)
-            del self._pending[trial.number]
         return True
+
+    def _ran_as_asked(self, trial: FrozenTrial) -> bool:
+        return all(
+            number_of(self._space[name], trial.params[name]) == number
+            for name, number in (self._pending[trial.number].params or {}).items()
+            if name in trial.params
+        )
 
     def ask(self, number: int) -> dict[str, float] | None:
         if not (trials := self._optimizer.ask(1)):

@@ -142,13 +142,13 @@ def translate(x: Any, old: Space, new: Space) -> tuple[Any, Any]:
 def _indices_of(old: Choice, new: Choice) -> list[float]:
     """NaN for an option that is gone, or whose label does not tell which it is."""
     before, now = ([*map(label_of, each.options)] for each in (old, new))
-    if before == now:
-        return [*range(len(now))]
     counts, places = Counter(before + now), {label: k for k, label in enumerate(now)}
     indices: list[float] = []
-    for option, label in zip(old.options, before, strict=True):
+    for k, (option, label) in enumerate(zip(old.options, before, strict=True)):
         index = None if isinstance(option, Label) else new.index(option)
-        if index is None and counts[label] == 2:
+        if index is None and before == now:
+            index = k
+        elif index is None and counts[label] == 2:
             index = places.get(label)
         indices.append(np.nan if index is None else index)
     return indices

@@ -221,7 +221,9 @@ cdef Outcome descend_further(Descent* descent, double first_length) noexcept nog
     return follow_models(descent, descent.row, True, NULL)
 
 
-cdef double WIDTH_IN_WAYS = 10  # of the way come, which shows the units where x has an offset
+# A fresh descent starts all but at its end, and narrow scales give it a penalty to match.
+cdef double WIDTH_IN_WAYS = 1e-3  # of the way come, which shows the units where x has an offset
+cdef double MOST_WIDTH = 1e-4  # in sizes
 cdef double LEAST_WIDTH = 1e-10  # in sizes; the digits of x allow no less
 
 
@@ -237,7 +239,7 @@ cdef void descend_afresh(
         width[i] = larger(fabs(ledger.best_x[i]), descent.stepper.differences.typical[i])
         way = larger(way, fabs(ledger.best_x[i] - origin[i]) / width[i])
     for i in range(descent.gate.n):
-        width[i] *= clamp(WIDTH_IN_WAYS * way, LEAST_WIDTH, 1)
+        width[i] *= clamp(WIDTH_IN_WAYS * way, LEAST_WIDTH, MOST_WIDTH)
     linearization.is_settled, descent.futile_rounds = True, 0
     if descend(descent, ledger.best_x, ledger.best_value, width, first_length, NULL) != CUT_SHORT:
         settle_best(descent)

@@ -142,7 +142,7 @@ cdef inline bint needs_second_opinion(const Descent* descent) noexcept nogil:
 # far too much, so it need not exceed the second's allowance, or else this part of the fall.
 cdef double CLEAR_DIFFERENCE = 10
 cdef double PART_OF_FALL = 1e-8
-cdef double LEAST_PART_OF_FALL = 1e-10
+cdef double LEAST_PART_OF_FALL = 1e-14
 
 
 cdef bint fresh_descent_differs(const Local* local) noexcept nogil:

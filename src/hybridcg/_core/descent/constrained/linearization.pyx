@@ -304,8 +304,6 @@ cdef void revise_merit(
     linearization.value = find_merit(merit, x, &linearization.samples.here, INFINITY)
     for i in range(evaluator.n):
         fall += fabs(linearization.gradient[i] * (x[i] - linearization.start[i]))
-    if ledger.history.count > 0:
-        merit.highest = larger(merit.highest, ledger.history.entries[0].value)
     # From an infeasible start f may have risen, so its slopes stand in for the fall.
     if linearization.value < INFINITY:
         merit.highest = larger(merit.highest, linearization.value + fall)

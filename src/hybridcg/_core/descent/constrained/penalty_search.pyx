@@ -8,7 +8,7 @@ from hybridcg._core.descent.constrained.linearization cimport (
     Linearization, allowed_violation, values_of,
 )
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    OPTIMALITY, RESTORATION, Sqp, avoid_edges, pose_subproblem, sqp_of,
+    HIDDEN_ROUNDING, OPTIMALITY, RESTORATION, Sqp, avoid_edges, pose_subproblem, sqp_of,
 )
 from hybridcg._core.descent.constrained.subproblem cimport (
     Subproblem, solve_subproblem, squared_violation,
@@ -159,6 +159,8 @@ cdef bint search_penalty(Stepper* stepper) noexcept nogil:
     cdef double* step = sqp.subproblem.step
     cdef int64_t n = stepper.evaluator.n
     cdef double level = sqp.merit + 2 * DBL_EPSILON * size_of_merit(stepper)
+    if sqp.trusts_gradient:
+        level += HIDDEN_ROUNDING * fabs(sqp.merit)
     cdef double part = 1, merit = merit_after(stepper, 1), corrected, uncorrected = merit
     copy(n, sqp.move, step)
     for _ in range(MOST_CORRECTIONS):

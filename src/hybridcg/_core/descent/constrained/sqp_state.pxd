@@ -13,6 +13,9 @@ from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 cdef enum:
     MOST_SHORT_STEPS = 12  # a sound model learns from fewer
 
+cdef extern from *:
+    const double HIDDEN_ROUNDING "1e-10"  # of f, where its terms cancel: as in x·A·x at κ = 1e7
+
 
 cdef enum Phase:
     OPTIMALITY  # steps solve the quadratic program
@@ -41,6 +44,7 @@ cdef struct Sqp:
     double steepest  # the greatest slope of f of late, in scales
     double steepest_ever  # of this descent, to tell a slope that has vanished
     double fall  # the greatest that such a slope and the way come have allowed, in any descent
+    bint trusts_gradient  # the next step need not lower the merit; see `should_trust_gradient`
     bint has_fresh_scales  # no descent has tried them
     int short_steps  # that the search has cut deeply, less the others
     int slow_restorations

@@ -10,8 +10,8 @@ from hybridcg._core.descent.constrained.linearization cimport (
 )
 from hybridcg._core.descent.constrained.penalty_search cimport size_of_merit
 from hybridcg._core.descent.constrained.sqp_state cimport (
-    MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp, probes_are_confined,
-    slope_of_f, sqp_of,
+    HIDDEN_ROUNDING, MOST_SHORT_STEPS, OPTIMALITY, RESTORATION, RESTORATION_DUE, Sqp,
+    probes_are_confined, slope_of_f, sqp_of,
 )
 from hybridcg._core.descent.constrained.subproblem cimport Subproblem, restore
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, Differences, is_noisy
@@ -48,7 +48,7 @@ cdef bint sqp_is_done(const Stepper* stepper) noexcept nogil:
             -stepper.slope <= LEAST_RESTORATION * sqp.merit
             or sqp.slow_restorations > MOST_SLOW_RESTORATIONS
         )
-    if stepper.quiet_steps > MOST_QUIET_STEPS:
+    if stepper.quiet_steps > MOST_QUIET_STEPS and not sqp.trusts_gradient:
         return True
     return here_of(stepper).violation == 0 and (
         -stepper.slope <= least * size_of_merit(stepper)
@@ -145,6 +145,18 @@ cdef bint falls_along_an_axis(const Stepper* stepper) noexcept nogil:
 
 cdef double STATIONARY = 1e-5  # see `stationarity`; forward differences leave a hundredth
 cdef double SMALL_DECREASE = 1e-9  # of the size of the merit; errors of differences explain it
+cdef double NEARLY_STATIONARY = 1e-3  # a kink leaves more
+cdef int MOST_TRUSTED_STEPS = 20
+
+
+cdef bint should_trust_gradient(const Stepper* stepper) noexcept nogil:
+    cdef const Sqp* sqp = sqp_of(stepper)
+    return (
+        stepper.exact and stepper.aim != TO_EXPLORE and sqp.phase == OPTIMALITY
+        and stepper.quiet_steps < MOST_TRUSTED_STEPS
+        and -stepper.slope < HIDDEN_ROUNDING * fabs(sqp.merit)
+        and STATIONARY < stationarity(stepper) < NEARLY_STATIONARY
+    )
 
 
 cdef bint resets_hessian(Stepper* stepper, Outcome outcome) noexcept nogil:

@@ -23,7 +23,9 @@ from hybridcg._core.descent.constrained.sqp_state cimport (
 from hybridcg._core.descent.constrained.subproblem cimport (
     Subproblem, open_subproblem, restore, solve_subproblem, squared_violation, step_inside,
 )
-from hybridcg._core.descent.constrained.termination cimport diagnose_sqp, sqp_is_done
+from hybridcg._core.descent.constrained.termination cimport (
+    diagnose_sqp, should_trust_gradient, sqp_is_done,
+)
 from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, size_of
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.scaling cimport narrow_scales
@@ -206,6 +208,7 @@ cdef void propose(Stepper* stepper) noexcept nogil:
     for i in range(n):
         stepper.direction[i] = subproblem.step[i] * stepper.scale[i]
         stepper.gradient[i] = sqp.lagrangian_gradient[i] / stepper.scale[i]
+    sqp.trusts_gradient = should_trust_gradient(stepper)
 
 
 cdef double DEEP_CUT = 1e-3  # of a step, and in scales: no sound scale needs one
