@@ -296,15 +296,24 @@ def test_a_descent_that_gives_up_feasibility_for_time_starts_again(steps, has_de
     assert 0 < result.fun - (2 + 2 * 3**0.5) < 10 / steps**2  # the error of the trapezoid rule
 
 
-@pytest.mark.parametrize("n", [140, 160, 301])
-def test_a_dense_ill_conditioned_problem_costs_a_few_steps_for_each_variable(n):
-    """Whichever model begins. Six secants alone would take ten times as many."""
-    rng = np.random.default_rng(n)
-    hessian, rows = positive_definite(rng, n, 1e5), rng.normal(size=(3, n))
+def solve_dense_problem(n, condition, seed):
+    rng = np.random.default_rng(seed)
+    hessian, rows = positive_definite(rng, n, condition), rng.normal(size=(3, n))
     result = minimize_local(
         lambda x: (x @ hessian @ x, 2 * hessian @ x), np.ones(n), jac=True,
         constraints=LinearConstraint(rows, 1, 1),
     )  # fmt: skip
     least = np.linalg.inv(rows @ np.linalg.solve(hessian, rows.T)).sum()
     assert (result.success, result.fun) == (True, pytest.approx(least, rel=1e-8))
-    assert result.nfev < 5 * n
+    return result.nfev
+
+
+@pytest.mark.parametrize("n", [140, 160, 301])
+def test_a_dense_ill_conditioned_problem_costs_a_few_steps_for_each_variable(n):
+    """Whichever model begins. Six secants alone would take ten times as many."""
+    assert solve_dense_problem(n, 1e5, n) < 5 * n
+
+
+def test_the_rounding_of_terms_that_cancel_does_not_pass_for_a_kink():
+    """Checking a kink would take ten times as many."""
+    assert np.median([solve_dense_problem(60, 1e7, seed) for seed in range(5)]) < 8 * 60

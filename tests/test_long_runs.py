@@ -104,7 +104,7 @@ def test_memory_is_flat_over_many_solves_and_many_evaluations():
             for k in range(count):
                 solve = hybridcg.minimize if k % 4 < 2 else hybridcg.minimize_local
                 try:
-                    solve(lambda x: x @ x + 1 // (k % 2), np.ones(50), max_evals=20, callback=id)
+                    solve(lambda x: x @ x + 1 // (k % 2), np.ones(50), max_evals=17, callback=id)
                 except ZeroDivisionError:
                     pass
         solves(500)

@@ -244,6 +244,13 @@ def test_a_file_keeps_literals_and_labels_the_rest(tmp_path):
         assert minimize(lambda p: 1, bounds=space, **more).params["a"] is options[7]
 
 
+def test_known_options_of_one_label_are_told_apart():
+    options = [lambda: 0, lambda: 1]
+    first = minimize(lambda p: p["f"](), bounds={"f": Choice(options)}, record=True)
+    result = minimize(lambda p: 9, bounds={"f": Choice(options[::-1])}, known=first)
+    assert result.params["f"] is options[0]
+
+
 def test_a_copy_keeps_the_options():
     result = minimize(lambda p: p["f"](1), bounds={"f": Choice([math.sin, math.cos])}, record=True)
     for each in (copy.deepcopy(result), pickle.loads(pickle.dumps(result))):

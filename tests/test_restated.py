@@ -17,10 +17,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 IDLE = {"type": "ineq", "fun": lambda x: 1e6 - x @ x}
 
 
-CASES = {"plain": 400, "optimizer": 12, "boxed": 10}  # the last two take thousands of calls
+CASES = {"plain": 400, "optimizer": 12, "boxed": 10, "kinked": 12}  # the last three are dear
 
 
-@pytest.mark.parametrize("form", [form for form in FORMS if form != "kinked"])
+@pytest.mark.parametrize("form", FORMS)
 def test_generated_cases_end_at_a_minimum_and_say_so(form):
     judgements = [judge(seed, form, 4) for seed in range(CASES.get(form, 40))]
     assert [each for each in judgements if not (each.claims_success and each.is_at_minimum)] == []
@@ -37,6 +37,7 @@ def test_generated_cases_end_at_a_minimum_and_say_so(form):
         pytest.param("plain", 141660, id="the checks themselves meet lower ground"),
         pytest.param("origin", 107045, id="a saddle too flat for the pushes"),
         pytest.param("degenerate", 106266, id="a saddle on a constraint"),
+        pytest.param("dependent", 5217, id="tolerances that were loosened on the way"),
         pytest.param("boxed", 233, id="the interior point among the last digits of x"),
         pytest.param("boxed", 156, id="the interior point from a far start"),
     ],
@@ -44,12 +45,6 @@ def test_generated_cases_end_at_a_minimum_and_say_so(form):
 def test_rare_cases_end_at_a_minimum_and_say_so(form, seed):
     judgement = judge(seed, form, 8)
     assert (judgement.claims_success, judgement.is_at_minimum) == (True, True)
-
-
-def test_generated_cases_on_a_kinked_constraint_end_within_a_hundred_tolerances():
-    # A few miss the tolerance itself; docs/benchmarks.md has the rate.
-    judgements = [judge(seed, "kinked", 4) for seed in range(12)]
-    assert [each for each in judgements if not each.claims_success or each.is_far_off] == []
 
 
 @pytest.mark.parametrize("form", ["idle", "fixed", "permuted", "units", "origin", "workers"])

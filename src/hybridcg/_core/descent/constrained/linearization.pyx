@@ -22,6 +22,7 @@ from hybridcg._core.evaluation.constraints cimport (
 )
 from hybridcg._core.evaluation.evaluator cimport depose_best, reconsider, rerank_best, stop
 from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
+from hybridcg._core.evaluation.history cimport fall_to
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.merit cimport Merit, find_merit, revise_lowest
 from hybridcg._core.evaluation.sample cimport Sample, rank_of
@@ -172,17 +173,6 @@ cdef void set_tolerances(Linearization* linearization, const double* x) noexcept
             constraints.tolerance[j] = smaller(constraints.tolerance[j], settled)
 
 
-cdef void settle_tolerances(Linearization* linearization) noexcept nogil:
-    cdef Samples* samples = &linearization.samples
-    cdef const double* values = values_of(linearization, &samples.here)
-    cdef int64_t j
-    set_tolerances(linearization, linearization.x)
-    if not linearization.is_settled:
-        for j in range(samples.evaluator.constraints.count):
-            tighten(samples.evaluator.constraints, j, values[j], linearization.sizes[j])
-    depose_best(samples.evaluator, linearization.x, &samples.here)
-
-
 cdef bint loosen_tolerances(Linearization* linearization) noexcept nogil:
     cdef Samples* samples = &linearization.samples
     cdef double before = linearization.looseness
@@ -271,6 +261,41 @@ cdef void set_penalties(Linearization* linearization, double penalty) noexcept n
 
 cdef double SLACK = 2  # in what the tolerances are worth: the two points may lie on opposite sides
 cdef double MOST_SLOPES = 10  # of f, that a multiplier may count for in that: it may be wrong
+
+
+cdef double worth_of_tolerances(const Linearization* linearization) noexcept nogil:
+    cdef const Evaluator* evaluator = linearization.samples.evaluator
+    cdef double steepest = MOST_SLOPES * sqrt(<double> evaluator.n) * mean_slope(linearization)
+    cdef double worth = 0
+    cdef int64_t j
+    for j in range(evaluator.constraints.count):
+        worth += evaluator.constraints.tolerance[j] * smaller(
+            fabs(evaluator.merit.multipliers[j]), steepest / row_length(linearization, j)
+        )
+    return SLACK * worth
+
+
+cdef double SETTLED_SLACK = 1e-9  # of |f| and its fall; what a descent may leave beside that worth
+
+
+cdef void settle_tolerances(Linearization* linearization) noexcept nogil:
+    cdef Samples* samples = &linearization.samples
+    cdef Evaluator* evaluator = samples.evaluator
+    cdef const double* values = values_of(linearization, &samples.here)
+    cdef double value = samples.here.value
+    cdef int64_t j
+    set_tolerances(linearization, linearization.x)
+    if not linearization.is_settled:
+        for j in range(evaluator.constraints.count):
+            tighten(evaluator.constraints, j, values[j], linearization.sizes[j])
+    depose_best(evaluator, linearization.x, &samples.here)
+    # Or the checks would still allow for tolerances that were loosened, or set far astray.
+    cdef double size = fabs(value) + fabs(fall_to(&evaluator.ledger.history, value))
+    evaluator.merit.slack = smaller(
+        evaluator.merit.slack, worth_of_tolerances(linearization) + SETTLED_SLACK * size
+    )
+
+
 # What is left when no multiplier is: a part of the fall, but after a far start no more than a part
 # of what the present slopes give over the way.
 cdef double LEAST_SLACK = 1e-18
@@ -284,14 +309,9 @@ cdef void revise_merit(
     cdef const Ledger* ledger = evaluator.ledger
     cdef Merit* merit = evaluator.merit
     cdef const double* x = linearization.x
-    cdef double fall = 0, worth = 0
-    cdef double steepest = MOST_SLOPES * sqrt(<double> evaluator.n) * mean_slope(linearization)
-    cdef int64_t i, j
-    for j in range(evaluator.constraints.count):
-        merit.multipliers[j] = multipliers[j]
-        worth += evaluator.constraints.tolerance[j] * smaller(
-            fabs(multipliers[j]), steepest / row_length(linearization, j)
-        )
+    cdef double fall = 0
+    cdef int64_t i
+    copy(evaluator.constraints.count, merit.multipliers, multipliers)
     if penalty > 0:
         set_penalties(linearization, penalty)
     revise_lowest(merit)
@@ -307,7 +327,7 @@ cdef void revise_merit(
     # From an infeasible start f may have risen, so its slopes stand in for the fall.
     if linearization.value < INFINITY:
         merit.highest = larger(merit.highest, linearization.value + fall)
-        merit.slack = SLACK * worth + smaller(
+        merit.slack = worth_of_tolerances(linearization) + smaller(
             LEAST_SLACK * (merit.highest - linearization.value), LEAST_SLACK_IN_SLOPES * fall
         )
     expect_rounding_here(linearization)
