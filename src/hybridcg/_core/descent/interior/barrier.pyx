@@ -258,6 +258,7 @@ cdef double work_of_step(const Stepper* stepper) noexcept nogil:
 
 cdef double KEPT_GAP = 0.03  # of that error; with less, x jams at limits that it must leave again
 cdef double LEAST_RATIO = 1e-3  # of one gap to the last
+cdef double LEAST_SHIFTED_RATIO = 0.3  # a shift shortens the probe, which then shows too little
 
 
 cdef void correct_products(Interior* state, double weight) noexcept nogil:
@@ -280,7 +281,8 @@ cdef void choose_barrier(Stepper* stepper, double gap) noexcept nogil:
     cdef double wanted = larger(
         ratio * ratio * ratio * gap, smaller(gap, KEPT_GAP * work_of_step(stepper))
     )
-    wanted = larger(wanted, LEAST_RATIO * gap)
+    cdef bint is_shifted = state.phase != RESTORATION and state.shift > 0
+    wanted = larger(wanted, (LEAST_SHIFTED_RATIO if is_shifted else LEAST_RATIO) * gap)
     if state.phase != RESTORATION:
         wanted = smaller(wanted, state.limit_count * state.greatest_barrier)
         wanted = larger(wanted, LEAST_BARRIER * size_of_value(stepper))

@@ -8,3 +8,5 @@ cdef bint interior_is_done(const Stepper* stepper) noexcept nogil
 cdef Outcome diagnose_interior(Stepper* stepper, bint failed) noexcept nogil
 # Until the violation is down to the goal.
 cdef void enter_restoration(Stepper* stepper, double goal) noexcept nogil
+# Whether the step that the search has found gains next to nothing.
+cdef bint is_quiet_step(const Stepper* stepper) noexcept nogil

@@ -17,13 +17,13 @@ from hybridcg._core.descent.interior.state cimport (
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, here_of, return_to_start, same_value,
+    Outcome, Stepper, here_of, margin, return_to_start, same_value,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, is_equality
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
-# Of the size of f: an outlook that is not worth a step, to a search and to a local run.
+# Of the size of f: an outlook that is not worth a step, to a search or a check, and to a local run.
 cdef double QUICK_OUTLOOK = 1e-9
 cdef double LEAST_OUTLOOK = 1e-11
 cdef double SMALL_OUTLOOK = 1e-9  # where no step can be found, rounding explains one up to this
@@ -71,9 +71,22 @@ cdef bint interior_is_done(const Stepper* stepper) noexcept nogil:
         return False
     if stepper.aim == TO_EXPLORE:
         return state.outlook <= QUICK_OUTLOOK * state.size
+    cdef double least = LEAST_OUTLOOK if stepper.aim == TO_PRECISION else QUICK_OUTLOOK
     return meets_gtol(stepper) or (
-        state.outlook <= LEAST_OUTLOOK * state.size and is_stationary(stepper, -1)
+        state.outlook <= least * state.size and is_stationary(stepper, -1)
     )
+
+
+cdef double QUIET_GAIN = 1e-14  # of the size of f, or of the squared violation
+cdef double LAST_QUIET_GAIN = 1e-10  # under a small outlook; a flat valley gives less for ever
+
+
+cdef bint is_quiet_step(const Stepper* stepper) noexcept nogil:
+    cdef const Interior* state = interior_of(stepper)
+    if state.phase == RESTORATION:
+        return not stepper.gain > QUIET_GAIN * square(violation_here(stepper))
+    cdef double part = LAST_QUIET_GAIN if state.outlook < SMALL_OUTLOOK * state.size else QUIET_GAIN
+    return not stepper.gain > larger(part * state.size, margin(stepper))
 
 
 cdef double FIRST_DAMPING = 1e-3  # rows have the length 1

@@ -120,13 +120,14 @@ cdef double LONGEST_STEP = 10  # in scales, or in the last step if that was long
 cdef int MOST_TRIALS = 12
 cdef double DEEPEST_CUT = 0.1
 cdef double SHALLOWEST_CUT = 0.5
+cdef double SHALLOWEST_LATER_CUT = 0.25  # a step that fails twice is often far too long
 
 
 cdef bint search_with_filter(Stepper* stepper) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef int64_t j, n = stepper.evaluator.n
     cdef Standing trial, here = standing_of(stepper, here_of(stepper), 0)
-    cdef double price = 0, bend, reach = LONGEST_STEP * larger(1, stepper.length)
+    cdef double price = 0, bend, cut, reach = LONGEST_STEP * larger(1, stepper.length)
     cdef double longest = state.longest_part
     cdef double taken, part = smaller(longest, reach / greatest(n, state.step))
     cdef int attempt
@@ -149,9 +150,10 @@ cdef bint search_with_filter(Stepper* stepper) noexcept nogil:
             if accepts(stepper, here, trial, part, price):
                 break
             correct_step(stepper, state.residuals)
-        part *= clamp(-0.5 * state.slope / bend, DEEPEST_CUT, SHALLOWEST_CUT) if (
-            state.slope < 0 < bend
-        ) else SHALLOWEST_CUT
+        cut = SHALLOWEST_CUT if attempt == 0 else SHALLOWEST_LATER_CUT
+        if state.slope < 0 < bend:
+            cut = clamp(-0.5 * state.slope / bend, DEEPEST_CUT, cut)
+        part *= cut
     else:
         return False
     if not needs_decrease(state, here, part, price):

@@ -2,7 +2,7 @@ from libc.float cimport DBL_MAX
 from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport larger, size_or_one, smaller, square
+from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
 from hybridcg._core.base.vectors cimport copy, fill, swap
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.constrained.linearization cimport (
@@ -14,7 +14,7 @@ from hybridcg._core.descent.interior.barrier cimport (
 )
 from hybridcg._core.descent.interior.elements cimport learn_elements, open_elements, reset_elements
 from hybridcg._core.descent.interior.ending cimport (
-    diagnose_interior, enter_restoration, interior_is_done,
+    diagnose_interior, enter_restoration, interior_is_done, is_quiet_step,
 )
 from hybridcg._core.descent.interior.filter cimport search_with_filter, violation_here
 from hybridcg._core.descent.interior.kkt cimport count_entries, load_rows, open_kkt, subtract_rows
@@ -26,7 +26,7 @@ from hybridcg._core.descent.interior.state cimport (
 )
 from hybridcg._core.descent.stepper cimport (
     GUESSED, LEARNT, OUTDONE, TO_CHECK, TO_PRECISION, Knowledge, Model, Outcome, Stepper,
-    follow_with_tolerances, here_of, margin,
+    follow_with_tolerances, here_of,
 )
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
 from hybridcg._core.evaluation.evaluator cimport reconsider
@@ -207,7 +207,6 @@ cdef void propose(Stepper* stepper) noexcept nogil:
         stepper.direction[i] = state.step[i] * stepper.scale[i]
 
 
-cdef double QUIET_GAIN = 1e-14  # of the size of f, or of the squared violation
 cdef double SHORT_PART = 0.03  # of the proposed step
 cdef double LEAST_DAMPING = 1e-14
 cdef double RESTORED_BARRIER = 1e-3  # in mean slopes
@@ -258,10 +257,7 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     cdef int64_t i, n = stepper.evaluator.n
     cdef double* change = stepper.ray.gradient
     cdef double* move = stepper.spare
-    cdef double least = larger(QUIET_GAIN * state.size, margin(stepper))
-    if state.phase == RESTORATION:
-        least = QUIET_GAIN * square(violation_here(stepper))
-    stepper.quiet_steps = 0 if stepper.gain > least else stepper.quiet_steps + 1
+    stepper.quiet_steps = stepper.quiet_steps + 1 if is_quiet_step(stepper) else 0
     state.short_steps = state.short_steps + 1 if state.taken < SHORT_PART else 0
     take_step(stepper, state.taken)
     for i in range(n):
