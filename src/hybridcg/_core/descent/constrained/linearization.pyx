@@ -275,7 +275,9 @@ cdef double worth_of_tolerances(const Linearization* linearization) noexcept nog
     return SLACK * worth
 
 
-cdef double SETTLED_SLACK = 1e-9  # of |f| and its fall; what a descent may leave beside that worth
+# Beside that worth, the checks allow for what a descent may leave: these parts of |f| and its fall.
+cdef double SLACK_IN_VALUE = 1e-7
+cdef double SLACK_IN_FALL = 1e-9
 
 
 cdef void settle_tolerances(Linearization* linearization) noexcept nogil:
@@ -290,9 +292,10 @@ cdef void settle_tolerances(Linearization* linearization) noexcept nogil:
             tighten(evaluator.constraints, j, values[j], linearization.sizes[j])
     depose_best(evaluator, linearization.x, &samples.here)
     # Or the checks would still allow for tolerances that were loosened, or set far astray.
-    cdef double size = fabs(value) + fabs(fall_to(&evaluator.ledger.history, value))
+    cdef double fall = fall_to(&evaluator.ledger.history, value)
+    cdef double left = SLACK_IN_VALUE * fabs(value) + SLACK_IN_FALL * fabs(fall)
     evaluator.merit.slack = smaller(
-        evaluator.merit.slack, worth_of_tolerances(linearization) + SETTLED_SLACK * size
+        evaluator.merit.slack, worth_of_tolerances(linearization) + left
     )
 
 

@@ -78,14 +78,15 @@ cdef bint interior_is_done(const Stepper* stepper) noexcept nogil:
 
 
 cdef double QUIET_GAIN = 1e-14  # of the size of f, or of the squared violation
-cdef double LAST_QUIET_GAIN = 1e-10  # under a small outlook; a flat valley gives less for ever
+cdef double LAST_QUIET_GAIN = 1e-10  # where it may end; a flat valley gives less for ever
 
 
 cdef bint is_quiet_step(const Stepper* stepper) noexcept nogil:
     cdef const Interior* state = interior_of(stepper)
     if state.phase == RESTORATION:
         return not stepper.gain > QUIET_GAIN * square(violation_here(stepper))
-    cdef double part = LAST_QUIET_GAIN if state.outlook < SMALL_OUTLOOK * state.size else QUIET_GAIN
+    cdef bint may_end = state.outlook < SMALL_OUTLOOK * state.size and is_stationary(stepper, -1)
+    cdef double part = LAST_QUIET_GAIN if may_end else QUIET_GAIN
     return not stepper.gain > larger(part * state.size, margin(stepper))
 
 
