@@ -27,15 +27,19 @@ from hybridcg._core.surrogate.view cimport (
 
 cdef int MOST_VARIABLES = 128  # a few hundred points teach no more lengths
 cdef int MOST_CONSTRAINTS = 64  # nor the worst of more than these
-cdef int MOST_CONCURRENT_BUDGET = 100  # for each variable; beyond it the sampler does better
-cdef int MOST_ROUGH_BUDGET = 600  # likewise; up to it, descents on rounded values do worse
+# Of the budget for each variable. With many points in flight the sampler does better sooner; and
+# on rounded values descents do worse for longer, but a cheap f would feel the surrogate's time.
+cdef int MOST_BUDGET_TIMES_CONCURRENCY = 3200
+cdef int MOST_ROUGH_BUDGET = 600
 cdef int MOST_TURNS = 300  # each takes up to some milliseconds
 
 
 cdef bint suits_budget(const Evaluator* evaluator) noexcept nogil:
     cdef double budget = planned_end(evaluator.overall) / <double> evaluator.n
     if is_concurrent(evaluator):
-        return evaluator.concurrency <= MOST_PENDING and budget <= MOST_CONCURRENT_BUDGET
+        return has_small_budget(evaluator) and evaluator.concurrency <= smaller(
+            MOST_PENDING, MOST_BUDGET_TIMES_CONCURRENCY / budget
+        )
     return has_small_budget(evaluator) or (
         budget <= MOST_ROUGH_BUDGET and not has_whole_numbers(evaluator)
     )
