@@ -75,6 +75,9 @@ cdef void plan_for_smooth_ground(Opening* opening) noexcept nogil:
         opening.next_test, opening.smooth_length = 1, 0
 
 
+cdef size_t SHARED_BYTES = 4194304  # all the processes; malloc keeps one block, but not many
+
+
 cdef Opening* open_opening(
     Workspace* workspace, Region* region, Random* random, bint has_start
 ) noexcept nogil:
@@ -85,6 +88,7 @@ cdef Opening* open_opening(
     if opening == NULL:
         return NULL
     memset(opening, 0, sizeof(Opening))
+    workspace.shared_bytes = max(workspace.shared_bytes, SHARED_BYTES)
     opening.observations, opening.region, opening.has_start = observations, region, has_start
     open_view(&opening.whole, workspace, observations, region, False)
     open_view(&opening.nearby, workspace, observations, region, True)
