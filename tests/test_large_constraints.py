@@ -8,7 +8,7 @@ from scipy import optimize, sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import fingerprint, positive_definite
 
-from bench.scalable.families import chain
+from bench.scalable.families import chain, portfolio
 from bench.scalable.solvers import ours
 from hybridcg import Optimizer, Status, least_squares_local, load, minimize, minimize_local
 
@@ -317,3 +317,15 @@ def test_a_dense_ill_conditioned_problem_costs_a_few_steps_for_each_variable(n):
 def test_the_rounding_of_terms_that_cancel_does_not_pass_for_a_kink():
     """Checking a kink would take ten times as many."""
     assert np.median([solve_dense_problem(60, 1e7, seed) for seed in range(5)]) < 8 * 60
+
+
+@pytest.mark.parametrize("n", [1000, 3000])
+def test_the_slow_end_of_a_portfolio_is_followed_to_its_minimum(n):
+    program = portfolio(n)
+    x, success = ours(program, 600)
+    variance, slopes = program.cost(x)
+    budget, returns = program.entries(x).reshape(2, n)
+    corner = optimize.linprog(slopes / variance, [-returns], [-0.08], [budget], [1], (0, 10 / n))
+    # It is convex, so no portfolio gains more than the best one does on the tangent plane.
+    assert success
+    assert slopes @ x / variance - corner.fun == pytest.approx(0, abs=1e-4)

@@ -124,6 +124,18 @@ def test_the_surrogate_takes_a_bounded_number_of_turns(caplog, budget, turns):
     assert sum(each.args[1] == "surrogate" for each in caplog.records) == turns
 
 
+@pytest.mark.parametrize(
+    ("concurrency", "budget", "is_used"),
+    [(8, 800, True), (8, 801, False), (32, 400, True), (32, 401, False)],
+)
+def test_many_points_in_flight_lower_the_surrogates_limit(caplog, concurrency, budget, is_used):
+    with caplog.at_level(logging.INFO, "hybridcg"):
+        minimize(
+            error_rate, bounds=CUBE, max_evals=budget, concurrency=concurrency, target=2, rng=0
+        )
+    assert any(each.args[1] == "surrogate" for each in caplog.records) == is_used
+
+
 @pytest.mark.parametrize("concurrency", [1, 8])
 def test_a_checkpoint_changes_nothing(tmp_path, concurrency):
     call = {"bounds": CUBE, "max_evals": 40, "concurrency": concurrency, "rng": 0}
