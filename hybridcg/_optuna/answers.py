@@ -24,9 +24,9 @@ class Answers:
         complete = [trial for trial in trials if trial.state == TrialState.COMPLETE]
         values = [sign * trial.values[0] for trial in complete]
         finite = [value for value in values if math.isfinite(value)]
-        self._running, self._median = (
-            np.quantile(finite, [_RUNNING_QUANTILE, 0.5]).tolist() if finite else (0.0, -math.inf)
-        )
+        self._running, self._median = 0.0, -math.inf
+        if finite:
+            self._running, self._median = map(float, np.quantile(finite, [_RUNNING_QUANTILE, 0.5]))
         given: dict[str, list[float]] = {}
         for trial in complete:
             for name, value in _constraints_of(trial).items():
@@ -38,7 +38,7 @@ class Answers:
         if trial.state == TrialState.COMPLETE:
             return float(self._sign * trial.values[0])
         if trial.state == TrialState.RUNNING:
-            return float(self._running)
+            return self._running
         if trial.state == TrialState.FAIL or trial.last_step is None:
             return math.nan
         # A pruned trial was behind the others, whatever its last report.
