@@ -37,7 +37,7 @@ def test_generated_cases_end_at_a_minimum_and_say_so(form):
         pytest.param("plain", 141660, id="the checks themselves meet lower ground"),
         pytest.param("origin", 107045, id="a saddle too flat for the pushes"),
         pytest.param("degenerate", 106266, id="a saddle on a constraint"),
-        pytest.param("dependent", 5217, id="tolerances that were loosened on the way"),
+        pytest.param("dependent", 193, id="checks that allow for too much of the fall"),
         pytest.param("boxed", 233, id="the interior point among the last digits of x"),
         pytest.param("boxed", 156, id="the interior point from a far start"),
     ],
