@@ -42,12 +42,16 @@ if host_machine.system() == 'darwin'
 endif
 libucontext = cc.find_library('ucontext', required: false)
 
+# GCC would otherwise leave a call in the gate's loops, which a cheap objective notices.
+inline_args = cc.get_supported_arguments('-finline-limit=1000')
+
 # Each entry: 'path' below hybridcg/ without .pyx; optionally 'c_args', 'dependencies', and
 # 'simd': true for one module per instruction set, named <path>_<set>.
 modules = [
   {'path': 'capi'},
   {'path': '_core/base/kernels', 'simd': true},
   {'path': '_core/base/fiber', 'c_args': fiber_args, 'dependencies': [libucontext]},
+  {'path': '_core/evaluation/evaluator', 'c_args': inline_args},
   {'path': '_core/python/objective', 'c_args': numpy_args},
   {'path': '_core/python/outputs', 'c_args': numpy_args},
   {'path': '_core/python/readout', 'c_args': numpy_args},
@@ -64,7 +68,7 @@ foreach folder, names : {
     'columns', 'ldl', 'inversion', 'reduction', 'spectrum',
   ],
   'evaluation': [
-    'log_scale', 'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'evaluator', 'region',
+    'log_scale', 'space', 'ledger', 'constraints', 'memo', 'broker', 'merit', 'region',
     'journal', 'known', 'observations', 'window', 'lane', 'backlog',
   ],
   'surrogate': [
@@ -99,7 +103,7 @@ foreach folder, names : {
     'validation', 'solver',
   ],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
-  'python': ['foreign', 'limits', 'inspection', 'parts', 'algebra'],
+  'python': ['request', 'foreign', 'limits', 'inspection', 'parts', 'algebra'],
 }
   foreach name : names
     modules += {'path': '_core' / folder / name}

@@ -1,5 +1,6 @@
 """Arguments as people type them, their mistakes, and what an objective may return."""
 
+import inspect
 from decimal import Decimal
 from fractions import Fraction
 
@@ -204,3 +205,11 @@ def test_refused_return_types(solve, value, kind, words):
 def test_refused_gradients(solve, jac, kind, words):
     with pytest.raises(kind, match=words):
         solve(rosenbrock, [1, 2], jac=jac)
+
+
+@pytest.mark.parametrize("solve", [hybridcg.minimize, hybridcg.minimize_local])
+def test_each_argument_reaches_the_option_of_its_name(solve, monkeypatch):
+    monkeypatch.setattr("hybridcg._solving.minimize.run", lambda request: request)
+    given = {name: object() for name in inspect.signature(solve).parameters if name != "unknown"}
+    request = solve(**given)
+    assert {name: getattr(request, name) for name in given} == given

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybridcg._core.python.request import Request
 from hybridcg._fitting.bounds import from_sides
 from hybridcg._fitting.data import read_data
 from hybridcg._inputs import domain
 from hybridcg._inputs.options import suggest
+from hybridcg._inputs.types import Seed
 from hybridcg._results.evaluations import Vector
 from hybridcg._results.result import Result
 from hybridcg._results.status import Status
 from hybridcg._solving.driver import run
-from hybridcg._solving.request import Request, Seed
 
 _PASSED_ON = (
     "loss", "f_scale", "constraints", "ctol", "workers", "concurrency", "max_time", "progress"
@@ -108,7 +109,7 @@ def curve_fit(
         )
     if search is None:
         search = box is not None and bool(np.isfinite(box).all())
-    request = Request(settings, is_global=search)
+    request = Request(search, **settings)
     request.fun, request.is_fit, request.ends_in_descent = data, True, search
     request.x0 = _default_start(box, n) if p0 is None else p0
     request.bounds, request.rng, request.max_evals = None if box is None else box.T, rng, max_evals

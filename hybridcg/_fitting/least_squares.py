@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hybridcg._core.python.request import Request
 from hybridcg._fitting.bounds import as_pairs
 from hybridcg._inputs.options import refuse_keywords
+from hybridcg._inputs.types import Path, Seed, Start
 from hybridcg._results.result import Progress, Result
 from hybridcg._solving.driver import run
-from hybridcg._solving.request import Path, Request, Seed, Start
 
 
 def least_squares(
@@ -82,7 +83,7 @@ def least_squares(
     """
     if unknown:
         refuse_keywords(unknown, least_squares)
-    return _fit(Request(locals(), is_global=True), residuals)
+    return _fit(Request(True, **locals()), residuals)
 
 
 def least_squares_local(
@@ -125,7 +126,7 @@ def least_squares_local(
     """
     if unknown:
         refuse_keywords(unknown, least_squares_local)
-    return _fit(Request(locals(), is_global=False), residuals)
+    return _fit(Request(False, **locals()), residuals)
 
 
 def _fit(request: Request, residuals: Callable[..., Any]) -> Result:

@@ -15,10 +15,12 @@ from numpy.typing import ArrayLike
 from hybridcg._core.python.bridge import Solve
 from hybridcg._core.python.driving import Driver
 from hybridcg._core.python.plan import UnfitJournalError
+from hybridcg._core.python.request import Request
 from hybridcg._core.python.unordered import UnorderedDriver
 from hybridcg._inputs.constraints import told
 from hybridcg._inputs.options import read_count, read_flag, refuse_keywords
 from hybridcg._inputs.space import Params, params_at
+from hybridcg._inputs.types import Path, Seed, Start
 from hybridcg._optimizer import saving
 from hybridcg._optimizer.telling import compose_answer, mark_told
 from hybridcg._results.checkpoint import Checkpoint
@@ -26,7 +28,6 @@ from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import journal_of
 from hybridcg._results.result import Result, load, read_resume
 from hybridcg._results.saved_space import has_labels
-from hybridcg._solving.request import Path, Request, Seed, Start
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -111,7 +112,7 @@ class Optimizer:
             refuse_keywords(unknown, Optimizer.__init__, "Optimizer")
         if isinstance(concurrency, str):
             raise ValueError("an Optimizer has no workers to count; give concurrency as a number")
-        request = Request(arguments, is_global=True)
+        request = Request(True, **arguments)
         request.is_told, request.fun, request.constraints = True, told, mark_told(constraints)
         request.is_fit, request.jac = read_flag(residuals, "residuals"), read_flag(jac, "jac")
         if not residuals and (loss, f_scale) != ("linear", 1):

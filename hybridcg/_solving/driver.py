@@ -7,11 +7,11 @@ from contextlib import ExitStack, suppress
 from hybridcg._core.base.native import NativeFunction
 from hybridcg._core.python.bridge import Solve
 from hybridcg._core.python.plan import UnfitJournalError
+from hybridcg._core.python.request import Request
 from hybridcg._inputs.compiled import catching_swallowed_errors
 from hybridcg._results.journal import journal_of
 from hybridcg._results.result import Result, read_resume
 from hybridcg._results.status import Status
-from hybridcg._solving.request import Request
 
 Execute = Callable[[], BaseException | None]
 

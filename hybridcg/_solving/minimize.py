@@ -5,10 +5,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from hybridcg._core.python.request import Request
 from hybridcg._inputs.options import refuse_keywords
+from hybridcg._inputs.types import Path, Seed, Start
 from hybridcg._results.result import Progress, Result
 from hybridcg._solving.driver import run
-from hybridcg._solving.request import Path, Request, Seed, Start
 
 
 def minimize(
@@ -126,7 +127,12 @@ def minimize(
     """
     if unknown:
         refuse_keywords(unknown, minimize)
-    return run(Request(locals(), is_global=True))
+    request = Request(
+        True, fun, x0, bounds, constraints, ctol, noisy, args, jac, method, max_evals, max_iter,
+        max_time, target, rng, callback, options, vectorized, workers, progress, record, known,
+        checkpoint, resume, None, region, integrality, concurrency, ordered,
+    )  # fmt: skip
+    return run(request)
 
 
 def minimize_local(
@@ -185,4 +191,9 @@ def minimize_local(
     """
     if unknown:
         refuse_keywords(unknown, minimize_local)
-    return run(Request(locals(), is_global=False))
+    request = Request(
+        False, fun, x0, bounds, constraints, ctol, noisy, args, jac, method, max_evals, max_iter,
+        max_time, target, rng, callback, options, vectorized, workers, progress, record, known,
+        checkpoint, resume, gtol,
+    )  # fmt: skip
+    return run(request)

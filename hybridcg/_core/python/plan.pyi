@@ -3,12 +3,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridcg._core.python.request import Request
 from hybridcg._inputs.constraints import Nonlinear
 from hybridcg._inputs.space import Space
 from hybridcg._results.evaluations import Vector
 from hybridcg._results.journal import Journal
 from hybridcg._results.result import Result
-from hybridcg._solving.request import Request
 
 class UnfitJournalError(Exception): ...
 

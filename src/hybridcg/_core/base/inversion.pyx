@@ -33,7 +33,7 @@ cdef void invert_column(Ldl* ldl, int64_t j, double* block) noexcept nogil:
         add_scaled(rest, inverse + k + 1, inverse + k + 1, -column[k], block + 1)
         block += rest + 1
     ldl.inverse_pivots[j] -= dot(length, column, inverse)
-    inverse[-1] = ldl.inverse_pivots[j]
+    (inverse - 1)[0] = ldl.inverse_pivots[j]
     copy(length, column, inverse)
 
 

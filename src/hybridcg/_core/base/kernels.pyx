@@ -114,6 +114,19 @@ cdef void multiply(int64_t n, double* out, const double* matrix, const double* x
         out[i] = dot(n, matrix + i * n, x)
 
 
+cdef void squared_distances(
+    int64_t n, int64_t count, double* out, const double* points, const double* x
+) noexcept nogil:
+    cdef double total, gap
+    cdef int64_t i, k
+    for k in range(count):
+        total = 0
+        for i in range(n):
+            gap = points[k * n + i] - x[i]
+            total += gap * gap
+        out[k] = total
+
+
 cdef void add_outer(
     int64_t n, double* matrix, double keep, const double* a, const double* b
 ) noexcept nogil:
@@ -185,7 +198,7 @@ cdef void factor_dense(int64_t n, double* matrix, const double* floors) noexcept
 
 
 cdef KernelTable kernels = KernelTable(
-    dot, exceeds, add_scaled, step_exceeds, combine_dot, blend_dot, form_pair, multiply, add_outer,
-    factor_dense,
+    dot, exceeds, add_scaled, step_exceeds, combine_dot, blend_dot, form_pair, multiply,
+    squared_distances, add_outer, factor_dense,
 )
 table = PyCapsule_New(&kernels, "kernels", NULL)

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.random cimport uniform
-from hybridcg._core.base.vectors cimport copy, fill
+from hybridcg._core.base.vectors cimport SHORT_VECTOR, copy, fill, kernels
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.escapes.archive cimport Entry
 from hybridcg._core.escapes.escape cimport Escape
@@ -16,7 +16,7 @@ from hybridcg._core.evaluation.region cimport (
 )
 
 cdef enum:
-    MOST_SAMPLES = 120  # not a power of two, at which the columns would collide in the cache
+    MOST_SAMPLES = 120
     MOST_SEQUENCE_VARIABLES = 6
     MOST_AVOIDED_ENTRIES = 32
     MOST_POOL_NUMBERS = 1048576
@@ -31,7 +31,7 @@ cdef double[MOST_SEQUENCE_VARIABLES] ROOTS = [
 
 cdef struct Restarts:
     double* points  # the pool of samples
-    double* columns  # the same in widths of the region, one row for each variable
+    double* places  # the same in widths of the region, and room for one more
     double* distances  # scratch
     double* values
     double* isolation  # the squared distance to the nearest lower point; negative once used
@@ -49,7 +49,7 @@ cdef void* open_restarts(Workspace* workspace, Explorer* explorer) noexcept nogi
     cdef int64_t n = explorer.evaluator.n
     restarts.capacity = max(2, min(MOST_SAMPLES, MOST_POOL_NUMBERS // n))
     restarts.points = reserve_vector(workspace, restarts.capacity * n)
-    restarts.columns = reserve_vector(workspace, restarts.capacity * n)
+    restarts.places = reserve_vector(workspace, (restarts.capacity + 1) * n)
     restarts.distances = reserve_vector(workspace, restarts.capacity)
     restarts.values = reserve_vector(workspace, restarts.capacity)
     restarts.isolation = reserve_vector(workspace, restarts.capacity)
@@ -75,14 +75,21 @@ cdef void draw_samples(Restarts* restarts, Explorer* explorer, int64_t count) no
     cdef int64_t k, i, n = explorer.evaluator.n, first = restarts.count
     cdef bint is_sequence = n <= MOST_SEQUENCE_VARIABLES
     cdef double* position = restarts.position
+    cdef double* place
     for k in range(first, first + count):
+        place = restarts.places + k * n
         for i in range(n):
-            position[i] += restarts.stride[i] if is_sequence else uniform(explorer.random)
-            position[i] -= position[i] >= 1
-            restarts.points[k * n + i] = region.lower[i] + position[i] * region.width[i]
-            restarts.columns[i * restarts.capacity + k] = position[i]
+            place[i] = restarts.stride[i] if is_sequence else uniform(explorer.random)
+        for i in range(n):  # a loop of its own, which has no branch and takes several at a time
+            place[i] += position[i]
+            position[i] = place[i] = place[i] - (1.0 if place[i] >= 1 else 0.0)
+        for i in range(n):
+            restarts.points[k * n + i] = region.lower[i] + place[i] * region.width[i]
     evaluate_points(explorer.evaluator, count, restarts.points + first * n, restarts.values + first)
     restarts.count += count
+
+
+cdef double[2] BARRED = [0, INFINITY]
 
 
 cdef double shade_samples(
@@ -93,20 +100,23 @@ cdef double shade_samples(
     Returns the squared distance from x to the nearest of the others.
     """
     cdef double* distances = restarts.distances
-    cdef const double* column
-    cdef double position, nearest = region.evaluator.n
-    cdef int64_t i, k
-    fill(count, distances, 0)
-    for i in range(region.evaluator.n):
-        position = (x[i] - region.lower[i]) * region.inverse_width[i]
-        column = restarts.columns + i * restarts.capacity
-        for k in range(count):
-            distances[k] += square(column[k] - position)
-    for k in range(count):
-        if restarts.values[k] > value:
-            restarts.isolation[k] = smaller(restarts.isolation[k], distances[k])
-        else:
-            nearest = smaller(nearest, distances[k])
+    cdef double* place = restarts.places + restarts.capacity * region.evaluator.n
+    cdef double nearest = region.evaluator.n
+    cdef bint is_above
+    cdef int64_t i, k, n = region.evaluator.n
+    for i in range(n):
+        place[i] = (x[i] - region.lower[i]) * region.inverse_width[i]
+    if n >= SHORT_VECTOR:
+        kernels.squared_distances(n, count, distances, restarts.places, place)
+    else:
+        fill(count, distances, 0)
+        for i in range(n):
+            for k in range(count):
+                distances[k] += square(restarts.places[k * n + i] - place[i])
+    for k in range(count):  # a branch on the values would be mispredicted half of the time
+        is_above = restarts.values[k] > value
+        restarts.isolation[k] = smaller(restarts.isolation[k], distances[k] + BARRED[not is_above])
+        nearest = smaller(nearest, distances[k] + BARRED[is_above])
     return nearest
 
 
@@ -134,7 +144,7 @@ cdef void take_leads(Restarts* restarts, Explorer* explorer) noexcept nogil:
     copy(restarts.count, restarts.values, leads.ranks)
     for k in range(restarts.count):
         for i in range(n):
-            restarts.columns[i * restarts.capacity + k] = (
+            restarts.places[k * n + i] = (
                 (leads.points[k * n + i] - region.lower[i]) * region.inverse_width[i]
             )
         measure_isolation(restarts, explorer, k)

@@ -74,7 +74,8 @@ cdef void draw_back(Evaluator* evaluator, double* x) noexcept nogil:
 
 cdef inline Admission admit(Evaluator* evaluator, double* x) noexcept nogil:
     project(evaluator.space, evaluator.n, x)
-    cdef bint is_near = not exceeds(evaluator.n, x, evaluator.space.horizon)
+    cdef double horizon = evaluator.space.horizon
+    cdef bint is_near = horizon == INFINITY or not exceeds(evaluator.n, x, horizon)
     if not (is_near or all_finite(evaluator.n, x)):
         return REFUSED
     if evaluator.ends != NULL:

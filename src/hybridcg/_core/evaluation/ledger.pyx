@@ -91,7 +91,8 @@ cdef void improve(
     cdef const History* history = &ledger.history
     cdef bint is_feasible = sample.violation == 0
     cdef bint is_unbounded = value == -INFINITY or (
-        is_feasible and not is_near and exceeds(space.n, x, space.horizon)
+        is_feasible and not is_near and space.horizon < INFINITY
+        and exceeds(space.n, x, space.horizon)
     )
     if ledger.error >= 0 and not is_unbounded:
         return

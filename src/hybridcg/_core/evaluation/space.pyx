@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, ceil, fabs, floor, isfinite, rint
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, smaller
-from hybridcg._core.base.vectors cimport copy
+from hybridcg._core.base.vectors cimport all_finite, copy
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.evaluation.log_scale cimport (
     coordinate_of, list_given_numbers, number_at, on_grid,
@@ -52,6 +52,8 @@ cdef void choose_variables(Space* space, Workspace* workspace, const Task* task)
 
 
 cdef double find_horizon(const Task* task) noexcept nogil:
+    if task.lower != NULL and all_finite(task.n, task.lower) and all_finite(task.n, task.upper):
+        return INFINITY
     cdef const double* arrays[5]
     arrays[:] = [task.start, task.lower, task.upper, task.region_lower, task.region_upper]
     cdef double size = 1

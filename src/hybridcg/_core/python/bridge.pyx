@@ -1,3 +1,4 @@
+# cython: binding=False, always_allow_keywords=False
 """Runs the core for Python, and reads its result."""
 
 cimport numpy as cnp
@@ -48,15 +49,14 @@ from hybridcg._solving.tracing import find_listener
 
 cdef extern from *:
     """
-    #define new_typed_array(dimensions, shape, type, fortran) \\
-        PyArray_Empty(dimensions, shape, (PyArray_Descr*) (type), fortran)
+    #define new_typed_vector(length, type) PyArray_NewFromDescr( \\
+        &PyArray_Type, (PyArray_Descr*) (type), 1, length, NULL, NULL, 0, NULL)
     """
-    object new_typed_array(int dimensions, cnp.npy_intp* shape, object type, bint fortran)
+    object new_typed_vector(cnp.npy_intp* length, object type)
 
 cnp.import_array()
 
 cdef object GREATEST_SEED = 0xFFFFFFFFFFFFFFFF
-cdef object new_object = object.__new__
 cdef dict STATUSES = {int(status): status for status in statuses.Status}
 
 
@@ -324,16 +324,15 @@ cdef class Solve(Plan):
         cdef const Ledger* ledger = &self.run.ledger
         cdef cnp.npy_intp length = ledger.history.count
         Py_INCREF(HISTORY_TYPE)  # the next call takes a reference
-        history = new_typed_array(1, &length, HISTORY_TYPE, False)
+        history = new_typed_vector(&length, HISTORY_TYPE)
         memcpy(data_of(history), ledger.history.entries, length * sizeof(Improvement))
-        result = new_object(Result)  # its own __init__ would add a tenth to a small solve
-        result.x, result.fun, result.nfev, result.njev, result.nit = self.best()
-        result.status = status = STATUSES[<int> ledger.status]
-        result.success, result.message = is_success(&self.run), message_of(self, status)
-        result.method, result.history, result._space = self.method, history, self.space
-        result._extras = extras_of(&self.run, data_of(result.x))
-        result._minima_table, result._random_state = minima_table(&self.run), self.random_state()
-        result._attached = result._evaluations = result._minima = None
+        x, value, evaluations, gradients, iterations = self.best()
+        status = STATUSES[<int> ledger.status]
+        result = Result(
+            x, value, evaluations, gradients, iterations, status, is_success(&self.run),
+            message_of(self, status), self.method, history, minima_table(&self.run),
+            self.random_state(), extras_of(&self.run, data_of(x)), None, None, self.space,
+        )
         if self.has_outputs:
             finish_result(result, self.constraints, self.output_sizes())
         return result

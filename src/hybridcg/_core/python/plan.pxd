@@ -1,10 +1,11 @@
 from hybridcg._core.evaluation.task cimport Settings, Task
+from hybridcg._core.python.request cimport Request
 
 
 cdef class Plan:
     cdef Task task
     cdef Settings settings
-    cdef readonly object request
+    cdef readonly Request request
     cdef readonly object resumed
     cdef readonly object journal
     cdef readonly object fun

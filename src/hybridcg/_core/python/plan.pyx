@@ -1,3 +1,4 @@
+# cython: binding=False
 """Reads a request into the core's task and settings. The common types are read here, since Python
 would take longer over them than a small solve does."""
 
@@ -9,6 +10,7 @@ from hybridcg._core.base.native cimport NativeFunction
 from hybridcg._core.evaluation.task cimport MOST_COUNT, Known, Linear, Loss, Outputs, Rule, Settings
 from hybridcg._core.python.limits cimport refuse
 from hybridcg._core.python.readout cimport data_of, new_array
+from hybridcg._core.python.request cimport Request
 from hybridcg._core.search.solver cimport default_settings
 from hybridcg._core.search.validation cimport check_task
 
@@ -93,7 +95,7 @@ cdef class Plan:
     """With a journal it is to replay the run that wrote it; or else to start from `resumed`, if
     that is not None."""
 
-    def __init__(self, request, resumed, journal):
+    def __init__(self, Request request not None, resumed, journal):
         self.request, self.resumed, self.journal = request, resumed, journal
         self.settings = default_settings(request.is_global)
         self.read_functions()

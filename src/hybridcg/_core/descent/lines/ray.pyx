@@ -62,9 +62,11 @@ cdef bint aim_ray(
         return False
     cdef bint changed = False
     cdef double room, kink = INFINITY
+    cdef const double* bounds[2]
     cdef int64_t i
+    bounds[:] = [evaluator.space.lower, evaluator.space.upper]
     for i in range(evaluator.n):
-        room = (evaluator.space.upper if direction[i] > 0 else evaluator.space.lower)[i] - origin[i]
+        room = bounds[direction[i] > 0][i] - origin[i]  # a branch would be mispredicted
         if fabs(room) < kink * fabs(direction[i]):
             if room == 0:
                 direction[i] = 0
