@@ -82,10 +82,11 @@ cdef double distance_from(const Push* push, const Stepper* stepper) noexcept nog
 cdef Outcome judge_push(const Descent* descent, void* data) noexcept nogil:
     cdef const Push* push = <Push*> data
     cdef const Stepper* stepper = &descent.stepper
-    # Not the model's own value, which under constraints may fall sooner than the merit.
-    if incumbent_of(stepper.evaluator).value < push.level or (
-        stepper.iterations >= push.last_iteration
-    ):
+    # Off the constraints, the merit or the model's own value may be lower at a minimum too.
+    cdef bint is_lower = incumbent_of(stepper.evaluator).value < push.level and (
+        stepper.value < push.level or not is_penalized(stepper.evaluator)
+    )
+    if is_lower or stepper.iterations >= push.last_iteration:
         return ABANDONED
     if stepper.value <= push.returned and distance_from(push, stepper) <= push.nearness:
         return IN_KNOWN_BASIN
@@ -157,6 +158,14 @@ cdef void walk_on(Stepper* stepper, const Push* push) noexcept nogil:
     walk_both_ways(stepper, 1)
 
 
+cdef void forget_detour(Stepper* stepper, const Push* push) noexcept nogil:
+    """A lower merit on the way back, at no feasible point, shows only that the penalty is weak."""
+    cdef Evaluator* gate = stepper.evaluator
+    if is_penalized(gate) and gate.merit.lowest < push.level <= gate.ledger.best_value:
+        gate.merit.lowest = INFINITY
+        evaluate(gate, push.origin, NULL)
+
+
 cdef double RETURNED = 1e-3  # of the rise that a push gave
 # Of the length of a push, which has little along any one direction by chance; and of the next,
 # which is this many times as long, along the part that was not undone.
@@ -201,6 +210,8 @@ cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
         descend_again(descent, &goal)
         left = distance_from(&push, stepper)
         if left <= push.nearness:
+            if not is_glance:
+                forget_detour(stepper, &push)
             break
         # On smooth ground it would have come back down, if not to the same place.
         is_rough = (
