@@ -9,6 +9,8 @@ __path__ = extend_path(__path__, __name__)
 from hybridcg import _old_names, problems
 from hybridcg._fitting.curve_fit import OptimizeWarning, curve_fit
 from hybridcg._fitting.least_squares import least_squares, least_squares_local
+from hybridcg._fitting.many.curve_fit_many import curve_fit_many
+from hybridcg._fitting.many.fits import Fits
 from hybridcg._include import get_include
 from hybridcg._inputs.variables import Choice, Integer, Real
 from hybridcg._optimizer.optimizer import Optimizer, Trial
@@ -25,6 +27,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Choice",
     "Evaluations",
+    "Fits",
     "Integer",
     "Minimum",
     "OptimizeWarning",
@@ -35,6 +38,7 @@ __all__ = [
     "Status",
     "Trial",
     "curve_fit",
+    "curve_fit_many",
     "get_include",
     "least_squares",
     "least_squares_local",

@@ -59,6 +59,7 @@ modules = [
   {'path': '_core/python/keeper', 'c_args': numpy_args},
   {'path': '_core/python/plan', 'c_args': numpy_args},
   {'path': '_core/python/bridge', 'c_args': numpy_args},
+  {'path': '_core/python/many', 'c_args': numpy_args},
   {'path': '_core/python/driving', 'c_args': numpy_args},
   {'path': '_core/python/unordered', 'c_args': numpy_args},
 ]
@@ -87,7 +88,7 @@ foreach folder, names : {
   ],
   'descent/fits': [
     'normal_equations', 'central_path', 'active_set', 'trust_region', 'triangle', 'uncertainty',
-    'keeping', 'jacobian_check',
+    'keeping', 'jacobian_check', 'separable', 'rises',
   ],
   'descent/interior': [
     'secants', 'elements', 'measurement', 'kkt', 'barrier', 'filter', 'ending',
@@ -96,11 +97,11 @@ foreach folder, names : {
   'escapes': [
     'archive', 'prospects', 'explorer', 'restarts', 'coordinates', 'jumps', 'relocation', 'hops',
     'sampler', 'shortcut', 'leads', 'populations', 'evolution', 'finishing', 'lattice',
-    'exchanges', 'neighbours', 'heredity', 'averager',
+    'exchanges', 'neighbours', 'heredity', 'averager', 'components',
   ],
   'search': [
     'first_point', 'last_check', 'local', 'opening', 'schedule', 'noisy', 'dispatcher',
-    'validation', 'solver',
+    'validation', 'evidence', 'phases', 'solver', 'fitter',
   ],
   'search/published': ['directions', 'draws', 'iteration', 'local_cg', 'hybrid'],
   'python': ['request', 'foreign', 'limits', 'inspection', 'parts', 'algebra'],

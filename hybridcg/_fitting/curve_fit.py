@@ -4,17 +4,18 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
-from types import FunctionType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hybridcg._core.python.request import Request
-from hybridcg._fitting.bounds import from_sides
-from hybridcg._fitting.data import read_data
+from hybridcg._fitting import parameters
+from hybridcg._fitting.data import order_along, read_data
+from hybridcg._fitting.minpack import minpack_details
+from hybridcg._fitting.own_loss import OwnLoss
 from hybridcg._inputs import domain
-from hybridcg._inputs.options import suggest
+from hybridcg._inputs.options import read_count, suggest
 from hybridcg._inputs.types import Seed
 from hybridcg._results.evaluations import Vector
 from hybridcg._results.result import Result
@@ -22,7 +23,8 @@ from hybridcg._results.status import Status
 from hybridcg._solving.driver import run
 
 _PASSED_ON = (
-    "loss", "f_scale", "constraints", "ctol", "workers", "concurrency", "max_time", "progress"
+    "loss", "f_scale", "constraints", "ctol", "workers", "concurrency", "max_time", "progress",
+    "callback",
 )  # fmt: skip
 # SciPy's settings for tolerances, steps and scales, which the solver finds by itself.
 _NOT_NEEDED = (
@@ -56,8 +58,9 @@ def curve_fit(
 ) -> Any:
     """Fit ``f(xdata, *parameters)`` to `ydata`, as `scipy.optimize.curve_fit` does.
 
-    With finite bounds on every parameter it searches globally, and needs no `p0`. Otherwise it
-    descends from `p0`. SciPy's names for `method` are accepted, and all mean the same.
+    It descends from `p0`. With finite bounds on every parameter it goes on to search globally if
+    that fit looks wrong, or at once if there is no `p0`. The model is called strictly inside the
+    bounds. SciPy's names for `method` are accepted, and all mean the same.
 
     Parameters
     ----------
@@ -66,15 +69,15 @@ def curve_fit(
     rng : int or numpy.random.Generator, optional
         Fixed by default, so that a fit is repeatable.
     max_evals : int, optional
-        A limit on calls of `f`, as are SciPy's `maxfev` and `max_nfev`.
+        A limit on calls of `f`. SciPy's `max_nfev` leaves out the probes of differences.
     **kwargs
         `loss`, `f_scale`, `constraints`, `ctol`, `workers`, `max_time` and `progress`, as in
-        `least_squares`.
+        `least_squares`; and SciPy's `callback` and callable `loss`.
 
     Returns
     -------
     popt, pcov
-        And with `full_output`: a dict with "nfev", "fvec" and "result"; the message; and 1.
+        And with `full_output`: SciPy's dict, to which "result" is added; the message; and 1.
 
     Raises
     ------
@@ -96,38 +99,57 @@ def curve_fit(
     jac = kwargs.pop("Dfun", jac)
     if kwargs.pop("col_deriv", False) and callable(jac):
         jac = _transposed(jac)
+    p0 = None if p0 is None else domain.read_start(np.ravel(p0) if np.ndim(p0) > 1 else p0)
+    n = parameters.count_parameters(f) if p0 is None else len(p0)
+    box = parameters.read_bounds(bounds, n)
+    if box is not None and method == "lm":
+        raise ValueError("Method 'lm' only works for unconstrained problems; leave `method` out.")
+    is_minpack = box is None and method in (None, "lm")
     for name in ("maxfev", "max_nfev"):
-        max_evals = kwargs.pop(name, None) or max_evals
+        if limit := kwargs.pop(name, None):
+            # Only MINPACK counts the probes of differences.
+            has_free_probes = not (callable(jac) or (is_minpack and name == "maxfev"))
+            max_evals = read_count(limit, name) * (n + 1 if has_free_probes else 1)
     settings = _read_keywords(kwargs)
-    n = _count_parameters(f) if p0 is None else np.size(p0)
-    box = _read_bounds(bounds, n, method)
     data = read_data(f, jac, xdata, ydata, sigma, check_finite, nan_policy)
-    if box is None and method in (None, "lm") and 1 < data.y.size < n:
+    if is_minpack and 1 < data.y.size < n:
         raise TypeError(
             f"The number of func parameters={n} must not exceed the number of data "
             f"points={data.y.size}"
         )
-    if search is None:
-        search = box is not None and bool(np.isfinite(box).all())
-    request = Request(search, **settings)
-    request.fun, request.is_fit, request.ends_in_descent = data, True, search
-    request.x0 = _default_start(box, n) if p0 is None else p0
+    if box is not None:
+        data.inside = parameters.strictly_inside(box)
+        if p0 is not None:
+            parameters.refuse_outside(p0, box)
+    loss = OwnLoss(data, settings.pop("loss"), settings) if callable(kwargs.get("loss")) else None
+    may_search = parameters.may_search(box, search)
+    request = Request(may_search, **settings)
+    request.fun, request.is_fit, request.ends_in_descent = loss or data, True, may_search
+    request.x0 = parameters.default_start(box, n) if p0 is None else p0
     request.bounds, request.rng, request.max_evals = None if box is None else box.T, rng, max_evals
-    request.jac = data.jacobian if callable(jac) else None if jac == "cs" else jac
+    request.jac = (loss or data).jacobian if callable(jac) else None if jac == "cs" else jac
+    if may_search and search is None and p0 is not None:
+        has_unit_noise = bool(absolute_sigma) and sigma is not None
+        request.evidence = order_along(data.x, data.y.size), data.variation(), has_unit_noise
     # A search strays where a model overflows, which is no news to its author.
-    with np.errstate(all="ignore") if search else nullcontext():
+    with np.errstate(all="ignore") if may_search else nullcontext():
         result = run(request)
+    result.x = data.within(result.x)
     # Data that say nothing of the parameters are no failure to SciPy, only a cause for its warning.
     is_blank = result.status == Status.STUCK and len(result.history) == 1
     if not result.success and not is_blank:
         error = RuntimeError(f"Optimal parameters not found: {result.message}")
         vars(error)["result"] = result
         raise error
+    if loss is not None:
+        loss.revise(result, request)
     covariance = _covariance(result, absolute_sigma)
-    if full_output:
-        details = {"nfev": result.nfev, "fvec": result.residuals, "result": result}
-        return result.x, covariance, details, result.message, 1
-    return result.x, covariance
+    if not full_output:
+        return result.x, covariance
+    details = {"nfev": result.nfev, "fvec": result.residuals, "result": result}
+    if is_minpack:
+        details |= minpack_details(result)
+    return result.x, covariance, details, result.message, 1
 
 
 def _transposed(jac: Callable[..., Any]) -> Callable[..., Any]:
@@ -141,48 +163,12 @@ def _read_keywords(kwargs: dict[str, Any]) -> dict[str, Any]:
         if name not in _PASSED_ON and name not in _NOT_NEEDED:
             advice = suggest(name, [*_PASSED_ON, "p0", "sigma", "bounds", "maxfev", "search"])
             raise TypeError(f"curve_fit() has no argument {name!r}; {advice}")
-    return {name: value for name, value in kwargs.items() if name in _PASSED_ON}
+    settings = {name: value for name, value in kwargs.items() if name in _PASSED_ON}
+    if callable(settings.get("callback")):
+        from hybridcg._solving.scipy_methods import adapt_callback
 
-
-def _count_parameters(f: Callable[..., Any]) -> int:
-    # `signature` would take a fifth of a small fit's time.
-    if isinstance(f, FunctionType) and not vars(f):
-        count = f.__code__.co_argcount - 1
-    else:
-        from inspect import Parameter, signature
-
-        kinds = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
-        count = sum(each.kind in kinds for each in signature(f).parameters.values()) - 1
-    if count < 1:
-        raise ValueError("Unable to determine number of fit parameters; give p0.")
-    return count
-
-
-def _read_bounds(bounds: Any, n: int, method: str | None) -> domain.Box | None:
-    if isinstance(bounds, dict):
-        raise TypeError("curve_fit takes no named variables; least_squares does")
-    if not hasattr(bounds, "lb") and len(bounds) != 2:
-        raise ValueError("`bounds` must contain 2 elements: the lower and the upper bounds.")
-    lower, upper = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
-    if type(lower) is type(upper) is float and (lower, upper) == (-np.inf, np.inf):
-        return None
-    box = domain.read_box(from_sides(lower, upper, n), "bounds", n, "the model")
-    if not np.isfinite(box).any():
-        return None
-    if method == "lm":
-        raise ValueError("Method 'lm' only works for unconstrained problems; leave `method` out.")
-    return box
-
-
-def _default_start(box: domain.Box | None, n: int) -> Vector:
-    """SciPy's: 1, the middle of a range, or 1 inside a lone bound."""
-    if box is None:
-        return np.ones(n)
-    lower, upper = np.where(np.isfinite(box), box, np.nan)
-    start = np.ones(n)
-    for choice in (upper - 1, lower + 1, (lower + upper) / 2):
-        start = np.where(np.isnan(choice), start, choice)
-    return start
+        settings["callback"] = adapt_callback(settings["callback"], is_fit=True)
+    return settings
 
 
 def _covariance(result: Result, absolute_sigma: bool) -> Vector:

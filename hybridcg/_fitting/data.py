@@ -19,9 +19,17 @@ class Data:
     x: Any
     y: Vector
     weights: Any  # None; 1/σ; or a matrix that makes the errors independent
+    inside: Vector | None = None  # the least and the greatest values that the model is given
 
     def __call__(self, parameters: Vector) -> Any:
-        values = self.model(self.x, *parameters)
+        try:
+            values = self.model(self.x, *self.within(parameters))
+        except (KeyError, TypeError, ValueError, AttributeError):
+            if not _is_series(self.x):
+                raise
+            # The model was written for an array, with an index such as x[:, None].
+            values = self.model(x := _as_numbers(self.x, "xdata"), *self.within(parameters))
+            self.x = x
         if type(values) is not np.ndarray or values.shape != self.y.shape:
             values = self._aligned(values)
         residuals = values - self.y
@@ -30,7 +38,18 @@ class Data:
         return self._weighted(residuals if residuals.ndim == 1 else residuals.reshape(-1))
 
     def jacobian(self, parameters: Vector) -> Any:
-        return self._weighted(np.asarray(self.jac(self.x, *parameters)))
+        return self._weighted(np.asarray(self.jac(self.x, *self.within(parameters))))
+
+    def within(self, parameters: Vector) -> Vector:
+        if self.inside is None:
+            return parameters
+        return np.minimum(np.maximum(parameters, self.inside[0]), self.inside[1])
+
+    def variation(self) -> float:
+        """The sum of squares that the best constant leaves."""
+        y, one = self._weighted(self.y.reshape(-1)), self._weighted(np.ones(self.y.size))
+        rest = y - one * (np.vdot(one, y) / np.vdot(one, one))
+        return float(np.vdot(rest, rest).real)
 
     def _weighted(self, rows: Any) -> Any:
         if self.weights is None:
@@ -54,12 +73,30 @@ class Data:
         raise ValueError(f"the model returned shape {values.shape}, but ydata has {self.y.shape}")
 
 
+def check_nan_policy(nan_policy: Any) -> None:
+    if nan_policy == "propagate":
+        raise ValueError("`nan_policy='propagate'` is not supported by this function.")
+    if nan_policy not in (None, "raise", "omit"):
+        raise ValueError(f"nan_policy must be one of {{None, 'raise', 'omit'}}, not {nan_policy!r}")
+
+
+def order_along(x: Any, count: int) -> Any:
+    """Of the points along their predictors; None if they lie in it, or it is unknown."""
+    x = _as_numbers(x, "xdata") if _is_series(x) else x
+    if type(x) is not np.ndarray or x.dtype != np.float64 or x.ndim not in (1, 2):
+        return None
+    if x.shape == (count,):
+        return None if (x[:-1] <= x[1:]).all() else x.argsort(kind="stable").astype(np.int64)
+    if x.ndim == 2 and count in x.shape:
+        return np.lexsort((x if x.shape[1] == count else x.T)[::-1]).astype(np.int64)
+    return None
+
+
 def read_data(
     model: Any, jac: Any, xdata: Any, ydata: Any, sigma: Any, check_finite: Any, nan_policy: Any
 ) -> Data:
-    if nan_policy not in (None, "raise", "omit"):
-        raise ValueError(f"nan_policy must be None, 'raise' or 'omit', not {nan_policy!r}")
-    x, y = _as_predictors(xdata), _as_numbers(ydata, "ydata")
+    check_nan_policy(nan_policy)
+    x, y = as_predictors(xdata), _as_numbers(ydata, "ydata")
     if y.size == 0:
         raise ValueError("`ydata` must not be empty!")
     if y.ndim == 2 and 1 in y.shape:
@@ -82,6 +119,8 @@ def read_data(
                     raise ValueError("The input contains nan values")
                 masks[k] = is_nan if masks[k] is None else masks[k] | is_nan
         x, y, sigma = _omit(x, y, sigma, masks)
+        if _is_series(xdata) and len(x) < len(xdata):
+            xdata = xdata[~np.any([mask for mask in masks if mask is not None], axis=0)]
     if nan_policy is None if check_finite is None else check_finite:
         for name, each in (("xdata", x if has_numbers else None), ("ydata", y)):
             if each is not None and not (
@@ -93,6 +132,7 @@ def read_data(
                 )
     if sigma is not None and y.size == 1 < sigma.size:
         y = np.full(len(sigma), y.item())
+    x = xdata if _is_series(xdata) else x
     return Data(model, jac, x, y, None if sigma is None else _read_sigma(sigma, y))
 
 
@@ -108,14 +148,18 @@ def _as_numbers(given: Any, name: str) -> Any:
         raise ValueError(f"{name} must hold numbers: {error}") from None
 
 
-def _as_predictors(xdata: Any) -> Any:
-    """Anything but a sequence of numbers, a data frame for one, goes to the model as it is."""
-    is_series = getattr(xdata, "ndim", 0) == 1 and np.asarray(xdata).dtype.kind in "fiub"
-    return (
-        _as_numbers(xdata, "xdata")
-        if isinstance(xdata, list | tuple | np.ndarray) or is_series
-        else xdata
-    )
+def _is_series(xdata: Any) -> bool:
+    """Numbers in a row of another library's, which are checked as an array's are."""
+    if isinstance(xdata, np.ndarray) or getattr(xdata, "ndim", 0) != 1:
+        return False
+    return np.asarray(xdata).dtype.kind in "fiub"
+
+
+def as_predictors(xdata: Any) -> Any:
+    """Anything but a sequence of numbers, a data frame for one, is left as it is."""
+    if isinstance(xdata, list | tuple | np.ndarray) or _is_series(xdata):
+        return _as_numbers(xdata, "xdata")
+    return xdata
 
 
 def _omit(x: Any, y: Any, sigma: Any, masks: list[Any]) -> tuple[Any, Any, Any]:

@@ -20,6 +20,7 @@ _SIGNATURES = (
     "double (int, double *, void *)",
     "double (int64_t, const double *, double *, void *)",
 )
+_CURVE = "void (int64_t, const double *, const double *, double *)"
 
 # Each spelling of a signed integer, with the `struct` code that gives its size on this platform.
 _INTEGER_CODES = {
@@ -41,7 +42,7 @@ def as_native(fun: Any) -> Any:
     """Return a NativeFunction for a compiled objective, and anything else unchanged."""
     if type(fun) is FunctionType or isinstance(fun, NativeFunction):
         return fun
-    pointer = _from_ctypes(fun) or _from_numba(fun) or _from_scipy(fun) or _from_cffi(fun)
+    pointer = _pointer_to(fun)
     if pointer is None:
         return fun
     types = _types_in(pointer.signature)
@@ -53,6 +54,25 @@ def as_native(fun: Any) -> Any:
     from hybridcg._core.python.foreign import ForeignFunction
 
     return ForeignFunction(pointer.address, pointer.data, len(types) - 1, fun, pointer.needs_gil)
+
+
+def address_of_curve(model: Any) -> int | None:
+    """Of a compiled model for many fits; None for any other."""
+    pointer = _pointer_to(model)
+    if pointer is None:
+        return None
+    if _types_in(pointer.signature) != _types_in(_CURVE) or not pointer.address:
+        raise TypeError(
+            f"the compiled model has the signature {pointer.signature!r}; it must be {_CURVE!r}, "
+            "for the number of points, xdata, the parameters and the values to write"
+        )
+    if pointer.needs_gil:
+        raise TypeError("a compiled model runs without the GIL; pass it by ctypes, cffi or numba")
+    return pointer.address
+
+
+def _pointer_to(fun: Any) -> _Pointer | None:
+    return _from_ctypes(fun) or _from_numba(fun) or _from_scipy(fun) or _from_cffi(fun)
 
 
 class _Hook:

@@ -33,10 +33,20 @@ def finish_result(result: Result, constraints: Constraints | None, sizes: Any) -
     if "variance" in extras and len(
         unknown := np.flatnonzero(unscaled_variances(result) == np.inf)
     ):
-        known = None if result._space is None else list(result._space.variables)
-        names = ", ".join(repr(known[i]) if known else f"x[{i}]" for i in unknown[:_MOST_NAMED])
-        rest = f" and {len(unknown) - _MOST_NAMED:,} more" if len(unknown) > _MOST_NAMED else ""
-        result.message += f" The data do not determine {names}{rest}."
+        result.message += f" The data do not determine {_names(result, unknown)}."
+    too_steep: Any = extras.pop("too_steep", None)
+    if too_steep:
+        result.message += (
+            f" Within one standard error of {_names(result, too_steep)} the sum is far from a "
+            "parabola, so take such an error only as a guide."
+        )
+
+
+def _names(result: Result, indices: Any) -> str:
+    known = None if result._space is None else list(result._space.variables)
+    names = ", ".join(repr(known[i]) if known else f"x[{i}]" for i in indices[:_MOST_NAMED])
+    rest = len(indices) - _MOST_NAMED
+    return f"{names} and {rest:,} more" if rest > 0 else names
 
 
 def _name_the_worst(violations: Any, owners: Any) -> str:

@@ -114,7 +114,7 @@ def _solve(
         x0,
         args=args,
         bounds=bounds,
-        callback=None if callback is None else _adapt_callback(callback),
+        callback=None if callback is None else adapt_callback(callback),
         jac=jac,
         constraints=constraints,
         **settings,
@@ -164,10 +164,8 @@ def _translate(options: dict[str, Any], known: list[str]) -> dict[str, Any]:
     return translated
 
 
-def _adapt_callback(callback: Callable[..., Any]) -> Callable[[Progress], Any]:
+def adapt_callback(callback: Callable[..., Any], is_fit: bool = False) -> Callable[[Progress], Any]:
     import inspect
-
-    from scipy.optimize import OptimizeResult
 
     try:
         wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
@@ -175,6 +173,11 @@ def _adapt_callback(callback: Callable[..., Any]) -> Callable[[Progress], Any]:
         wants_result = False
     if not wants_result:
         return lambda state: callback(state.x)
-    return lambda state: callback(
-        intermediate_result=OptimizeResult(x=state.x, fun=state.fun, nfev=state.nfev, nit=state.nit)
-    )
+    from scipy.optimize import OptimizeResult
+
+    def report(state: Progress) -> Any:
+        value = {"cost": state.fun / 2} if is_fit else {"fun": state.fun}
+        result = OptimizeResult(x=state.x, nfev=state.nfev, nit=state.nit, **value)
+        return callback(intermediate_result=result)
+
+    return report

@@ -9,6 +9,7 @@ from hybridcg._core.problems.problem import Problem
 from hybridcg._core.python.bridge import Solve
 from hybridcg._inputs.options import read_flag
 from hybridcg._results.checkpoint import Checkpoint
+from hybridcg._solving.bars import open_bar
 
 _STATE_SECONDS = 0.25
 _GREATEST_WRITING_SHARE = 0.05
@@ -16,11 +17,7 @@ _GREATEST_WRITING_SHARE = 0.05
 
 class ProgressBar:
     def __init__(self, total: int | None, done: int) -> None:
-        try:
-            from tqdm.auto import tqdm
-        except ImportError:
-            raise ImportError("progress=True needs tqdm: pip install tqdm") from None
-        self._bar = tqdm(total=total, initial=done, unit=" evals", unit_scale=True, miniters=1)
+        self._bar = open_bar(total, done, "evals")
 
     def update(self, solve: Solve) -> None:
         value, evaluations = solve.counts()

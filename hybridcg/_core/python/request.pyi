@@ -26,6 +26,7 @@ class Request:
     method: str
     options: Mapping[str, float] | None
     ends_in_descent: bool
+    evidence: tuple[Any, float, bool] | None
     gtol: float | None
     max_evals: float | None
     max_iter: float | None

@@ -18,7 +18,7 @@ from hybridcg._core.evaluation.task cimport OUTLINE, STEPS, Detail
 from hybridcg._core.evaluation.trace cimport trace
 
 cdef const char* REASONS[CUT_SHORT + 1]
-REASONS[<int> OUTDONE] = "gave way to a model with a full Hessian"
+REASONS[<int> OUTDONE] = "gave way to a quicker model"
 REASONS[<int> AT_MINIMUM] = "ended at a minimum"
 REASONS[<int> AT_IRREGULARITY] = "ended at a kink, at a wall or in noise"
 REASONS[<int> AT_LEAST_VIOLATION] = "found no way to meet the constraints"
@@ -45,6 +45,8 @@ cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
         model.advance(stepper, is_last)
         stepper.iterations += 1
         finish_iteration(stepper.evaluator)
+        if stepper.value < descent.comeback:
+            outcome = OUTDONE
     elif not is_last and running(stepper.evaluator):
         outcome = recover(descent, goal, not is_done)
     if is_last:

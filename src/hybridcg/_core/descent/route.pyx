@@ -65,7 +65,7 @@ cdef void open_descent(
         )
         descent.bound_end = reserve_vector(workspace, n)
     descent.random, descent.falls, descent.futile_rounds = random, 0, 0
-    descent.has_jammed = False
+    descent.has_jammed, descent.comeback = False, -INFINITY
     descent.end, descent.sizes = reserve_vector(workspace, n), reserve_vector(workspace, n)
     open_stepper(stepper, workspace, gate)
     if gate.merit != NULL and gate.constraints.are_grouped:
@@ -145,6 +145,11 @@ cdef Outcome run_past_trap(Descent* descent, bint needs_scales, const Goal* goal
     return outcome
 
 
+# A fit that was handed over may only have stood on a plateau. It is handed back at this part of its
+# sum, and at the square of that part the next time, so that rough ground costs few turns.
+cdef double FIRST_COMEBACK = 0.7
+
+
 cdef Outcome follow_models(
     Descent* descent, int first_row, bint has_scales, const Goal* goal
 ) noexcept nogil:
@@ -152,9 +157,18 @@ cdef Outcome follow_models(
     cdef const Linearization* linearization = descent.stepper.linearization
     install_model(descent, first_row)
     cdef Outcome outcome = run_past_trap(descent, not has_scales, goal)
-    while outcome in (AT_IRREGULARITY, OUTDONE) and hands_over(descent, goal):
+    cdef double part = FIRST_COMEBACK
+    while outcome in (AT_IRREGULARITY, OUTDONE):
+        if descent.stepper.value < descent.comeback:
+            descent.comeback, part = -INFINITY, part * part
+            install_model(descent, first_row)
+        elif not hands_over(descent, goal):
+            break
+        elif not is_penalized(gate) and descent.states[0] != NULL:
+            descent.comeback = part * descent.stepper.value
         descent.has_handed_over |= outcome == AT_IRREGULARITY
         outcome = run_past_trap(descent, False, goal)
+    descent.comeback = -INFINITY
     if is_blocked_by_constraint(gate):
         choose_merit(descent)
         return follow_models(descent, 0, has_scales, goal)

@@ -33,6 +33,7 @@ cdef struct Descent:
     void** states  # for each row of the table of models; NULL where it does not suit
     int row  # of the model in use
     bint has_handed_over  # an earlier model has ended at an irregularity
+    double comeback  # below this value the first model has another turn; −infinity for none
     Random* random
     Bundle bundle  # only with a gradient
 

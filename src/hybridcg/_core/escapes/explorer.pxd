@@ -23,6 +23,7 @@ cdef struct Findings:
     double novelty  # the recent share of descents that ended somewhere new
     const Leads* leads
     bint has_fresh_leads  # that the restarts have not taken yet
+    bint has_no_components  # a fit was looked at, and has none to move
 
 
 cdef struct Explorer:

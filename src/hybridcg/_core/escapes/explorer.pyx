@@ -38,7 +38,10 @@ cdef double FIRST_NOVELTY = 0.5  # neither smooth nor rugged
 
 
 cdef void start_findings(Findings* findings, const Leads* leads) noexcept nogil:
-    findings[0] = Findings(last_gain=0, novelty=FIRST_NOVELTY, leads=leads, has_fresh_leads=True)
+    findings[0] = Findings(
+        last_gain=0, novelty=FIRST_NOVELTY, leads=leads, has_fresh_leads=True,
+        has_no_components=False,
+    )
 
 
 cdef void open_explorer(

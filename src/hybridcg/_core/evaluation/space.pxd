@@ -25,7 +25,7 @@ cdef struct Space:
     const Task* task
     bint has_log_scales
     GivenNumbers given
-    double horizon  # a best point beyond it means that f falls without limit
+    double horizon  # a best point beyond it means that f falls without limit; infinite in a box
 
 
 cdef void open_space(Space* space, Workspace* workspace, const Task* task) noexcept nogil

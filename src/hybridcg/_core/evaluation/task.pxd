@@ -159,6 +159,14 @@ cdef extern from *:
     const int64_t MOST_COUNT "((int64_t) 1 << 62)"  # a limit that leaves room to add to a count
 
 
+# What is known of the data of a fit, beside its residuals.
+cdef struct Evidence:
+    bint is_given
+    const int64_t* order  # of the residuals along the predictor; NULL if they lie in it
+    double variation  # the sum that a constant would leave
+    bint has_unit_noise  # each residual is divided by its true standard deviation
+
+
 cdef struct Settings:
     bint is_global
     Rule rule
@@ -171,6 +179,7 @@ cdef struct Settings:
     bint is_unordered  # a driver's answers are used as they come
     bint is_noisy
     bint ends_in_descent  # a brief global search, then a local run from its best point
+    Evidence evidence  # if given, a descent comes first, and that search only if this asks for it
     # Those of the runs that this one replays, ascending. It must plan as they did.
     const int64_t* earlier_budgets
     int64_t earlier_budget_count

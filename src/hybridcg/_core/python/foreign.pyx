@@ -57,6 +57,16 @@ def claim_error(error):
     return calls_under_way > 0
 
 
+cdef void begin_foreign_calls() noexcept nogil:
+    global calls_under_way
+    calls_under_way += 1
+
+
+cdef void end_foreign_calls() noexcept nogil:
+    global calls_under_way
+    calls_under_way -= 1
+
+
 cdef void* take_error() noexcept nogil:
     global claimed_error
     cdef void* error = claimed_error
@@ -88,14 +98,13 @@ cdef double call_with_gil(
 cdef inline double call_target(
     const Target* target, int64_t n, double* x, double* gradient
 ) noexcept nogil:
-    global calls_under_way
     cdef double value
-    calls_under_way += 1
+    begin_foreign_calls()
     if target.needs_gil:
         value = call_with_gil(target, n, x, gradient)
     else:
         value = call_address(target, n, x, gradient)
-    calls_under_way -= 1
+    end_foreign_calls()
     return value if claimed_error == NULL else NAN
 
 

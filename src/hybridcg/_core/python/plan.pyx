@@ -7,7 +7,9 @@ from cpython.long cimport PyLong_AsLongLongAndOverflow
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.native cimport NativeFunction
-from hybridcg._core.evaluation.task cimport MOST_COUNT, Known, Linear, Loss, Outputs, Rule, Settings
+from hybridcg._core.evaluation.task cimport (
+    MOST_COUNT, Evidence, Known, Linear, Loss, Outputs, Rule, Settings,
+)
 from hybridcg._core.python.limits cimport refuse
 from hybridcg._core.python.readout cimport data_of, new_array
 from hybridcg._core.python.request cimport Request
@@ -291,6 +293,9 @@ cdef class Plan:
             settings.gtol = options.read_positive(request.gtol, "gtol", or_zero=True)
         if request.noisy is not False:
             settings.is_noisy = options.read_flag(request.noisy, "noisy")
+        if request.evidence is not None:
+            order, variation, has_unit_noise = request.evidence
+            settings.evidence = Evidence(True, <int64_t*> data_of(order), variation, has_unit_noise)
         self.read_concurrency()
         if request.ordered is not True and not options.read_flag(request.ordered, "ordered"):
             settings.is_unordered = request.is_told or self.is_streamed

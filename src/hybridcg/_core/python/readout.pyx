@@ -6,7 +6,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.status cimport CONVERGED, UNBOUNDED
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.descent.derivatives cimport Derivatives, belong_to_best
-from hybridcg._core.descent.fits.uncertainty cimport has_inverse
+from hybridcg._core.descent.fits.uncertainty cimport Fit, has_inverse, is_too_steep
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, Archive, matching_entry
 from hybridcg._core.escapes.explorer cimport is_worth_checking
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
@@ -106,6 +106,7 @@ cdef int add_constraints(Run* run, dict extras) except -1:
 
 cdef int add_fit(Run* run, dict extras) except -1:
     cdef const Space* space = &run.space
+    cdef const Fit* fit = &run.derivatives.fit
     cdef int64_t i, n = space.full_n
     extras["residuals"] = copy_of(1, run.task.outputs.residual_count, run.ledger.best.outputs)
     extras["on_bound"] = array = new_array(1, n, 0, cnp.NPY_DOUBLE)
@@ -123,6 +124,8 @@ cdef int add_fit(Run* run, dict extras) except -1:
     if variance >= 0:
         extras["unscaled_covariance" if is_whole else "unscaled_variances"] = array
         extras["variance"] = copy_of(0, 1, &variance)
+        if fit.rank < 0:
+            extras["too_steep"] = [full_index(space, i) for i in range(fit.n) if is_too_steep(fit, i)]
     return 0
 
 

@@ -21,6 +21,7 @@ cdef class Request:
     cdef public object method
     cdef public object options
     cdef public object ends_in_descent  # a brief global search, then a local run
+    cdef public object evidence  # (order, variation, has_unit_noise): a descent comes before those
     cdef public object gtol
     cdef public object max_evals
     cdef public object max_iter

@@ -12,6 +12,7 @@ cdef class Request:
     ):
         self.is_global = is_global
         self.is_fit = self.is_told = self.ends_in_descent = False
+        self.evidence = None
         self.fun = fun
         self.x0 = x0
         self.bounds = bounds

@@ -13,7 +13,7 @@ from hybridcg._core.search.opening cimport Opening
 from hybridcg._core.search.run cimport Run
 
 cdef enum:
-    ESCAPES = 7
+    ESCAPES = 8
 
 
 # A state of an escape. Lanes that run one escape at the same time need one each.

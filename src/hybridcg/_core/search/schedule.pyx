@@ -7,6 +7,7 @@ from hybridcg._core.base.status cimport CONVERGED, RUNNING, UNBOUNDED, WRONG_GRA
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.descent.stepper cimport AT_IRREGULARITY
+from hybridcg._core.escapes.components cimport components_escape
 from hybridcg._core.escapes.coordinates cimport coordinates_escape
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.evolution cimport evolution_escape
@@ -37,7 +38,7 @@ from hybridcg._core.search.run cimport Run
 # The first runs alone for as long as no value has been finite.
 cdef Escape[ESCAPES] TABLE = [
     restarts_escape(), coordinates_escape(), hops_escape(), populations_escape(),
-    evolution_escape(), finishing_escape(), neighbours_escape(),
+    evolution_escape(), finishing_escape(), neighbours_escape(), components_escape(),
 ]
 
 cdef double GREATEST_BONUS = 8  # in shares, for an escape that has just improved the best value

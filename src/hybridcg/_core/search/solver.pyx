@@ -1,8 +1,7 @@
-from libc.math cimport INFINITY, NAN, ceil
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport INT64_MAX, int64_t
 from libc.string cimport memset
 
-from hybridcg._core.base.clock cimport now
 from hybridcg._core.base.status cimport (
     CALLBACK_STOP, CONVERGED, ERROR_RAISED, INFEASIBLE, INTERRUPTED, MAX_EVALS, MAX_ITER, MAX_TIME,
     NO_FINITE_VALUE, NO_IMPROVEMENT, OUT_OF_MEMORY, RUNNING, TARGET_REACHED, Status,
@@ -27,7 +26,7 @@ from hybridcg._core.evaluation.observations cimport open_observations
 from hybridcg._core.evaluation.region cimport open_region
 from hybridcg._core.evaluation.space cimport gather, open_space, project, scatter
 from hybridcg._core.evaluation.task cimport (
-    AUTO, Objective, Outputs, PublishedSettings, Settings, Task,
+    AUTO, Evidence, Objective, Outputs, PublishedSettings, Settings, Task,
 )
 from hybridcg._core.evaluation.window cimport answer_oldest, enter_early_answers
 from hybridcg._core.search.dispatcher cimport (
@@ -39,6 +38,7 @@ from hybridcg._core.search.first_point cimport (
 from hybridcg._core.search.local cimport run_auto_local
 from hybridcg._core.search.noisy cimport search_in_noise
 from hybridcg._core.search.opening cimport suits_opening
+from hybridcg._core.search.phases cimport fit_in_phases
 from hybridcg._core.search.published.hybrid cimport run_hybrid
 from hybridcg._core.search.published.local_cg cimport run_published_local
 from hybridcg._core.search.run cimport Run
@@ -58,6 +58,7 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
         is_unordered=False,
         is_noisy=False,
         ends_in_descent=False,
+        evidence=Evidence(False, NULL, 0, False),
         earlier_budgets=NULL,
         earlier_budget_count=0,
         published=PublishedSettings(
@@ -146,20 +147,8 @@ cdef bint open_run(Run* run, const Task* task, const Settings* settings) noexcep
     return True
 
 
-# A search that ends in a descent gets so many calls for each variable, but no more than this share
-# of the limits: a generous limit on a fit is a habit, not a wish to wait.
-cdef int SEARCH_PER_VARIABLE = 500
-cdef double SEARCH_SHARE = 0.5
-
-
 cdef bint begin_run(Run* run) noexcept nogil:
-    cdef Settings first = run.settings
-    if first.ends_in_descent:
-        first.max_evals = SEARCH_PER_VARIABLE * run.task.n
-        if 0 < SEARCH_SHARE * run.settings.max_evals < first.max_evals:
-            first.max_evals = <int64_t> ceil(SEARCH_SHARE * run.settings.max_evals)
-        first.max_time *= SEARCH_SHARE
-    start_budgets(&run.ledger, &first)
+    start_budgets(&run.ledger, &run.settings)
     return run.task.objective.vector == NULL or place_first_point(run)
 
 
@@ -230,27 +219,14 @@ cdef void run_method(Run* run) noexcept nogil:
         run_published_local(run)
 
 
-cdef void descend_after_search(Run* run) noexcept nogil:
-    cdef Ledger* ledger = &run.ledger
-    cdef Settings rest = run.settings
-    if run.workspace.failed or ledger.status not in (MAX_EVALS, MAX_TIME, NO_IMPROVEMENT):
-        return
-    rest.is_global = False
-    rest.max_time = ledger.deadline - now() + (1 - SEARCH_SHARE) * rest.max_time
-    ledger.status, run.evaluator.concurrency = RUNNING, 1
-    start_budgets(ledger, &rest)
-    copy(run.space.n, run.start, ledger.best_x)
-    run_auto_local(run)
-
-
 cdef Status execute(Run* run) noexcept nogil:
     cdef Workspace without_method
     if begin_run(run) and measure_run(run):
         without_method = run.workspace
-        run_method(run)
         if run.settings.ends_in_descent:
-            release_since(&run.workspace, &without_method)
-            descend_after_search(run)
+            fit_in_phases(run, run_method)
+        else:
+            run_method(run)
         release_since(&run.workspace, &without_method)  # before the result adds to the peak
     return finish_run(run)
 

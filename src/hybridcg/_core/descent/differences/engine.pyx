@@ -18,6 +18,7 @@ cdef void open_differences(
     cdef const Broker* broker = evaluator.broker
     cdef int64_t n = evaluator.n, stride = broker.width + 1
     differences.evaluator, differences.hidden_terms, differences.own_part = evaluator, 0, 1
+    differences.has_probed = False
     differences.probes = <Probe*> reserve(workspace, 2 * n, sizeof(Probe))
     differences.values = reserve_vector(workspace, 2 * n)
     differences.typical = reserve_vector(workspace, n)

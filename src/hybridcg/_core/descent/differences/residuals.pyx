@@ -1,4 +1,4 @@
-from libc.math cimport fabs, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
@@ -34,7 +34,7 @@ cdef void open_jacobian(
     cdef Sparsity sparsity = broker.outputs.residual_sparsity
     cdef int64_t n = differences.evaluator.n, count = broker.outputs.residual_count
     jacobian.differences, jacobian.count, jacobian.rows = differences, count, NULL
-    jacobian.groups, jacobian.room = NULL, NULL
+    jacobian.groups, jacobian.room, jacobian.is_linear = NULL, NULL, NULL
     if n > 0 and (sparsity.starts != NULL or not (is_small or broker.objective.has_gradient)):
         jacobian.groups = open_groups(workspace, differences, sparsity, 0, count)
     if is_small and (jacobian.groups == NULL or jacobian.groups.count == n):
@@ -43,26 +43,55 @@ cdef void open_jacobian(
     jacobian.effects = <Ranked*> reserve(workspace, n, sizeof(Ranked))
 
 
-cdef double size_of_model(const Jacobian* jacobian, const double* x, double misfit) noexcept nogil:
+# In lengths of the residuals. Linear terms may be far larger than the model, and cancel.
+cdef struct ModelSize:
+    double whole
+    double linear_terms
+
+
+cdef ModelSize size_of_model(
+    const Jacobian* jacobian, const double* x, double misfit
+) noexcept nogil:
     """The data are not seen, but most parameters change the model by about its size if they are
-    doubled. The lower median leaves out those that are zero and those with an offset."""
+    doubled. The lower median leaves out those that are zero and those with an offset. Of the linear
+    ones only the least counts."""
     cdef int64_t i, count = 0
+    cdef double effect, least = INFINITY, terms = 0
     for i in range(jacobian.differences.evaluator.n):
-        jacobian.effects[count] = Ranked(fabs(x[i]) * jacobian.lengths[i], i)
-        count += jacobian.effects[count].value > misfit
+        effect = fabs(x[i]) * jacobian.lengths[i]
+        if effect > misfit and is_linear_in(jacobian, i):
+            least, terms = smaller(least, effect), terms + effect
+        elif effect > misfit:
+            jacobian.effects[count], count = Ranked(effect, i), count + 1
+    if terms > 0:
+        jacobian.effects[count], count = Ranked(least, 0), count + 1
     sort_ranking(count, jacobian.effects)
-    return jacobian.effects[(count - 1) // 2].value if count > 0 else misfit
+    return ModelSize(jacobian.effects[(count - 1) // 2].value if count > 0 else misfit, terms)
+
+
+cdef double USUAL_TERMS = 100  # in sizes of the model; the usual steps allow for so much
+
+
+cdef inline double growth_of_steps(ModelSize model, int sides) noexcept nogil:
+    """For the rounding of the linear terms."""
+    cdef double excess = model.linear_terms / (USUAL_TERMS * model.whole)
+    return pow(excess, 1.0 / (1 + sides)) if excess > 1 else 1
 
 
 cdef double fitted_step(
-    const Jacobian* jacobian, const double* x, int64_t i, double relative, double model_size
+    const Jacobian* jacobian, const double* x, int64_t i, int sides, ModelSize model
 ) noexcept nogil:
-    cdef double size = size_of(jacobian.differences, x, i), step = relative * size, usual
-    if jacobian.lengths[i] > 0 and model_size > 0:
-        usual = relative * model_size / jacobian.lengths[i]
+    cdef double size = size_of(jacobian.differences, x, i), relative = usual_step(sides)
+    cdef double step = relative * size, usual
+    if is_linear_in(jacobian, i):
+        return long_step(jacobian, x, i, larger(model.whole, model.linear_terms))
+    if jacobian.lengths[i] > 0 and model.whole > 0:
+        usual = relative * model.whole / jacobian.lengths[i]
         if x[i] != 0:
             step = relative * fabs(x[i])
         step = clamp(step, LEAST_CHANGE * usual, MOST_CHANGE * usual)
+        if growth_of_steps(model, sides) > 1:
+            step = larger(step, growth_of_steps(model, sides) * usual)
         # A column that is all but empty, as on a plateau, must not send its probe far away.
         step = smaller(step, larger(MOST_CHANGE * usual_step(2) * size, relative))
     return larger(step, least_step(x[i]))
@@ -103,12 +132,14 @@ cdef void take_columns(
 
 
 cdef bint refit_step(
-    Jacobian* jacobian, double* x, int64_t i, int sides, double model_size
+    Jacobian* jacobian, double* x, int64_t i, int sides, ModelSize model
 ) noexcept nogil:
     """Places other probes and returns True, if the last were far from right."""
     cdef Differences* differences = jacobian.differences
     cdef double step = fabs(differences.probes[sides * i].coordinate - x[i])
-    cdef double wanted = fitted_step(jacobian, x, i, usual_step(sides), model_size)
+    cdef double wanted = fitted_step(jacobian, x, i, sides, model)
+    if is_linear_in(jacobian, i):
+        return False
     if jacobian.lengths[i] == 0:
         wanted = larger(BLIND_GROWTH * smaller(step, wanted), usual_step(sides))
     if 1 / TOLERATED < wanted / step < TOLERATED or not running(differences.evaluator):
@@ -123,10 +154,10 @@ cdef void estimate_by_columns(
     cdef int64_t i, n = jacobian.differences.evaluator.n
     jacobian.rows = NULL
     take_columns(jacobian, x, base, 0, n, sides)
-    cdef double model_size = size_of_model(jacobian, x, misfit)
+    cdef ModelSize model = size_of_model(jacobian, x, misfit)
     for i in range(n):
         for _ in range(MOST_RETRIES):
-            if not refit_step(jacobian, x, i, sides, model_size):
+            if not refit_step(jacobian, x, i, sides, model):
                 break
             take_columns(jacobian, x, base, i, 1, sides)
 
@@ -135,7 +166,7 @@ cdef void estimate_by_groups(
     Jacobian* jacobian, double* x, const Sample* base, int sides, double misfit
 ) noexcept nogil:
     cdef Groups* groups = jacobian.groups
-    cdef double model_size = 0
+    cdef ModelSize model = ModelSize(0, 0)
     cdef bint is_due = True
     cdef int64_t i
     cdef int attempt
@@ -147,10 +178,10 @@ cdef void estimate_by_groups(
         if not measure_rows(jacobian):
             fill(groups.rows.starts[jacobian.count], groups.rows.entries, 0)
         if attempt == 0:
-            model_size = size_of_model(jacobian, x, misfit)
+            model = size_of_model(jacobian, x, misfit)
         is_due = False
         for i in range(groups.rows.n):
-            if groups.group_of[i] >= 0 and refit_step(jacobian, x, i, sides, model_size):
+            if groups.group_of[i] >= 0 and refit_step(jacobian, x, i, sides, model):
                 groups.is_due[groups.group_of[i]] = is_due = True
         if not is_due:
             return
@@ -162,11 +193,14 @@ cdef bint estimate_jacobian(
     cdef int64_t i
     cdef int sides = 2 if is_central else 1
     cdef double misfit = sqrt(dot(jacobian.count, base.outputs, base.outputs)), step
-    cdef double model_size = size_of_model(jacobian, x, misfit)
+    cdef ModelSize model = size_of_model(jacobian, x, misfit)
     jacobian.accuracy = CENTRAL_ACCURACY if is_central else FORWARD_ACCURACY
+    jacobian.accuracy *= growth_of_steps(model, sides) ** sides
     for i in range(jacobian.differences.evaluator.n):
-        step = fitted_step(jacobian, x, i, usual_step(sides), model_size)
+        step = fitted_step(jacobian, x, i, sides, model)
         place_probes(jacobian.differences, x, i, step, sides)
+        if is_central and is_linear_in(jacobian, i):  # one is exact, and the memo answers its twin
+            jacobian.differences.probes[2 * i + 1] = jacobian.differences.probes[2 * i]
     if jacobian.groups != NULL:
         estimate_by_groups(jacobian, x, base, sides, misfit)
     elif jacobian.room != NULL:

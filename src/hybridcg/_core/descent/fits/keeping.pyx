@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 from hybridcg._core.base.numeric cimport size_or_one, square
 from hybridcg._core.base.vectors cimport all_finite, fill
 from hybridcg._core.base.workspace cimport release, reserve_vector
-from hybridcg._core.descent.differences.residuals cimport Jacobian
+from hybridcg._core.descent.differences.residuals cimport Jacobian, accuracy_of
 from hybridcg._core.descent.fits.normal_equations cimport (
     Normal, factor_normal, invert_normal, solve_by_factor,
 )
@@ -15,8 +15,9 @@ cdef void keep_triangle(
     Fit* fit, const Triangle* triangle, const Jacobian* jacobian
 ) noexcept nogil:
     cdef int64_t i, j, n = fit.n
-    fit.accuracy, fit.rank = jacobian.accuracy, -1
+    fit.rank = -1
     for j in range(n):
+        fit.accuracies[j], fit.rises[j] = accuracy_of(jacobian, j), 1
         fit.lengths[j] = size_or_one(jacobian.lengths[j])
         for i in range(n):
             fit.triangle[i * n + j] = (

@@ -39,5 +39,5 @@ cdef void pose_triangle(
 ) noexcept nogil
 cdef void drop_second_order(Triangle* triangle) noexcept nogil
 
-# Of R with unit columns: 0 if one of them adds nothing to those before it.
-cdef double least_triangle_pivot(const Triangle* triangle, const double* lengths) noexcept nogil
+# The least that a column adds to those before it, in the errors of the columns that make that up.
+cdef double least_triangle_pivot(Triangle* triangle, const Jacobian* jacobian) noexcept nogil

@@ -3,12 +3,12 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.cholesky cimport factorize, solve_lower
-from hybridcg._core.base.numeric cimport smaller, square
+from hybridcg._core.base.numeric cimport larger, smaller, square
 from hybridcg._core.base.rows cimport Row, column_of, row_in
-from hybridcg._core.base.triangles cimport absorb_rows
+from hybridcg._core.base.triangles cimport absorb_row, absorb_rows
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill, kernels
 from hybridcg._core.base.workspace cimport Workspace, reserve_vector
-from hybridcg._core.descent.differences.residuals cimport Jacobian
+from hybridcg._core.descent.differences.residuals cimport Jacobian, accuracy_of, is_linear_in
 from hybridcg._core.descent.fits.trust_region cimport TrustRegion
 from hybridcg._core.evaluation.losses cimport row_weight
 from hybridcg._core.evaluation.sample cimport Sample
@@ -62,6 +62,43 @@ cdef void fill_block(
             triangle.block[i * BLOCK_ROWS + k] = row.entries[p] * inverses[i]
 
 
+cdef double error_of_pivot(Triangle* triangle, const Jacobian* jacobian, int64_t i) noexcept nogil:
+    """A linear variable's own is far below that of any other which it all but repeats."""
+    cdef int64_t j, size = triangle.region.n + 1
+    cdef double* parts = triangle.move
+    cdef const double* row
+    cdef double error = accuracy_of(jacobian, i) * jacobian.lengths[i] / triangle.weights[i]
+    if not is_linear_in(jacobian, i):
+        return error
+    parts[i] = 1
+    for j in range(i - 1, -1, -1):
+        row = triangle.plain + j * size + j
+        parts[j] = -dot(i - j, row + 1, parts + j + 1) / row[0] if row[0] != 0 else 0
+        error = larger(
+            error,
+            fabs(parts[j]) * accuracy_of(jacobian, j) * jacobian.lengths[j] / triangle.weights[j],
+        )
+    return error
+
+
+cdef double LEAST_PIVOT = 1  # in its errors, which are reckoned generously
+
+
+cdef void drop_repeats(Triangle* triangle, const Jacobian* jacobian) noexcept nogil:
+    """Steps in linear variables are hardly damped, so none may follow what only rounding has added
+    to a column."""
+    cdef int64_t i, size = triangle.region.n + 1
+    cdef double* row = triangle.region.row
+    for i in range(size - 1):
+        if is_linear_in(jacobian, i) and (
+            fabs(triangle.plain[i * (size + 1)]) < LEAST_PIVOT * error_of_pivot(triangle, jacobian, i)
+        ):
+            copy(size, row, triangle.plain + i * size)
+            fill(size, triangle.plain + i * size, 0)
+            row[i] = 0
+            absorb_row(size, triangle.plain, row)
+
+
 cdef void factorize_jacobian(
     Triangle* triangle, const Jacobian* jacobian, const Sample* here
 ) noexcept nogil:
@@ -82,6 +119,8 @@ cdef void factorize_jacobian(
                     block[i * BLOCK_ROWS + k] *= weight
         absorb_rows(n + 1, triangle.plain, count, block, BLOCK_ROWS)
         first += count
+    if jacobian.is_linear != NULL:
+        drop_repeats(triangle, jacobian)
 
 
 cdef void find_half_gradient(const Triangle* triangle, double* out) noexcept nogil:
@@ -192,11 +231,12 @@ cdef void drop_second_order(Triangle* triangle) noexcept nogil:
         copy(size * size, triangle.region.triangle, triangle.plain)
 
 
-cdef double least_triangle_pivot(const Triangle* triangle, const double* lengths) noexcept nogil:
+cdef double least_triangle_pivot(Triangle* triangle, const Jacobian* jacobian) noexcept nogil:
     cdef int64_t i, n = triangle.region.n
-    cdef double least = 1
+    cdef double pivot, least = INFINITY
     for i in range(n):
-        if lengths[i] == 0:
+        pivot = fabs(triangle.plain[i * (n + 2)])
+        if jacobian.lengths[i] == 0 or pivot == 0:
             return 0
-        least = smaller(least, fabs(triangle.plain[i * (n + 2)]) * triangle.weights[i] / lengths[i])
+        least = smaller(least, pivot / error_of_pivot(triangle, jacobian, i))
     return least

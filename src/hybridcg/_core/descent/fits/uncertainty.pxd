@@ -16,7 +16,8 @@ cdef struct Fit:
     # From a triangle, which is inverted only when the result is read.
     double* triangle  # R of the Jacobian, with its columns divided by their lengths
     double* lengths
-    double accuracy  # of such a column
+    double* accuracies  # of those columns
+    double* rises  # of the sum, one error away, over what the covariance predicts; 1 if not measured
     double* vectors  # scratch, as is the next
     double* row
     # From normal equations.
@@ -31,6 +32,9 @@ cdef void open_fit(Fit* fit, Workspace* workspace, int64_t n) noexcept nogil
 # Lets no variance into the direction of a constraint's gradient.
 cdef void hold_direction(Fit* fit, Row gradient) noexcept nogil
 
+# From a triangle, sets the variances and returns the rank. `covariance_of` then has the other entries.
+cdef int64_t decompose(Fit* fit) noexcept nogil
+
 # Writes (JᵀJ)⁻¹ and its diagonal for all variables, at an x that has them all. Returns how many
 # combinations of them the data determine. A variable that they do not determine has an infinite
 # variance and NaN beside it; one that is fixed or whole has zeros. Either may be NULL, as the first
@@ -42,3 +46,21 @@ cdef int64_t invert_fit(
 
 cdef inline bint has_inverse(const Fit* fit) noexcept nogil:
     return fit.is_known and (fit.rank < 0 or fit.inverse != NULL)
+
+
+cdef inline double covariance_of(const Fit* fit, int64_t i, int64_t j) noexcept nogil:
+    cdef double total = 0
+    cdef int64_t k
+    for k in range(fit.n):
+        total += fit.vectors[k * fit.n + i] * fit.vectors[k * fit.n + j]
+    return total
+
+
+cdef inline bint is_too_flat(const Fit* fit, int64_t i) noexcept nogil:
+    """The true error is then over three times the covariance's, by no known amount."""
+    return fit.rises[i] < 0.1
+
+
+cdef inline bint is_too_steep(const Fit* fit, int64_t i) noexcept nogil:
+    """As along a curved valley."""
+    return fit.rises[i] > 10

@@ -1,8 +1,8 @@
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, NAN, fabs, sqrt
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport clamp, smaller, square
+from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.rows cimport Row, expand_row
 from hybridcg._core.base.triangles cimport absorb_row, orthogonalize_rows
 from hybridcg._core.base.vectors cimport add_scaled, copy, dot, fill
@@ -20,6 +20,7 @@ cdef void open_fit(Fit* fit, Workspace* workspace, int64_t n) noexcept nogil:
     fit.lengths, fit.row = reserve_vector(workspace, n), reserve_vector(workspace, n)
     fit.variances, fit.memory = reserve_vector(workspace, n), open_nested(workspace)
     if n <= MOST_TRIANGLE_VARIABLES:
+        fit.accuracies, fit.rises = reserve_vector(workspace, n), reserve_vector(workspace, n)
         fit.triangle = reserve_vector(workspace, n * n)
         fit.vectors = reserve_vector(workspace, n * n)
 
@@ -35,36 +36,61 @@ cdef void hold_direction(Fit* fit, Row gradient) noexcept nogil:
         absorb_row(fit.n, fit.triangle, fit.row)
 
 
+cdef inline double least_signal(const Fit* fit, const double* vector) noexcept nogil:
+    """For the singular value of this direction, times its length."""
+    cdef double total = 0
+    cdef int64_t i
+    for i in range(fit.n):
+        total += square(vector[i] * fit.accuracies[i])
+    return SIGNAL * sqrt(total * fit.n)
+
+
+cdef bint inverts_plainly(Fit* fit) noexcept nogil:
+    """The columns of R⁻¹ are a root of the inverse, unless a direction is weak or held."""
+    cdef int64_t i, k, n = fit.n
+    cdef double* vector
+    cdef const double* row
+    for k in range(n):
+        vector = fit.vectors + k * n
+        fill(n, vector, 0)
+        for i in range(k, -1, -1):
+            row = fit.triangle + i * n + i
+            vector[i] = ((i == k) - dot(k - i, row + 1, vector + i + 1)) / row[0]
+        if not (n * least_signal(fit, vector) < 1 and fabs(fit.triangle[k * n + k]) < 2):
+            return False
+        for i in range(k + 1):
+            vector[i] /= fit.lengths[i]
+    return True
+
+
 cdef int64_t decompose(Fit* fit) noexcept nogil:
-    """Leaves the variances, and in `vectors` a root of the inverse. Returns the rank."""
     cdef int64_t i, k, n = fit.n, rank = 0
     cdef double* vectors = fit.vectors
     cdef double* reach = fit.row  # of the determined directions, into each variable
-    cdef double singular, entry, weakest = 1, least = SIGNAL * fit.accuracy * sqrt(<double> n)
+    cdef double singular, entry, least, leak = 0
+    if inverts_plainly(fit):
+        for i in range(n):
+            fit.variances[i] = INFINITY if is_too_flat(fit, i) else covariance_of(fit, i, i)
+        return n
     copy(n * n, vectors, fit.triangle)
     orthogonalize_rows(n, vectors)
     fill(n, reach, 0)
     for k in range(n):
         singular = sqrt(dot(n, vectors + k * n, vectors + k * n))
+        least = least_signal(fit, vectors + k * n) / singular
+        # The error of the Jacobian tilts the directions, by more where the next one is weak.
         if least < singular < 0.5 * HELD:
-            rank, weakest = rank + 1, smaller(weakest, singular)
+            rank, leak = rank + 1, larger(leak, least / smaller(singular, 1))
         for i in range(n):
             entry = vectors[k * n + i] / singular if singular > least else 0
             reach[i] += square(entry)
             vectors[k * n + i] = entry / singular / fit.lengths[i] if entry != 0 else 0
-    # The error of the Jacobian tilts the directions, by more where the next one is weak.
-    cdef double leak = clamp(least / weakest, sqrt(100 * n * DBL_EPSILON), MOST_LEAK)
+    leak = clamp(leak, sqrt(100 * n * DBL_EPSILON), MOST_LEAK)
     for i in range(n):
-        fit.variances[i] = INFINITY if 1 - reach[i] > square(leak) else product_of(fit, i, i)
+        fit.variances[i] = covariance_of(fit, i, i)
+        if 1 - reach[i] > square(leak) or is_too_flat(fit, i):
+            fit.variances[i] = INFINITY
     return rank
-
-
-cdef inline double product_of(const Fit* fit, int64_t i, int64_t j) noexcept nogil:
-    cdef double total = 0
-    cdef int64_t k
-    for k in range(fit.n):
-        total += fit.vectors[k * fit.n + i] * fit.vectors[k * fit.n + j]
-    return total
 
 
 cdef int64_t invert_fit(
@@ -84,7 +110,7 @@ cdef int64_t invert_fit(
     fill(full_n * full_n, inverse, 0)
     for i in range(n):
         for j in range(i + 1):
-            entry = product_of(fit, i, j) if fit.rank < 0 else fit.inverse[i * n + j]
+            entry = covariance_of(fit, i, j) if fit.rank < 0 else fit.inverse[i * n + j]
             entry *= slope_of_scale(space, i, x) * slope_of_scale(space, j, x)
             if fit.variances[i] == INFINITY or fit.variances[j] == INFINITY:
                 entry = INFINITY if i == j else NAN

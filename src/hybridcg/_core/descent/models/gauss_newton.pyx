@@ -1,8 +1,9 @@
-"""Levenberg–Marquardt, with two additions that save evaluations.
+"""Levenberg–Marquardt, with three additions that save evaluations.
 
 - A step that curvature spoils is bent by the second derivative that its own residuals show, which
   is Transtrum and Sethna's geodesic acceleration at no extra cost.
 - Broyden's update stands in for differences while steps gain what was predicted.
+- From a poor start, the variables that enter linearly are found and solved for exactly.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -16,12 +17,18 @@ from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.engine cimport expect_rounding_of_value, size_of
 from hybridcg._core.descent.differences.residuals cimport (
-    Jacobian, add_image, adopt_jacobian, can_estimate, estimate_jacobian, open_jacobian, pull_back,
+    Jacobian, accuracy_of, add_image, adopt_jacobian, can_estimate, estimate_jacobian, is_linear_in,
+    open_jacobian, pull_back, size_of_residual_terms,
 )
 from hybridcg._core.descent.fits.jacobian_check cimport LAST_DIGITS, foretells_residuals
 from hybridcg._core.descent.fits.keeping cimport keep_normal, keep_triangle
 from hybridcg._core.descent.fits.normal_equations cimport (
     MOST_NORMAL_OPERATIONS, Normal, form_normal, least_normal_pivot, open_normal,
+)
+from hybridcg._core.descent.fits.rises cimport measure_rises
+from hybridcg._core.descent.fits.separable cimport (
+    Separable, find_linear, give_up_linear, open_separable, solve_linear, take_linear_columns,
+    try_solution,
 )
 from hybridcg._core.descent.fits.triangle cimport (
     Triangle, drop_second_order, factorize_jacobian, forget_second_order, least_triangle_pivot,
@@ -33,9 +40,9 @@ from hybridcg._core.descent.fits.trust_region cimport (
 from hybridcg._core.descent.fits.uncertainty cimport MOST_TRIANGLE_VARIABLES, Fit
 from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_MINIMUM, GUESSED, LEARNT, TO_EXPLORE, TO_PRECISION, UNDECIDED, Knowledge,
-    Model, Outcome, Stepper, direction_length, gradient_is_within, is_held, step_is_negligible,
-    whole_fall,
+    AT_IRREGULARITY, AT_MINIMUM, GUESSED, LEARNT, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED,
+    Knowledge, Model, Outcome, Stepper, direction_length, gradient_is_within, is_held,
+    step_is_negligible, whole_fall,
 )
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.evaluator cimport running
@@ -48,6 +55,7 @@ from hybridcg._core.evaluation.task cimport LINEAR_LOSS, Outputs
 
 cdef struct GaussNewton:
     Jacobian jacobian
+    Separable separable
     TrustRegion region
     Triangle triangle  # only for up to MOST_TRIANGLE_VARIABLES
     Normal* normal  # only for more than MOST_FEW_VARIABLES; the region's, while it is in use
@@ -90,10 +98,15 @@ cdef void measure_jacobian(GaussNewton* state, double* x) noexcept nogil:
         or estimate_jacobian(&state.jacobian, x, here, state.is_central)
     )
     state.is_fresh = True
+    if state.separable.count == state.region.n:
+        state.jacobian.accuracy = accuracy_of(&state.jacobian, 0)
 
 
 cdef double WEIGHT_MEMORY = 0.5  # of a weight, kept at each Jacobian
 cdef double LEAST_WEIGHT = 1e-3  # of the heaviest, or a variable of no effect would fly off
+# A linear variable is all but free of the region, as in variable projection; but not quite, since two
+# may have the same column.
+cdef double LINEAR_WEIGHT = 1e-4
 
 
 cdef void choose_weights(const Stepper* stepper, GaussNewton* state) noexcept nogil:
@@ -101,6 +114,8 @@ cdef void choose_weights(const Stepper* stepper, GaussNewton* state) noexcept no
     cdef double heaviest = 0
     # A parameter whose column shrinks must not be let loose at once, or it runs off to infinity.
     for i in range(n):
+        if is_linear_in(&state.jacobian, i):
+            state.weights[i] /= LINEAR_WEIGHT
         state.weights[i] = larger(state.jacobian.lengths[i], WEIGHT_MEMORY * state.weights[i])
         heaviest = larger(heaviest, state.weights[i] * size_of(&stepper.differences, stepper.x, i))
     for i in range(n):
@@ -109,6 +124,8 @@ cdef void choose_weights(const Stepper* stepper, GaussNewton* state) noexcept no
             LEAST_WEIGHT * size_or_one(smaller(heaviest, sqrt(state.samples.here.value)))
             / size_of(&stepper.differences, stepper.x, i),
         )
+        if is_linear_in(&state.jacobian, i):
+            state.weights[i] *= LINEAR_WEIGHT
 
 
 # A triangle keeps twice the digits, and learns the second-order term. So the normal equations must
@@ -172,12 +189,51 @@ cdef void refresh(Stepper* stepper, GaussNewton* state) noexcept nogil:
     build_model(stepper, state)
 
 
+cdef double LEAST_SOLVED_GAIN = 0.01  # of f; less is left to the next step, which costs no more
+
+
+cdef bint moves_linear(Stepper* stepper, GaussNewton* state) noexcept nogil:
+    """To their best values, by the columns at x."""
+    cdef const double* residuals = state.samples.here.outputs
+    cdef double promised = solve_linear(&state.separable, stepper.x, residuals, stepper.ray.x)
+    if not promised < (1 - LEAST_SOLVED_GAIN) * dot(state.jacobian.count, residuals, residuals):
+        return False
+    cdef double value = try_solution(
+        &state.separable, &state.samples, stepper.x, residuals, stepper.ray.x
+    )
+    if not value < stepper.value:
+        return False
+    swap(&stepper.x, &stepper.ray.x)
+    accept_trial(&state.samples)
+    stepper.value = value
+    return True
+
+
 cdef void differentiate(Stepper* stepper) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
     stepper.value = try_point(&state.samples, stepper.x)
     accept_trial(&state.samples)
-    if stepper.value < INFINITY:
-        refresh(stepper, state)
+    if stepper.value == INFINITY:
+        return
+    if state.separable.count > 0 and stepper.aim == TO_EXPLORE:
+        take_linear_columns(&state.separable, stepper.x, &state.samples.here)
+        moves_linear(stepper, state)
+    refresh(stepper, state)
+
+
+cdef bint separates(Stepper* stepper, GaussNewton* state) noexcept nogil:
+    """Looks for linear variables, and starts afresh if there are some."""
+    if not (state.is_fresh and state.has_model and stepper.aim != TO_CHECK) or not find_linear(
+        &state.separable, stepper.x, &state.samples.here
+    ):
+        return False
+    fill(state.region.n, state.weights, 0)
+    forget_second_order(&state.triangle)
+    moves_linear(stepper, state)
+    measure_jacobian(state, stepper.x)
+    build_model(stepper, state)
+    forget(stepper)
+    return True
 
 
 cdef double FIRST_RADIUS = 0.5  # in lengths of the weighted sizes of x
@@ -200,11 +256,35 @@ cdef void forget(Stepper* stepper) noexcept nogil:
 
 
 cdef double LEAST_DAMPING = 0.1  # in accuracies of the Jacobian: no step follows its errors alone
+# A damping of about the curvature of each variable. Below it, looking for linear ones costs more
+# calls than it saves.
+cdef double POOR_START = 0.5
+cdef double WILD_MOVE = 1.5  # in sizes, as of the place of a peak whose height is far too low
+# A line over timestamps needs long probes even from a good start. Its terms are so many times the
+# residuals, and its pivot has fewer than so many accuracies.
+cdef double CANCELLING = 1e3
+cdef double LOST_PIVOT = 10
+
+
+cdef bint is_worth_separating(const Stepper* stepper, GaussNewton* state) noexcept nogil:
+    cdef int64_t i
+    if state.separable.looks_left == 0 or not state.has_model or state.region.normal != NULL:
+        return False
+    for i in range(state.region.n):
+        if fabs(stepper.direction[i]) > WILD_MOVE * size_of(&stepper.differences, stepper.x, i):
+            return True
+    return state.region.damping > POOR_START or state.separable.count > 0 or (
+        state.steps == 0
+        and size_of_residual_terms(&state.jacobian, stepper.x, 0) > CANCELLING * sqrt(stepper.value)
+        and least_triangle_pivot(&state.triangle, &state.jacobian) < LOST_PIVOT
+    )
 
 
 cdef void propose(Stepper* stepper) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
     propose_within(stepper, state.radius, LEAST_DAMPING)
+    if is_worth_separating(stepper, state) and separates(stepper, state):
+        propose_within(stepper, state.radius, LEAST_DAMPING)
 
 
 cdef void propose_within(Stepper* stepper, double radius, double least_damping) noexcept nogil:
@@ -250,6 +330,26 @@ cdef bint bend_step(Stepper* stepper, GaussNewton* state, double* point) noexcep
     return dot(n, state.change, state.change) < square(LONGEST_BEND * state.length)
 
 
+cdef double solve_at_trial(Stepper* stepper, GaussNewton* state, double value) noexcept nogil:
+    """For the linear variables, which the step has moved only to first order."""
+    cdef Separable* separable = &state.separable
+    cdef const double* residuals = state.samples.trial.outputs
+    cdef double* solved = stepper.ray.gradient
+    if value == INFINITY:
+        return value
+    take_linear_columns(separable, stepper.ray.x, &state.samples.trial)
+    if not solve_linear(separable, stepper.ray.x, residuals, solved) < smaller(
+        dot(state.jacobian.count, state.samples.here.outputs, state.samples.here.outputs),
+        dot(state.jacobian.count, residuals, residuals),
+    ):
+        return value
+    if try_solution(separable, &state.samples, stepper.ray.x, residuals, solved) < value:
+        copy(state.region.n, stepper.ray.x, solved)
+    else:
+        try_point(&state.samples, stepper.ray.x)
+    return smaller(state.samples.trial.value, value)
+
+
 cdef double GOOD_RATIO = 0.75  # of the gain to the predicted decrease; then the region may grow
 cdef double POOR_RATIO = 0.25  # and below this it shrinks
 cdef double BENT_RATIO = 0.5  # below this a step is bent
@@ -278,11 +378,13 @@ cdef double try_step(Stepper* stepper, GaussNewton* state) noexcept nogil:
         if not bend_step(stepper, state, bent):
             break
         if not try_point(&state.samples, bent) < value:
-            if value < stepper.value:
+            if value < stepper.value or state.separable.count > 0:
                 try_point(&state.samples, stepper.ray.x)
             break
         value = state.samples.trial.value
         copy(n, stepper.ray.x, bent)
+    if state.separable.count > 0 and stepper.value - POOR_RATIO * state.predicted < value:
+        value = solve_at_trial(stepper, state, value)
     return stepper.value - value
 
 
@@ -343,7 +445,9 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     cdef double before = stepper.value
     stepper.value = state.samples.here.value
     state.steps += 1
-    if state.samples.trusts_given or state.is_central or n == 1 or not (
+    if state.separable.count == n and not state.samples.trusts_given:
+        pass  # the Jacobian is the same everywhere
+    elif state.samples.trusts_given or state.is_central or n == 1 or not (
         state.jacobian.rows == NULL and fabs(state.ratio - 1) < STALE_RATIO
         and stepper.gain > STALE_GAIN * before
     ):
@@ -395,7 +499,7 @@ cdef void narrow_scales(Stepper* stepper, const GaussNewton* state) noexcept nog
             stepper.scale[i] = height / state.jacobian.lengths[i]
 
 
-cdef double SURE_PIVOT = 3e3  # in accuracies: the covariance then has three digits
+cdef double SURE_PIVOT = 2e4  # in accuracies: the covariance then has four digits
 cdef double LEAST_PIVOT = 30  # in accuracies; a smaller one is a redundancy, a saddle or a plateau
 cdef double MOST_ROUNDED = 1e-4  # of the first residuals; a wrong Jacobian may inflate that size
 # In accuracies. Along a redundancy the errors of differences promise a decrease; now that steps
@@ -405,7 +509,6 @@ cdef double BLIND_DAMPING = 1e4
 
 cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
-    cdef int64_t i, n = state.region.n
     if not state.is_fresh:
         refresh(stepper, state)
         return UNDECIDED
@@ -414,12 +517,10 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     drop_second_order(&state.triangle)  # the verdict is on the Jacobian alone
     # What the model predicts without the region, which failures have shrunk.
     cdef bint is_normal = state.region.normal != NULL
-    cdef double rounding = 0
+    cdef double rounding = size_of_residual_terms(&state.jacobian, stepper.x, 0)
     cdef bint is_blind = is_normal and state.is_central
     if is_blind or state.region.is_limited or not is_normal:  # or it would repeat a factorization
         propose_within(stepper, INFINITY, BLIND_DAMPING if is_blind else LEAST_DAMPING)
-    for i in range(n):
-        rounding += state.jacobian.lengths[i] * fabs(stepper.x[i])
     stepper.differences.hidden_terms = rounding * (2 * sqrt(stepper.value) + DBL_EPSILON * rounding)
     expect_rounding_of_value(&stepper.differences, stepper.value)
     rounding *= LAST_DIGITS
@@ -430,16 +531,20 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
         state.predicted <= 100 * NOISY_DECREASE * stepper.value + square(rounding)
     )
     cdef double pivot = (
-        least_normal_pivot(state.normal) if is_normal
-        else least_triangle_pivot(&state.triangle, state.jacobian.lengths)
-    ) / state.jacobian.accuracy
+        least_normal_pivot(state.normal) / state.jacobian.accuracy if is_normal
+        else least_triangle_pivot(&state.triangle, &state.jacobian)
+    )
+    if pivot < SURE_PIVOT and not is_normal and separates(stepper, state):
+        return UNDECIDED
     if stepper.aim != TO_PRECISION:
         return AT_MINIMUM if has_ended else AT_IRREGULARITY
     cdef bint may_sharpen = not state.is_central and can_estimate(&state.jacobian)
     has_ended &= state.samples.trusts_given or pivot > SURE_PIVOT or not may_sharpen
-    has_ended = has_ended and foretells_residuals(
+    if has_ended and not foretells_residuals(
         stepper, &state.jacobian, &state.samples, is_exact, state.spare
-    )
+    ):
+        has_ended = False
+        give_up_linear(&state.separable)
     if not has_ended and may_sharpen:
         state.is_central, state.samples.trusts_given = True, False
         refresh(stepper, state)
@@ -492,6 +597,8 @@ cdef void describe(Stepper* stepper, void* data, Derivatives* derivatives) noexc
         if state.region.normal != NULL or not is_own:
             factorize_jacobian(&state.triangle, &state.jacobian, &state.samples.here)
         keep_triangle(fit, &state.triangle, &state.jacobian)
+        if stepper.aim != TO_EXPLORE and not is_bound:
+            measure_rises(stepper, fit, &state.jacobian, &state.samples, state.spare)
 
 
 cdef int64_t MOST_DENSE_ENTRIES = 67108864  # half a gigabyte
@@ -518,6 +625,7 @@ cdef void* open_state(Stepper* stepper, Workspace* workspace) noexcept nogil:
     if state == NULL:
         return NULL
     open_jacobian(&state.jacobian, workspace, &stepper.differences, n <= MOST_TRIANGLE_VARIABLES)
+    open_separable(&state.separable, workspace, &state.jacobian)
     open_trust_region(&state.region, workspace, n)
     open_samples(&state.samples, workspace, evaluator, False, broker.objective.has_gradient)
     state.spare = reserve_vector(workspace, broker.width)

@@ -1,0 +1,1 @@
+"""Fits of everyday curves, from good, poor and blind starts, and many at a time."""

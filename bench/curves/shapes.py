@@ -1,0 +1,154 @@
+"""Models as users write them, each with a way to draw its true parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import erf
+
+from bench.task import Array
+
+
+@dataclass(frozen=True)
+class Shape:
+    model: Callable[..., Array]
+    x: Array
+    truths: Any  # a (low, high) pair for each parameter
+    box: Any  # likewise, as a user with no idea would set it
+    heights: slice | list[int]  # the parameters that a careless user starts at 1
+    noise: float
+
+    def draw(self, rng: Generator) -> tuple[Array, Array]:
+        truth = rng.uniform(*np.transpose(self.truths))
+        clean = self.model(self.x, *truth)
+        return truth, clean + rng.normal(0, self.noise, clean.shape)
+
+
+def gaussian(x: Any, height: Any, place: Any, width: Any, floor: Any) -> Array:
+    return height * np.exp(-0.5 * ((x - place) / width) ** 2) + floor
+
+
+def star(grid: Array, *p: float) -> Array:
+    height, x0, y0, long, short, angle, floor = p
+    c, s, x, y = np.cos(angle), np.sin(angle), grid[0] - x0, grid[1] - y0
+    return floor + height * np.exp(
+        -0.5 * (((x * c + y * s) / long) ** 2 + ((y * c - x * s) / short) ** 2)
+    )
+
+
+def peaks(x: Array, *p: float) -> Array:
+    height, place, width = np.reshape(p, (-1, 3)).T
+    return np.exp(-(((x[:, None] - place) / width) ** 2)) @ height
+
+
+def sine(x: Array, height: float, rate: float, phase: float, floor: float) -> Array:
+    return height * np.sin(rate * x + phase) + floor
+
+
+def two_decays(x: Array, a: float, quick: float, b: float, slow: float) -> Array:
+    return a * np.exp(-x / quick) + b * np.exp(-x / slow)
+
+
+def dose_response(x: Array, bottom: float, top: float, middle: float, slope: float) -> Array:
+    return bottom + (top - bottom) / (1 + 10 ** (slope * (middle - x)))
+
+
+def resonance(x: Array, area: float, place: float, width: float, a: float, b: float) -> Array:
+    return area * width / np.pi / ((x - place) ** 2 + width**2) + a * x + b
+
+
+def lorentzians(x: Array, floor: float, *p: float) -> Array:
+    place, width, height = np.reshape(p, (3, -1))
+    return floor + 1 / (1 + ((x[:, None] - place) / width) ** 2) @ height
+
+
+def ringing(x: Array, height: float, life: float, rate: float, phase: float, floor: float) -> Array:
+    return height * np.exp(-x / life) * np.cos(rate * x + phase) + floor
+
+
+def two_tones(x: Array, *p: float) -> Array:
+    return sum(a * np.sin(w * x) + b * np.cos(w * x) for a, b, w in np.reshape(p, (-1, 3)))
+
+
+def power_law(x: Array, factor: float, exponent: float, floor: float) -> Array:
+    return factor * x**exponent + floor
+
+
+def edge(x: Array, height: float, place: float, width: float, floor: float) -> Array:
+    return height * erf((x - place) / width) + floor
+
+
+def bump_on_drift(x: Array, height: float, place: float, width: float, a: float, b: float) -> Array:
+    return gaussian(x, height, place, width, a * x + b)
+
+
+def _peaks(count: int) -> Shape:
+    truths, box = [(100, 500), (5, 95), (0.7, 3)], [(0, 1000), (0, 100), (0.3, 10)]
+    return Shape(peaks, np.linspace(0, 100, 400), truths * count, box * count, np.s_[::3], 5)
+
+
+_TURN = 2 * np.pi
+_EPOCH = 1.7e9  # in seconds
+# fmt: off
+TUNED_ON = {
+    "gaussian": Shape(
+        gaussian, np.linspace(0, 20, 50), [(500, 2000), (6, 14), (1, 2), (10, 50)],
+        [(0, 5000), (0, 20), (0.2, 10), (0, 200)], [0, 3], 20,
+    ),
+    "star": Shape(
+        star, np.indices((17, 17)).reshape(2, -1).astype(float),
+        [(500, 2000), (6, 10), (6, 10), (2.8, 3.5), (1.5, 2.2), (0.3, 1.2), (5, 50)],
+        [(0, 5000), (0, 16), (0, 16), (0.5, 8), (0.5, 8), (-2, 2), (-100, 200)], [0, 6], 100,
+    ),
+    "five peaks": _peaks(5),
+    "eight peaks": _peaks(8),
+    "sine": Shape(
+        sine, np.linspace(0, 20, 200), [(100, 300), (1, 25), (0.5, 5.5), (-100, 100)],
+        [(0, 1000), (0, 30), (0, _TURN), (-500, 500)], [0, 3], 50,
+    ),
+    "two decays": Shape(
+        two_decays, np.linspace(0, 30, 150), [(2000, 5000), (0.5, 1.5), (500, 2000), (5, 12)],
+        [(0, 1e4), (0, 50), (0, 1e4), (0, 50)], [0, 2], 15,
+    ),
+    "dose response": Shape(
+        dose_response, np.linspace(-9, -3, 24), [(100, 500), (3000, 9000), (-7, -5), (0.7, 2)],
+        [(0, 2e4), (0, 2e4), (-10, -2), (0.1, 5)], [0, 1], 80,
+    ),
+}
+HELD_OUT = {
+    "resonance": Shape(
+        resonance, np.linspace(400, 700, 300), [(2e4, 8e4), (480, 620), (5, 15), (0.2, 1), (50, 300)],
+        [(0, 2e5), (400, 700), (0.5, 100), (-5, 5), (-2000, 2000)], [0, 3, 4], 30,
+    ),
+    "six lorentzians": Shape(
+        lorentzians, np.linspace(0, 10, 500),
+        [(20, 80)] + [(0.5, 9.5)] * 6 + [(0.05, 0.2)] * 6 + [(200, 900)] * 6,
+        [(0, 300)] + [(0, 10)] * 6 + [(0.02, 1)] * 6 + [(0, 2000)] * 6, [0, *range(13, 19)], 10,
+    ),
+    "ringing": Shape(
+        ringing, np.linspace(0, 10, 250), [(300, 900), (2, 6), (3, 40), (0.5, 5.5), (-50, 50)],
+        [(0, 2000), (0.1, 20), (0, 50), (0, _TURN), (-200, 200)], [0, 4], 30,
+    ),
+    "two tones": Shape(
+        two_tones, np.sort(np.random.default_rng(0).uniform(0, 20, 200)),
+        [(100, 300), (-300, 300), (1, 7), (50, 150), (-100, 100), (8, 14)],
+        [(-500, 500), (-500, 500), (0.1, 15)] * 2, [0, 1, 3, 4], 40,
+    ),
+    "power law": Shape(
+        power_law, np.geomspace(1, 1000, 40), [(1e4, 1e5), (-1.2, -0.4), (100, 900)],
+        [(0, 1e6), (-3, 1), (0, 5000)], [0, 2], 100,
+    ),
+    "edge": Shape(
+        edge, np.linspace(-5, 5, 80), [(1e3, 4e3), (-3, 3), (0.3, 1), (4e3, 6e3)],
+        [(-1e4, 1e4), (-5, 5), (0.05, 5), (0, 2e4)], [0, 3], 100,
+    ),
+    "bump in unix time": Shape(
+        bump_on_drift, _EPOCH + np.linspace(0, 600, 120),
+        [(200, 800), (_EPOCH + 200, _EPOCH + 400), (15, 40), (0.1, 0.1), (-1.7e8, -1.7e8 + 99)],
+        [(0, 2000), (_EPOCH, _EPOCH + 600), (2, 200), (-1, 1), (-2e9, 2e9)], [0, 3, 4], 10,
+    ),
+}
+# fmt: on
+SHAPES = TUNED_ON | HELD_OUT

@@ -1,0 +1,104 @@
+"""How often a fit is right, and in how many calls of the model."""
+
+import warnings
+from collections.abc import Callable
+from statistics import geometric_mean
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+import hybridcg
+from bench.curves.shapes import SHAPES, Shape
+from bench.tables import markdown_table
+from bench.task import Array, placement_rng
+
+RIGHT = 1.01  # times the sum at the minimum nearest to the truth
+CALLS_PER_PARAMETER = 1000  # for every peer; twice what hybridcg's search takes
+
+Model = Callable[..., Array]
+
+
+def _hybridcg(model: Model, x: Array, y: Array, start: Array, box: Any) -> Array:
+    bounds = (-np.inf, np.inf) if box is None else tuple(box.T)
+    return hybridcg.curve_fit(model, x, y, start, bounds=bounds)[0]
+
+
+def _scipy(model: Model, x: Array, y: Array, start: Array, box: Any) -> Array:
+    if box is None:
+        return optimize.curve_fit(model, x, y, start, maxfev=CALLS_PER_PARAMETER * len(start))[0]
+    return optimize.curve_fit(model, x, y, start, bounds=tuple(box.T), x_scale="jac")[0]
+
+
+def _lmfit(model: Model, x: Array, y: Array, start: Array, box: Any) -> Array:
+    import lmfit
+
+    parameters = lmfit.Parameters()
+    for i, value in enumerate(start):
+        parameters.add(f"p{i}", value, True, *(() if box is None else box[i]))
+    fit = lmfit.minimize(lambda p: model(x, *p.valuesdict().values()) - y, parameters)
+    return np.array([*fit.params.valuesdict().values()])
+
+
+def _evolution(model: Model, x: Array, y: Array, start: Array, box: Any) -> Array:
+    best = optimize.differential_evolution(
+        lambda p: np.sum((model(x, *p) - y) ** 2), box, maxiter=CALLS_PER_PARAMETER // 15, rng=0,
+        polish=False,
+    ).x  # fmt: skip
+    return _scipy(model, x, y, best, box)
+
+
+SOLVERS = {"hybridcg": _hybridcg, "SciPy": _scipy, "lmfit": _lmfit, "evolution": _evolution}
+STARTS = ("good", "good, in a box", "heights at 1", "blind")
+
+
+def _start(shape: Shape, truth: Array, kind: str, rng: np.random.Generator) -> Array:
+    box = np.array(shape.box, float)
+    if kind == "blind":
+        return box.mean(axis=1)
+    # Each parameter alone is off by what changes the curve by a part of its variation.
+    clean, start = shape.model(shape.x, *truth), truth.copy()
+    for i, step in enumerate(np.diag(1e-6 * np.ptp(box, axis=1))):
+        slope = np.linalg.norm(shape.model(shape.x, *(truth + step)) - clean) / step[i]
+        change = rng.choice([-1, 1]) * rng.uniform(0.2, 0.4) * np.linalg.norm(clean - clean.mean())
+        start[i] += change / slope / np.sqrt(len(truth))
+    if kind == "heights at 1":
+        start[shape.heights] = 1
+        return start
+    margin = 1e-3 * np.ptp(box, axis=1)
+    return np.clip(start, box[:, 0] + margin, box[:, 1] - margin)
+
+
+def attempt(name: str, kind: str, solver: str, seed: int) -> tuple[bool, int]:
+    shape, rng, calls = SHAPES[name], placement_rng(name, seed), 0
+    truth, y = shape.draw(rng)
+
+    def counted(*arguments: Any) -> Array:
+        nonlocal calls
+        calls += 1
+        return shape.model(*arguments)
+
+    box = np.array(shape.box, float)
+    start = _start(shape, truth, kind, rng)
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        least = 2 * optimize.least_squares(
+            lambda p: shape.model(shape.x, *p) - y, truth, bounds=tuple(box.T), x_scale="jac"
+        ).cost  # fmt: skip
+        try:
+            has_box = kind in ("good, in a box", "blind")
+            found = SOLVERS[solver](counted, shape.x, y, start, box if has_box else None)
+        except (RuntimeError, ValueError):  # lmfit refuses a NaN from the model
+            return False, calls
+        return bool(np.sum((shape.model(shape.x, *found) - y) ** 2) <= RIGHT * least), calls
+
+
+def report(kind: str, names: list[str], solvers: list[str], seeds: range, each: Any = map) -> str:
+    solvers = [solver for solver in solvers if solver != "evolution" or kind == "blind"]
+    rows = []
+    for name in names:
+        rows.append([name])
+        for solver in solvers:
+            jobs = [(name, kind, solver, seed) for seed in seeds]
+            right, calls = zip(*each(attempt, *zip(*jobs, strict=True)), strict=True)
+            rows[-1].append(f"{sum(right)} / {geometric_mean(calls):,.0f}")
+    return markdown_table([f"{kind}: right of {len(seeds)} / calls", *solvers], rows)
