@@ -1,5 +1,7 @@
 """`curve_fit` beside SciPy's, on data as people have it."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -204,3 +206,89 @@ def test_it_needs_no_scipy():
         print(hybridcg.curve_fit(lambda x, a: a * x, [1, 2, 3], [2, 4, 6])[0].round(9))
     """
     assert run_python(code).strip() == "[2.]"
+
+
+def test_a_series_reaches_the_model_as_it_is():
+    def standard(x, a, b):
+        return a * x / x.std() + b
+
+    x = pd.Series(X[:8], index=X[8:0:-1])
+    assert_same_fit(curve_fit(standard, x, Y[:8]), optimize.curve_fit(standard, x, Y[:8]))
+    assert_same_fit(
+        curve_fit(standard, x.where(x != 7), Y[:8], nan_policy="omit"),
+        optimize.curve_fit(standard, x.iloc[:7], Y[:7]),
+    )
+
+
+def test_a_model_that_cannot_take_a_series_gets_an_array():
+    popt, _ = curve_fit(lambda x, *p: x[:, None] ** [1, 0] @ p, pd.Series(X), Y, [1, 1])
+    np.testing.assert_allclose(popt, np.polyfit(X, Y, 1))
+
+
+def test_max_nfev_leaves_out_the_probes():
+    settings = {"bounds": (0, np.inf), "max_nfev": 12}
+    assert_same_fit(
+        *(fit(decay, X, Y, START, **settings) for fit in (curve_fit, optimize.curve_fit))
+    )
+    with pytest.raises(RuntimeError) as caught:
+        curve_fit(decay, X, Y, START, **{**settings, "max_nfev": 2})
+    assert caught.value.result.nfev == 8
+
+
+@pytest.mark.parametrize("jac", [None, decay_jacobian])
+def test_a_loss_of_ones_own_is_as_the_named_one(jac):
+    def soft(z):
+        return [2 * np.sqrt(1 + z) - 2, (1 + z) ** -0.5, -0.5 * (1 + z) ** -1.5]
+
+    y = Y + 200 * (X == 9)
+    own, named = (
+        curve_fit(decay, X, y, START, jac=jac, loss=loss, f_scale=8, full_output=True)
+        for loss in (soft, "soft_l1")
+    )
+    assert_same_fit(own, named)
+    np.testing.assert_allclose(own[2]["fvec"], decay(X, *own[0]) - y)
+    with pytest.raises(ValueError, match="wrong shape"):
+        curve_fit(decay, X, y, START, loss=np.sqrt)
+
+
+def test_a_callback_in_either_of_scipys_forms():
+    points, costs = [], []
+    popt, _ = curve_fit(decay, X, Y, START, callback=points.append)
+    curve_fit(
+        decay,
+        X,
+        Y,
+        START,
+        callback=lambda intermediate_result: costs.append(intermediate_result.cost),
+    )
+    np.testing.assert_allclose(points[-1], popt, 1e-6)
+    assert costs[-1] == pytest.approx(np.sum((decay(X, *popt) - Y) ** 2) / 2)
+    with pytest.raises(RuntimeError, match="callback"):
+        curve_fit(decay, X, Y, START, callback=lambda x: next(iter(())))
+
+
+def test_full_output_has_minpacks_triangle():
+    popt, _, details, *_ = curve_fit(decay, X, Y, np.c_[START], full_output=True)
+    triangle, jacobian = (
+        np.triu(details["fjac"].T[:3]),
+        decay_jacobian(X, *popt)[:, details["ipvt"]],
+    )
+    np.testing.assert_allclose(triangle.T @ triangle, jacobian.T @ jacobian, 1e-5)
+    assert np.abs(details["qtf"]).max() < 1e-3
+
+
+def test_scipys_own_tests_pass(tmp_path):
+    """But for gh4555, whose minimum is at infinity, so that its errors depend on the path."""
+    code = f"""
+        import pytest, scipy.optimize, hybridcg
+        scipy.optimize.curve_fit = hybridcg.curve_fit
+        pytest.main([
+            "--pyargs", "scipy.optimize.tests.test_minpack", "-q", "--tb=no",
+            "-k", "TestCurveFit and (gh4555b or not gh4555)",
+            "-p", "no:cacheprovider", "--noconftest", "-c", {str(tmp_path / "pytest.ini")!r},
+        ])
+    """
+    (tmp_path / "pytest.ini").write_text("[pytest]")
+    report = run_python(code)
+    assert re.findall(r"^(?:FAILED|ERROR) \S*::(\w+)", report, re.MULTILINE) == []
+    assert int(re.search(r"(\d+) passed", report)[1]) >= 40

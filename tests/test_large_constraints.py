@@ -1,5 +1,6 @@
 """Hundreds to thousands of constrained variables, with sparse Jacobians."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -329,3 +330,9 @@ def test_the_slow_end_of_a_portfolio_is_followed_to_its_minimum(n):
     # It is convex, so no portfolio gains more than the best one does on the tangent plane.
     assert success
     assert slopes @ x / variance - corner.fun == pytest.approx(0, abs=1e-4)
+
+
+def test_the_checks_take_no_lower_merit_off_the_constraints_for_a_way_down():
+    program, calls = chain(700), []
+    counted = replace(program, cost=lambda x: calls.append(None) or program.cost(x))
+    assert (ours(counted, 60)[1], len(calls) < 250) == (True, True)

@@ -3,6 +3,7 @@
 import ctypes
 import subprocess
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,11 @@ def compile_model(folder: str) -> Any:
     return model
 
 
+def _loop(fit: Any, y: Array, **settings: Any) -> None:
+    for row in y:
+        fit(gaussian, X, row, START, **settings)
+
+
 def _lmfit(y: Array) -> None:
     import lmfit
 
@@ -70,24 +76,19 @@ def report() -> list[str]:
         compiled = compile_model(folder)
         many = hybridcg.curve_fit_many
         cases: dict[str, tuple[int, Any]] = {
-            "SciPy's `curve_fit` in a loop": (
-                1000, lambda y: [optimize.curve_fit(gaussian, X, row, START) for row in y]
-            ),
-            "the same with bounds": (
-                200, lambda y: [optimize.curve_fit(gaussian, X, row, START, bounds=BOX) for row in y]
-            ),
+            "SciPy's `curve_fit` in a loop": (1000, partial(_loop, optimize.curve_fit)),
+            "the same with bounds": (200, partial(_loop, optimize.curve_fit, bounds=BOX)),
             "lmfit in a loop": (200, _lmfit),
-            "`curve_fit` in a loop": (
-                1000, lambda y: [hybridcg.curve_fit(gaussian, X, row, START) for row in y]
-            ),
+            "`curve_fit` in a loop": (1000, partial(_loop, hybridcg.curve_fit)),
             "`curve_fit_many`": (len(y), lambda y: many(gaussian, X, y, START)),
             "the same, with bounds": (len(y), lambda y: many(gaussian, X, y, START, bounds=BOX)),
             "`curve_fit_many`, compiled": (len(y), lambda y: many(compiled, X, y, START)),
         }  # fmt: skip
-        rates = {
-            name: count / least_seconds(lambda fit=fit, count=count: fit(y[:count]), repeat=3)
-            for name, (count, fit) in cases.items()
-        }
+        rates = dict.fromkeys(cases, 0.0)
+        for _ in range(5):  # in turns, since the machine's speed drifts
+            for name, (count, fit) in cases.items():
+                seconds = least_seconds(partial(fit, y[:count]), repeat=1)
+                rates[name] = max(rates[name], count / seconds)
     scipy = next(iter(rates.values()))
     rows = [[name, f"{rate:,.0f}", f"{rate / scipy:.1f}"] for name, rate in rates.items()]
     memory = [in_fresh_process(working_memory, count) for count in (10**5, 10**6)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import erf
+from scipy.special import erf, erfc, expit
 
 from bench.task import Array
 
@@ -84,6 +84,24 @@ def bump_on_drift(x: Array, height: float, place: float, width: float, a: float,
     return gaussian(x, height, place, width, a * x + b)
 
 
+def enzyme(x: Array, top: float, half: float, inhibition: float) -> Array:
+    return top * x / (half + x + x**2 / inhibition)
+
+
+def tailed_peak(x: Array, area: float, place: float, width: float, tail: float, c: float) -> Array:
+    z = (width / tail - (x - place) / width) / np.sqrt(2)
+    return c + area / 2 / tail * np.exp(0.5 * (width / tail) ** 2 - (x - place) / tail) * erfc(z)
+
+
+def chirp(x: Array, a: float, b: float, rate: float, rise: float, floor: float) -> Array:
+    return a * np.sin((rate + rise * x) * x) + b * np.cos((rate + rise * x) * x) + floor
+
+
+def steps(x: Array, floor: float, *p: float) -> Array:
+    height, place, width = np.reshape(p, (-1, 3)).T
+    return floor + expit((x[:, None] - place) / width) @ height
+
+
 def _peaks(count: int) -> Shape:
     truths, box = [(100, 500), (5, 95), (0.7, 3)], [(0, 1000), (0, 100), (0.3, 10)]
     return Shape(peaks, np.linspace(0, 100, 400), truths * count, box * count, np.s_[::3], 5)
@@ -116,12 +134,18 @@ TUNED_ON = {
         dose_response, np.linspace(-9, -3, 24), [(100, 500), (3000, 9000), (-7, -5), (0.7, 2)],
         [(0, 2e4), (0, 2e4), (-10, -2), (0.1, 5)], [0, 1], 80,
     ),
-}
-HELD_OUT = {
     "resonance": Shape(
-        resonance, np.linspace(400, 700, 300), [(2e4, 8e4), (480, 620), (5, 15), (0.2, 1), (50, 300)],
+        resonance, np.linspace(400, 700, 300),
+        [(2e4, 8e4), (480, 620), (5, 15), (0.2, 1), (50, 300)],
         [(0, 2e5), (400, 700), (0.5, 100), (-5, 5), (-2000, 2000)], [0, 3, 4], 30,
     ),
+    "bump in unix time": Shape(
+        bump_on_drift, _EPOCH + np.linspace(0, 600, 120),
+        [(200, 800), (_EPOCH + 200, _EPOCH + 400), (15, 40), (0.1, 0.1), (-1.7e8, -1.7e8 + 99)],
+        [(0, 2000), (_EPOCH, _EPOCH + 600), (2, 200), (-1, 1), (-2e9, 2e9)], [0, 3, 4], 10,
+    ),
+}
+HELD_OUT = {
     "six lorentzians": Shape(
         lorentzians, np.linspace(0, 10, 500),
         [(20, 80)] + [(0.5, 9.5)] * 6 + [(0.05, 0.2)] * 6 + [(200, 900)] * 6,
@@ -144,10 +168,22 @@ HELD_OUT = {
         edge, np.linspace(-5, 5, 80), [(1e3, 4e3), (-3, 3), (0.3, 1), (4e3, 6e3)],
         [(-1e4, 1e4), (-5, 5), (0.05, 5), (0, 2e4)], [0, 3], 100,
     ),
-    "bump in unix time": Shape(
-        bump_on_drift, _EPOCH + np.linspace(0, 600, 120),
-        [(200, 800), (_EPOCH + 200, _EPOCH + 400), (15, 40), (0.1, 0.1), (-1.7e8, -1.7e8 + 99)],
-        [(0, 2000), (_EPOCH, _EPOCH + 600), (2, 200), (-1, 1), (-2e9, 2e9)], [0, 3, 4], 10,
+    "enzyme": Shape(
+        enzyme, np.geomspace(1e-6, 1e-2, 30), [(2e-9, 9e-9), (2e-5, 3e-4), (2e-3, 8e-3)],
+        [(0, 1e-7), (0, 1e-2), (1e-4, 1e-1)], [0], 5e-11,
+    ),
+    "tailed peak": Shape(
+        tailed_peak, np.linspace(0, 12, 160),
+        [(3e4, 9e4), (3, 6), (0.2, 0.4), (0.5, 1.2), (200, 900)],
+        [(0, 3e5), (0, 12), (0.05, 2), (0.1, 5), (0, 5000)], [0, 4], 300,
+    ),
+    "chirp": Shape(
+        chirp, np.linspace(0, 5, 300), [(40, 90), (-90, 90), (3, 9), (0.5, 2), (100, 300)],
+        [(-200, 200), (-200, 200), (0, 12), (0, 3), (0, 1000)], [0, 1, 4], 15,
+    ),
+    "three steps": Shape(
+        steps, np.linspace(0, 100, 250), [(50, 90)] + [(100, 400), (8, 92), (0.5, 2)] * 3,
+        [(0, 500)] + [(-1000, 1000), (0, 100), (0.1, 10)] * 3, [0, 1, 4, 7], 8,
     ),
 }
 # fmt: on

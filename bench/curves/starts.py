@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from statistics import geometric_mean
 from typing import Any
 
@@ -9,12 +10,12 @@ import numpy as np
 from scipy import optimize
 
 import hybridcg
-from bench.curves.shapes import SHAPES, Shape
+from bench.curves.shapes import HELD_OUT, SHAPES, TUNED_ON, Shape
 from bench.tables import markdown_table
 from bench.task import Array, placement_rng
 
 RIGHT = 1.01  # times the sum at the minimum nearest to the truth
-CALLS_PER_PARAMETER = 1000  # for every peer; twice what hybridcg's search takes
+CALLS_PER_PARAMETER = 600  # for `lm` and the evolution; about what hybridcg's search takes
 
 Model = Callable[..., Array]
 
@@ -92,13 +93,24 @@ def attempt(name: str, kind: str, solver: str, seed: int) -> tuple[bool, int]:
         return bool(np.sum((shape.model(shape.x, *found) - y) ** 2) <= RIGHT * least), calls
 
 
+def _cell(attempts: list[tuple[bool, int]]) -> str:
+    right, calls = zip(*attempts, strict=True)
+    return f"{sum(right)} / {geometric_mean(calls):,.0f}"
+
+
 def report(kind: str, names: list[str], solvers: list[str], seeds: range, each: Any = map) -> str:
     solvers = [solver for solver in solvers if solver != "evolution" or kind == "blind"]
-    rows = []
-    for name in names:
-        rows.append([name])
-        for solver in solvers:
-            jobs = [(name, kind, solver, seed) for seed in seeds]
-            right, calls = zip(*each(attempt, *zip(*jobs, strict=True)), strict=True)
-            rows[-1].append(f"{sum(right)} / {geometric_mean(calls):,.0f}")
-    return markdown_table([f"{kind}: right of {len(seeds)} / calls", *solvers], rows)
+    found = {
+        (name, solver): list(each(partial(attempt, name, kind, solver), seeds))
+        for name in names
+        for solver in solvers
+    }
+    groups = {name: [name] for name in names}
+    for title, shapes in (("tuned on", TUNED_ON), ("held out", HELD_OUT)):
+        if chosen := [name for name in names if name in shapes]:
+            groups[f"{len(chosen)} {title}"] = chosen
+    rows = [
+        [title, *(_cell([one for name in group for one in found[name, s]]) for s in solvers)]
+        for title, group in groups.items()
+    ]
+    return markdown_table([f"{kind}: right of {len(seeds)} each / calls", *solvers], rows)

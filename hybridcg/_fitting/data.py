@@ -43,7 +43,8 @@ class Data:
     def within(self, parameters: Vector) -> Vector:
         if self.inside is None:
             return parameters
-        return np.minimum(np.maximum(parameters, self.inside[0]), self.inside[1])
+        inside: Vector = np.minimum(np.maximum(parameters, self.inside[0]), self.inside[1])
+        return inside
 
     def variation(self) -> float:
         """The sum of squares that the best constant leaves."""

@@ -13,7 +13,7 @@ from hybridcg._results.evaluations import Vector
 from hybridcg._results.result import Result
 from hybridcg._solving.driver import run
 
-_LEAST_BEND = 0.1  # of ρ′, as for the named losses
+_LEAST_BEND = 0.1  # of the slope, as for the named losses
 
 
 class OwnLoss:
@@ -22,7 +22,7 @@ class OwnLoss:
         self._scale = read_positive(settings.get("f_scale", 1.0), "f_scale")
 
     def _terms(self, parameters: Vector) -> tuple[Vector, ...]:
-        """The residuals, and ρ, ρ′ and ρ″ at their scaled squares."""
+        """The residuals, and the loss and its two derivatives at their scaled squares."""
         residuals = as_vector(self._data(parameters), -1, None)
         terms = np.asarray(self._loss((residuals / self._scale) ** 2), float)
         if terms.shape != (3, len(residuals)):

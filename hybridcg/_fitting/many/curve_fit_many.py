@@ -23,7 +23,7 @@ from hybridcg._solving.bars import open_bar
 
 _READ_POINTS = 2**18  # at a time; enough to hide the wait for a share's slowest fit
 _LEAST_SHARES = 32  # where workers take them, or a bar shows them
-_BLOCK_NUMBERS = 2**14  # in the Jacobians of the fits in step; their runs then stay in the cache
+_BLOCK_NUMBERS = 2**13  # in the Jacobians of the fits in step; their runs then stay in the cache
 _MOST_IN_STEP = 128
 
 

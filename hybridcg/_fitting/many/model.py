@@ -14,7 +14,9 @@ _AGREEMENT = 1e-6  # of the greatest value; single precision may round a block o
 
 
 class BlockModel:
-    def __init__(self, f: Callable[..., Any] | None, jac: Callable[..., Any] | None, m: int) -> None:
+    def __init__(
+        self, f: Callable[..., Any] | None, jac: Callable[..., Any] | None, m: int
+    ) -> None:
         self._functions, self._m = (f, jac), m
         self._broadcasts = [False, False]
         self.rows: Rows

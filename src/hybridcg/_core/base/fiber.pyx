@@ -29,6 +29,40 @@ cdef extern from *:
     #include <unistd.h>
     #define PAGE_BYTES ((size_t) sysconf(_SC_PAGESIZE))
     #define OWN_STACK_BYTES (STACK_BYTES + 2 * PAGE_BYTES) /* a guard page, and room to align it */
+    /* An overflow then faults, where it would have overwritten another lane's arrays. */
+    static char* guard_stack(char* stack) {
+        char* guard = stack + PAGE_BYTES - (uintptr_t) stack % PAGE_BYTES;
+        return mprotect(guard, PAGE_BYTES, PROT_NONE) == 0 ? guard : NULL;
+    }
+    #if defined(__x86_64__) && defined(__ELF__) && !defined(__ILP32__) && !HYBRIDCG_CHECKED \\
+        && !(defined(__CET__) && __CET__ & 2)
+    /* swapcontext makes system calls, which take longer than a small fit's step. A shadow stack
+       or a sanitizer would not follow this switch. */
+    typedef struct { void *inside, *outside, *guard, *data; void (*body)(void*); } Fiber;
+    __attribute__((visibility("hidden"))) void hybridcg_switch(void** from, void* to);
+    __attribute__((visibility("hidden"))) void hybridcg_enter(void);
+    __asm__(
+        ".pushsection .text; hybridcg_switch:"
+        "push %rbp; push %rbx; push %r12; push %r13; push %r14; push %r15;"
+        "mov %rsp, (%rdi); mov %rsi, %rsp;"
+        "pop %r15; pop %r14; pop %r13; pop %r12; pop %rbx; pop %rbp; ret;"
+        "hybridcg_enter: mov %r14, %rdi; call *%r15; ud2; .popsection");
+    static int prepare(Fiber* fiber, char* stack) {
+        if ((fiber->guard = guard_stack(stack)) == NULL) return 0;
+        /* What the first switch pops: six registers, and where to go on. Stacks begin at unlike
+           offsets in their pages, or they would all compete for a few lines of the cache. */
+        void** top = (void**) ((char*) fiber->guard + PAGE_BYTES + STACK_BYTES);
+        top -= 7 + 8 * ((uintptr_t) fiber->guard / PAGE_BYTES * 7 % 64);
+        top[0] = (void*) fiber->body;
+        top[1] = fiber->data;
+        top[5] = NULL;
+        top[6] = (void*) hybridcg_enter;
+        fiber->inside = top;
+        return 1;
+    }
+    #define switch_in(fiber) hybridcg_switch(&(fiber)->outside, (fiber)->inside)
+    #define switch_out(fiber) hybridcg_switch(&(fiber)->inside, (fiber)->outside)
+    #else
     typedef struct { ucontext_t inside, outside; void *guard, *data; void (*body)(void*); } Fiber;
     /* makecontext passes only ints. */
     static void enter_body(unsigned high, unsigned low) {
@@ -38,9 +72,7 @@ cdef extern from *:
     static int prepare(Fiber* fiber, char* stack) {
         uint64_t address = (uintptr_t) fiber;
         if (getcontext(&fiber->inside) != 0) return 0;
-        /* An overflow then faults, where it would have overwritten another lane's arrays. */
-        fiber->guard = stack + PAGE_BYTES - (uintptr_t) stack % PAGE_BYTES;
-        if (mprotect(fiber->guard, PAGE_BYTES, PROT_NONE) != 0) return 0;
+        if ((fiber->guard = guard_stack(stack)) == NULL) return 0;
         fiber->inside.uc_stack.ss_sp = (char*) fiber->guard + PAGE_BYTES;
         fiber->inside.uc_stack.ss_size = STACK_BYTES;
         fiber->inside.uc_link = NULL;
@@ -57,6 +89,7 @@ cdef extern from *:
         swapcontext(&fiber->outside, &fiber->inside);
     }
     #define switch_out(fiber) swapcontext(&(fiber)->inside, &(fiber)->outside)
+    #endif
     #define dispose(fiber) mprotect((fiber)->guard, PAGE_BYTES, PROT_READ | PROT_WRITE)
     #endif
     """

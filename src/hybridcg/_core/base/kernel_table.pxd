@@ -41,6 +41,10 @@ cdef struct KernelTable:
     ) noexcept nogil
     # out = M·x for a row-major square M.
     void (*multiply)(int64_t n, double* out, const double* matrix, const double* x) noexcept nogil
+    # See triangles.pxd.
+    void (*absorb_rows)(
+        int64_t n, double* triangle, int64_t count, double* block, int64_t stride
+    ) noexcept nogil
     # From x to each of `count` points, one per row.
     void (*squared_distances)(
         int64_t n, int64_t count, double* out, const double* points, const double* x

@@ -1,5 +1,5 @@
 from cpython.pycapsule cimport PyCapsule_New
-from libc.math cimport fabs
+from libc.math cimport copysign, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.kernel_table cimport KernelTable, PairSums
@@ -96,22 +96,55 @@ cdef PairSums form_pair(
 
 
 cdef void multiply(int64_t n, double* out, const double* matrix, const double* x) noexcept nogil:
-    # Four rows at a time share the loads of x and hide the latency of the sums.
     cdef int64_t row = 0, i
-    cdef const double* rows
-    cdef double a, b, c, d
     while row + 4 <= n:
-        rows = matrix + row * n
-        a = b = c = d = 0
-        for i in range(n):
-            a += rows[i] * x[i]
-            b += rows[n + i] * x[i]
-            c += rows[2 * n + i] * x[i]
-            d += rows[3 * n + i] * x[i]
-        out[row], out[row + 1], out[row + 2], out[row + 3] = a, b, c, d
+        dot_four(n, out + row, matrix + row * n, n, 4, x)
         row += 4
     for i in range(row, n):
         out[i] = dot(n, matrix + i * n, x)
+
+
+cdef inline void dot_four(
+    int64_t n, double* out, const double* rows, int64_t stride, int64_t count, const double* x
+) noexcept nogil:
+    """They share the loads of x and hide the latency of the sums. The last of `count` rows stands
+    in for any that are lacking."""
+    cdef const double* second = rows + min(1, count - 1) * stride
+    cdef const double* third = rows + min(2, count - 1) * stride
+    cdef const double* fourth = rows + min(3, count - 1) * stride
+    cdef double a = 0, b = 0, c = 0, d = 0
+    cdef int64_t i
+    for i in range(n):
+        a += rows[i] * x[i]
+        b += second[i] * x[i]
+        c += third[i] * x[i]
+        d += fourth[i] * x[i]
+    out[0], out[1], out[2], out[3] = a, b, c, d
+
+
+cdef void absorb_rows(
+    int64_t n, double* triangle, int64_t count, double* block, int64_t stride
+) noexcept nogil:
+    # Householder's reflections, each of one row of the triangle and the whole block.
+    cdef double[4] dots
+    cdef double* column
+    cdef double* row
+    cdef double length = 0, head = 0, inverse = 0, share
+    cdef int64_t first, i, j
+    for i in range(n):
+        column, row = block + i * stride, triangle + i * n
+        for first in range(i, n, 4):
+            dot_four(count, dots, block + first * stride, stride, n - first, column)
+            if first == i:
+                if dots[0] == 0:
+                    break
+                length = -copysign(sqrt(dots[0] + row[i] * row[i]), row[i])
+                head, row[i] = row[i] - length, length
+                inverse = 1 / length
+            for j in range(max(first, i + 1), min(first + 4, n)):
+                share = (row[j] + dots[j - first] / head) * inverse
+                row[j] += share * head
+                add_scaled(count, block + j * stride, block + j * stride, share, column)
 
 
 cdef void squared_distances(
@@ -199,6 +232,6 @@ cdef void factor_dense(int64_t n, double* matrix, const double* floors) noexcept
 
 cdef KernelTable kernels = KernelTable(
     dot, exceeds, add_scaled, step_exceeds, combine_dot, blend_dot, form_pair, multiply,
-    squared_distances, add_outer, factor_dense,
+    absorb_rows, squared_distances, add_outer, factor_dense,
 )
 table = PyCapsule_New(&kernels, "kernels", NULL)

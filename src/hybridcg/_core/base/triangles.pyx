@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.numeric cimport square
-from hybridcg._core.base.vectors cimport add_scaled, dot, rotate
+from hybridcg._core.base.vectors cimport dot, kernels, rotate
 
 cdef int MOST_SWEEPS = 40  # Jacobi's method needs fewer than ten
 
@@ -12,24 +12,7 @@ cdef int MOST_SWEEPS = 40  # Jacobi's method needs fewer than ten
 cdef void absorb_rows(
     int64_t n, double* triangle, int64_t count, double* block, int64_t stride
 ) noexcept nogil:
-    # Householder's reflections, each of one row of the triangle and the whole block.
-    cdef double* column
-    cdef double* row
-    cdef double below, length, head, share
-    cdef int64_t i, j
-    for i in range(n):
-        column, row = block + i * stride, triangle + i * n
-        below = dot(count, column, column)
-        if below == 0:
-            continue
-        length = -copysign(sqrt(below + square(row[i])), row[i])
-        head, row[i] = row[i] - length, length
-        if CHECKED:
-            require(not fabs(head) < fabs(length), "a reflection's vector suffers no cancellation")
-        for j in range(i + 1, n):
-            share = (head * row[j] + dot(count, column, block + j * stride)) / length / head
-            row[j] += share * head
-            add_scaled(count, block + j * stride, block + j * stride, share, column)
+    kernels.absorb_rows(n, triangle, count, block, stride)
 
 
 cdef void absorb_row(int64_t n, double* triangle, double* row) noexcept nogil:

@@ -15,7 +15,7 @@ from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples,
 from hybridcg._core.descent.scaling cimport scale_by_widths
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.explorer cimport Explorer, explore, is_clearly_lower
-from hybridcg._core.evaluation.evaluator cimport finish_iteration, running
+from hybridcg._core.evaluation.evaluator cimport finish_iteration
 from hybridcg._core.evaluation.gate cimport Evaluator, has_whole_numbers, is_constrained
 from hybridcg._core.evaluation.ledger cimport Ledger
 from hybridcg._core.evaluation.region cimport draw_from_region
@@ -165,7 +165,10 @@ cdef double try_place(Components* state, double* x, int64_t k) noexcept nogil:
 cdef int PLACES = 100  # about as many calls as the descent that follows
 
 
-cdef bint relocates(Components* state, Explorer* explorer, double* x, int64_t k) noexcept nogil:
+cdef bint relocates(
+    Components* state, Explorer* explorer, double* x, int64_t k, int64_t only
+) noexcept nogil:
+    """All of its variables, unless `only` is one of them."""
     cdef int64_t i, n = explorer.evaluator.n
     cdef double value, least = INFINITY
     if k < state.separable.count:
@@ -174,7 +177,7 @@ cdef bint relocates(Components* state, Explorer* explorer, double* x, int64_t k)
         x[i] = draw_coordinate(explorer, i)  # any height shows the shape, but 0
     for _ in range(PLACES):
         for i in range(n):
-            if state.owners[i] == k:
+            if state.owners[i] == k and only in (i, -1):
                 x[i] = draw_coordinate(explorer, i)
         value = try_place(state, x, k)
         if value < least:
@@ -215,12 +218,22 @@ cdef bint splits(
     return all_finite(explorer.evaluator.n, x)
 
 
+cdef int64_t nth_curved(const Components* state, int64_t turn) noexcept nogil:
+    """Going round the variables that are not linear."""
+    cdef int64_t i = -1, n = state.samples.evaluator.n
+    for _ in range(turn % (n - state.separable.count) + 1):
+        i += 1
+        while state.owners[i] < 0:
+            i += 1
+    return i
+
+
 cdef double FIRST_LENGTH = 0.02  # in widths
 
 
 cdef void move_component(Components* state, Explorer* explorer) noexcept nogil:
-    """After each failure, by turns, the least useful one splits the next most useful, or the next
-    least useful one is relocated."""
+    """After each failure, by turns, the next least useful one is relocated, or the least useful
+    one splits the next most useful. Where none can split, a single variable is drawn anew."""
     cdef const Ledger* ledger = explorer.evaluator.ledger
     cdef double* x = explorer.point
     state.failures = 0 if is_clearly_lower(ledger.best_value, state.record) else state.failures + 1
@@ -232,10 +245,13 @@ cdef void move_component(Components* state, Explorer* explorer) noexcept nogil:
     cdef const Ranked* ranking = state.ranking
     cdef int64_t turn = state.failures // 2, last = state.count - 1
     cdef bint has_moved
-    if state.failures % 2 and last > 0 and ranking[0].index < state.separable.count:
+    if state.failures % 2 == 0:
+        has_moved = relocates(state, explorer, x, ranking[turn % state.count].index, -1)
+    elif last > 0 and ranking[0].index < state.separable.count:
         has_moved = splits(state, explorer, x, ranking[0].index, ranking[last - turn % last].index)
     else:
-        has_moved = relocates(state, explorer, x, ranking[turn % state.count].index)
+        turn = nth_curved(state, turn)
+        has_moved = relocates(state, explorer, x, state.owners[turn], turn)
     if has_moved:
         explore(explorer, x, INFINITY, FIRST_LENGTH, state.record, 0)
 
@@ -245,6 +261,7 @@ cdef void run_components(void* data, Explorer* explorer) noexcept nogil:
     # Lanes take turns with one state.
     state.jacobian.differences = &explorer.descent.stepper.differences
     state.samples.evaluator = &explorer.descent.gate
+    copy(explorer.evaluator.n, explorer.descent.stepper.x, explorer.evaluator.ledger.best_x)
     scale_by_widths(&explorer.descent.stepper, explorer.region.width)
     if state.count == 0 and state.separable.looks_left > 0:
         find_components(state, explorer)

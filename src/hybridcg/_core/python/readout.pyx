@@ -125,7 +125,9 @@ cdef int add_fit(Run* run, dict extras) except -1:
         extras["unscaled_covariance" if is_whole else "unscaled_variances"] = array
         extras["variance"] = copy_of(0, 1, &variance)
         if fit.rank < 0:
-            extras["too_steep"] = [full_index(space, i) for i in range(fit.n) if is_too_steep(fit, i)]
+            extras["too_steep"] = [
+                full_index(space, i) for i in range(fit.n) if is_too_steep(fit, i)
+            ]
     return 0
 
 

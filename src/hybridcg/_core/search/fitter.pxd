@@ -1,4 +1,4 @@
-# One model fitted to each row of a table. Every row gets a run of its own, the same as a single fit's.
+# One model fitted to each row of a table. Every row gets the run that a single fit would.
 # A compiled model is called by that run. For any other, runs advance in step, each in a fiber that
 # pauses until its driver has had the model evaluated for all of them.
 

@@ -4,7 +4,7 @@ from libc.string cimport memset
 
 from hybridcg._core.base.status cimport (
     CALLBACK_STOP, CONVERGED, ERROR_RAISED, INFEASIBLE, INTERRUPTED, MAX_EVALS, MAX_ITER, MAX_TIME,
-    NO_FINITE_VALUE, NO_IMPROVEMENT, OUT_OF_MEMORY, RUNNING, TARGET_REACHED, Status,
+    NO_FINITE_VALUE, NO_IMPROVEMENT, OUT_OF_MEMORY, TARGET_REACHED, Status,
 )
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport (
@@ -19,7 +19,7 @@ from hybridcg._core.evaluation.evaluator cimport open_evaluator, running
 from hybridcg._core.evaluation.gate cimport Evaluator, constraint_values, has_whole_numbers
 from hybridcg._core.evaluation.journal cimport close_journal, wrap_objective
 from hybridcg._core.evaluation.ledger cimport (
-    DEFAULT_EVALS_PER_VARIABLE, Ledger, end_run, may_evaluate, open_ledger, start_budgets,
+    DEFAULT_EVALS_PER_VARIABLE, end_run, may_evaluate, open_ledger, start_budgets,
 )
 from hybridcg._core.evaluation.memo cimport affordable_records, open_memo
 from hybridcg._core.evaluation.observations cimport open_observations
@@ -75,6 +75,7 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
 
 cdef int MOST_BATCH_POINTS = 4096
 cdef int RECENT_POINTS = 256  # that the memo keeps of continuous variables, beside one gradient's
+cdef int RECENT_TRIALS = 4  # all that a local fit comes back to
 
 
 cdef void open_gate(Run* run) noexcept nogil:
@@ -92,7 +93,10 @@ cdef void open_gate(Run* run) noexcept nogil:
     if run.workspace.failed:
         return
     cdef Evaluator* evaluator = &run.evaluator
-    cdef int64_t remembered = RECENT_POINTS + 2 * run.space.n
+    cdef bint is_local_fit = outputs.is_fit and not (
+        run.settings.is_global or outputs.is_constrained or run.task.known.count > 0
+    )
+    cdef int64_t remembered = (RECENT_TRIALS if is_local_fit else RECENT_POINTS) + 2 * run.space.n
     if has_whole_numbers(evaluator):
         remembered = run.settings.max_evals if run.settings.max_evals > 0 else (
             INT64_MAX if run.settings.max_time < INFINITY

@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, fabs, sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, smaller, square
@@ -11,7 +11,7 @@ from hybridcg._core.descent.fits.jacobian_check cimport LAST_DIGITS
 from hybridcg._core.descent.fits.uncertainty cimport Fit, covariance_of, decompose, is_too_flat
 from hybridcg._core.descent.samples cimport Samples, try_values
 from hybridcg._core.descent.stepper cimport Stepper
-from hybridcg._core.evaluation.ledger cimport evaluations_left
+from hybridcg._core.evaluation.ledger cimport Ledger, planned_end
 from hybridcg._core.evaluation.losses cimport row_weight
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport LINEAR_LOSS, Outputs
@@ -21,8 +21,9 @@ cdef double LEAST_PART = 1e-3  # of an error; a shorter move would only test the
 cdef double MOST_MOVE = 0.5  # in sizes; a model may be undefined once a variable changes its sign
 
 
-cdef double room_along(const Stepper* stepper, const double* move, double sign) noexcept nogil:
-    """The part of the move that may be taken."""
+cdef double room_along(const Stepper* stepper, double sign) noexcept nogil:
+    """The part of the move in `spare` that may be taken, with that sign."""
+    cdef const double* move = stepper.spare
     cdef double part = 1, room
     cdef int64_t i
     for i in range(stepper.evaluator.n):
@@ -33,7 +34,12 @@ cdef double room_along(const Stepper* stepper, const double* move, double sign) 
             room = smaller(room, MOST_MOVE * size_of(&stepper.differences, stepper.x, i))
         if part * fabs(move[i]) > room:
             part = room / fabs(move[i])
-    return part
+    return sign * part
+
+
+cdef inline double widest_room(const Stepper* stepper) noexcept nogil:
+    cdef double ahead = room_along(stepper, 1), back = room_along(stepper, -1)
+    return ahead if ahead >= -back else back
 
 
 cdef double sum_at_weights(const Samples* samples, const double* changes) noexcept nogil:
@@ -47,21 +53,22 @@ cdef double sum_at_weights(const Samples* samples, const double* changes) noexce
     return total
 
 
-# Over the rise that the Jacobian predicts: that of the sum, less what its slope explains, which need
-# not vanish on a bound; and that of the changes which it has not foretold.
+# Over the rise that the Jacobian predicts: that of the sum, less what its slope explains, which
+# need not vanish on a bound; and that of the changes which it has not foretold.
 cdef struct Rise:
     double whole
     double unforetold
 
 
 cdef Rise rise_along(
-    Stepper* stepper, const Jacobian* jacobian, Samples* samples, double* move, double* changes
+    Stepper* stepper, const Jacobian* jacobian, Samples* samples, double part, double* changes
 ) noexcept nogil:
+    """Over this part of the move in `stepper.spare`."""
+    cdef const Ledger* ledger = stepper.evaluator.overall
+    cdef const double* move = stepper.spare
     cdef int64_t n = stepper.evaluator.n, count = jacobian.count
-    cdef double part = room_along(stepper, move, 1), back = room_along(stepper, move, -1)
-    part = part if part >= back else -back
     # The last calls of a budget are for the verdict.
-    if fabs(part) < LEAST_PART or evaluations_left(stepper.evaluator.overall) < n:
+    if fabs(part) < LEAST_PART or planned_end(ledger) - ledger.evaluations < n:
         return Rise(1, 0)
     add_scaled(n, stepper.ray.x, stepper.x, part, move)
     if try_values(samples, stepper.ray.x) == INFINITY:
@@ -80,6 +87,29 @@ cdef Rise rise_along(
 cdef double SUSPECT = 0.1  # of the rise, if so much is not foretold
 
 
+cdef bint is_plainly_a_bowl(
+    Stepper* stepper, const Fit* fit, const Jacobian* jacobian, Samples* samples, double deviation,
+    double* scratch,
+) noexcept nogil:
+    """By one move of all variables, in which each has at least the error that it would have alone.
+    Every direction of the covariance has an equal part."""
+    cdef int64_t i, k, curved = 0, n = fit.n
+    cdef double* move = stepper.spare
+    for i in range(n):
+        move[i] = 0
+        if fit.variances[i] == INFINITY:
+            return False
+        for k in range(n):
+            move[i] += deviation * fit.vectors[k * n + i]
+        move[i] = copysign(larger(fabs(move[i]), deviation / jacobian.lengths[i]), move[i])
+        curved += not is_linear_in(jacobian, i)
+    cdef double part = widest_room(stepper)
+    return curved == 0 or (
+        fabs(part) == 1
+        and rise_along(stepper, jacobian, samples, part, scratch).unforetold < SUSPECT / n
+    )
+
+
 cdef void measure_rises(
     Stepper* stepper, Fit* fit, const Jacobian* jacobian, Samples* samples, double* scratch
 ) noexcept nogil:
@@ -93,16 +123,21 @@ cdef void measure_rises(
         LAST_DIGITS * size_of_residual_terms(jacobian, stepper.x, 0),
     )
     decompose(fit)
+    if is_plainly_a_bowl(stepper, fit, jacobian, samples, deviation, scratch):
+        return
     for i in range(n):
         if is_linear_in(jacobian, i) or fit.variances[i] == INFINITY:
             continue
         for j in range(n):
             move[j] = covariance_of(fit, i, j) * deviation / sqrt(fit.variances[i])
-        rise = rise_along(stepper, jacobian, samples, move, scratch)
+        rise = rise_along(stepper, jacobian, samples, widest_room(stepper), scratch)
         fit.rises[i] = rise.whole
         if rise.unforetold > SUSPECT:  # the others' moves may hide a plateau, or follow one
             fill(n, move, 0)
             move[i] = deviation / jacobian.lengths[i]
-            fit.rises[i] = rise_along(stepper, jacobian, samples, move, scratch).whole
+            fit.rises[i] = smaller(
+                rise_along(stepper, jacobian, samples, room_along(stepper, 1), scratch).whole,
+                rise_along(stepper, jacobian, samples, room_along(stepper, -1), scratch).whole,
+            )
             if not is_too_flat(fit, i):
                 fit.rises[i] = larger(rise.whole, 1 / rise.whole)

@@ -1,5 +1,5 @@
-# Variable projection (Golub and Pereyra), for residuals that are known only by their values. It finds
-# the variables that enter them linearly, all together, and solves for those within their bounds.
+# Variable projection (Golub and Pereyra), for residuals that are known only by their values. It
+# finds the variables that enter them linearly, all together, and solves for them in their bounds.
 
 from libc.stdint cimport int64_t
 

@@ -222,7 +222,7 @@ cdef void factorize_columns(Separable* separable, const double* residuals) noexc
         first += rows
 
 
-# Columns with a smaller pivot are damped by its square, or they would get vast and opposite heights.
+# Columns with a smaller pivot are damped by its square, or their heights would be vast.
 cdef double LEAST_PIVOT = 1e-4
 
 

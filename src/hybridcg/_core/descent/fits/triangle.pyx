@@ -81,9 +81,6 @@ cdef double error_of_pivot(Triangle* triangle, const Jacobian* jacobian, int64_t
     return error
 
 
-cdef double LEAST_PIVOT = 1  # in its errors, which are reckoned generously
-
-
 cdef void drop_repeats(Triangle* triangle, const Jacobian* jacobian) noexcept nogil:
     """Steps in linear variables are hardly damped, so none may follow what only rounding has added
     to a column."""
@@ -91,7 +88,7 @@ cdef void drop_repeats(Triangle* triangle, const Jacobian* jacobian) noexcept no
     cdef double* row = triangle.region.row
     for i in range(size - 1):
         if is_linear_in(jacobian, i) and (
-            fabs(triangle.plain[i * (size + 1)]) < LEAST_PIVOT * error_of_pivot(triangle, jacobian, i)
+            fabs(triangle.plain[i * (size + 1)]) < error_of_pivot(triangle, jacobian, i)
         ):
             copy(size, row, triangle.plain + i * size)
             fill(size, triangle.plain + i * size, 0)

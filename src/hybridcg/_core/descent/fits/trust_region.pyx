@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.checks cimport CHECKED, require
 from hybridcg._core.base.cholesky cimport solve_lower, solve_transposed
-from hybridcg._core.base.numeric cimport clamp, larger
+from hybridcg._core.base.numeric cimport clamp, larger, square
 from hybridcg._core.base.qp cimport Qp, open_qp, solve_qp, start_qp_at
 from hybridcg._core.base.triangles cimport absorb_row
 from hybridcg._core.base.vectors cimport copy, dot, fill
@@ -29,14 +29,26 @@ cdef void open_trust_region(TrustRegion* region, Workspace* workspace, int64_t n
     region.lower, region.upper = region.qp.lower, region.qp.upper
 
 
+cdef double NEGLIGIBLE_DAMPING = 1e-12  # of the square of every pivot
+
+
+cdef inline bint needs_damping(const TrustRegion* region, double damping) noexcept nogil:
+    cdef int64_t i
+    for i in range(region.n):
+        if not damping < NEGLIGIBLE_DAMPING * square(region.triangle[i * (region.n + 2)]):
+            return True
+    return False
+
+
 cdef void step_by_triangle(TrustRegion* region, double damping) noexcept nogil:
     cdef int64_t i, j, n = region.n, size = n + 1
     cdef Qp* qp = &region.qp
     copy(size * size, region.damped, region.triangle)
-    for i in range(n):
-        fill(size, region.row, 0)
-        region.row[i] = sqrt(damping)
-        absorb_row(size, region.damped, region.row)
+    if needs_damping(region, damping):
+        for i in range(n):
+            fill(size, region.row, 0)
+            region.row[i] = sqrt(damping)
+            absorb_row(size, region.damped, region.row)
     for i in range(n):
         region.row[i] = -region.damped[i * size + n]
         for j in range(i + 1):

@@ -17,7 +17,7 @@ cdef struct Fit:
     double* triangle  # R of the Jacobian, with its columns divided by their lengths
     double* lengths
     double* accuracies  # of those columns
-    double* rises  # of the sum, one error away, over what the covariance predicts; 1 if not measured
+    double* rises  # of the sum, one error away, over the predicted one; 1 if not measured
     double* vectors  # scratch, as is the next
     double* row
     # From normal equations.
@@ -32,7 +32,7 @@ cdef void open_fit(Fit* fit, Workspace* workspace, int64_t n) noexcept nogil
 # Lets no variance into the direction of a constraint's gradient.
 cdef void hold_direction(Fit* fit, Row gradient) noexcept nogil
 
-# From a triangle, sets the variances and returns the rank. `covariance_of` then has the other entries.
+# From a triangle, sets the variances and returns the rank. `covariance_of` then has the rest.
 cdef int64_t decompose(Fit* fit) noexcept nogil
 
 # Writes (JᵀJ)⁻¹ and its diagonal for all variables, at an x that has them all. Returns how many

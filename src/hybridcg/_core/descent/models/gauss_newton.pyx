@@ -68,6 +68,7 @@ cdef struct GaussNewton:
     double radius
     double length  # of the proposed step
     double predicted  # its decrease of f
+    double last_fresh_gain  # of the last step on a measured Jacobian
     double ratio  # of the last gain to the predicted decrease
     bint is_fresh
     bint is_central
@@ -81,7 +82,7 @@ cdef inline GaussNewton* state_of(const Stepper* stepper) noexcept nogil:
 
 cdef void reset(GaussNewton* state, int64_t n) noexcept nogil:
     state.samples.trusts_given = state.samples.evaluator.broker.objective.has_gradient
-    state.steps, state.is_central = 0, False
+    state.steps, state.is_central, state.last_fresh_gain = 0, False, 0
     fill(n, state.jacobian.lengths, 0)
     fill(n, state.weights, 0)
     forget_second_order(&state.triangle)
@@ -104,8 +105,8 @@ cdef void measure_jacobian(GaussNewton* state, double* x) noexcept nogil:
 
 cdef double WEIGHT_MEMORY = 0.5  # of a weight, kept at each Jacobian
 cdef double LEAST_WEIGHT = 1e-3  # of the heaviest, or a variable of no effect would fly off
-# A linear variable is all but free of the region, as in variable projection; but not quite, since two
-# may have the same column.
+# A linear variable is all but free of the region, as in variable projection; but not quite, since
+# two may have the same column.
 cdef double LINEAR_WEIGHT = 1e-4
 
 
@@ -432,6 +433,26 @@ cdef void update_jacobian(GaussNewton* state, const double* move) noexcept nogil
     state.is_fresh = False
 
 
+# Of f: the last gain, and the next at the same rate, for a step that ends the descent.
+cdef double LAST_GAIN = 1e-9
+cdef double NEXT_GAIN = 1e-13
+cdef double STEADY_PIVOT = 5e5  # in accuracies; with less, even that step changes the covariance
+
+
+cdef bint jacobian_still_holds(const Stepper* stepper, GaussNewton* state) noexcept nogil:
+    """Because it is the same everywhere, or because no digit of the result depends on it."""
+    cdef double rate = stepper.gain / state.last_fresh_gain
+    if not state.is_fresh:
+        return False
+    cdef bint is_last = stepper.gain < LAST_GAIN * stepper.value and (
+        rate * stepper.gain < NEXT_GAIN * stepper.value and stepper.gtol < 0
+        and not (state.region.is_limited or state.triangle.is_large) and state.region.normal == NULL
+        and least_triangle_pivot(&state.triangle, &state.jacobian) > STEADY_PIVOT
+    )
+    state.last_fresh_gain = 0 if is_last else stepper.gain
+    return is_last or state.separable.count == state.region.n
+
+
 cdef double STALE_RATIO = 0.5  # of the gain to the predicted decrease, for an update to be trusted
 cdef double STALE_GAIN = 0.01  # of f; less, and the update's errors would lead
 
@@ -445,15 +466,14 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     cdef double before = stepper.value
     stepper.value = state.samples.here.value
     state.steps += 1
-    if state.separable.count == n and not state.samples.trusts_given:
-        pass  # the Jacobian is the same everywhere
-    elif state.samples.trusts_given or state.is_central or n == 1 or not (
-        state.jacobian.rows == NULL and fabs(state.ratio - 1) < STALE_RATIO
-        and stepper.gain > STALE_GAIN * before
-    ):
-        measure_jacobian(state, stepper.x)
-    else:
-        update_jacobian(state, state.move)
+    if state.samples.trusts_given or not jacobian_still_holds(stepper, state):
+        if state.samples.trusts_given or state.is_central or n == 1 or not (
+            state.jacobian.rows == NULL and fabs(state.ratio - 1) < STALE_RATIO
+            and stepper.gain > STALE_GAIN * before
+        ):
+            measure_jacobian(state, stepper.x)
+        else:
+            update_jacobian(state, state.move)
     build_model(stepper, state)
 
 
