@@ -102,6 +102,16 @@ def steps(x: Array, floor: float, *p: float) -> Array:
     return floor + expit((x[:, None] - place) / width) @ height
 
 
+def doublet(x: Array, *p: float) -> Array:
+    first, place, second, other_place, width, slope, floor = p
+    lines = first / np.cosh((x - place) / width) + second / np.cosh((x - other_place) / width)
+    return lines + slope * (x - 590) + floor
+
+
+def stretched_decay(x: Array, height: float, life: float, power: float, floor: float) -> Array:
+    return height * np.exp(-((x / life) ** power)) + floor
+
+
 def _peaks(count: int) -> Shape:
     truths, box = [(100, 500), (5, 95), (0.7, 3)], [(0, 1000), (0, 100), (0.3, 10)]
     return Shape(peaks, np.linspace(0, 100, 400), truths * count, box * count, np.s_[::3], 5)
@@ -144,6 +154,10 @@ TUNED_ON = {
         [(200, 800), (_EPOCH + 200, _EPOCH + 400), (15, 40), (0.1, 0.1), (-1.7e8, -1.7e8 + 99)],
         [(0, 2000), (_EPOCH, _EPOCH + 600), (2, 200), (-1, 1), (-2e9, 2e9)], [0, 3, 4], 10,
     ),
+    "three steps": Shape(
+        steps, np.linspace(0, 100, 250), [(50, 90)] + [(100, 400), (8, 92), (0.5, 2)] * 3,
+        [(0, 500)] + [(-1000, 1000), (0, 100), (0.1, 10)] * 3, [0, 1, 4, 7], 8,
+    ),
 }
 HELD_OUT = {
     "six lorentzians": Shape(
@@ -181,9 +195,16 @@ HELD_OUT = {
         chirp, np.linspace(0, 5, 300), [(40, 90), (-90, 90), (3, 9), (0.5, 2), (100, 300)],
         [(-200, 200), (-200, 200), (0, 12), (0, 3), (0, 1000)], [0, 1, 4], 15,
     ),
-    "three steps": Shape(
-        steps, np.linspace(0, 100, 250), [(50, 90)] + [(100, 400), (8, 92), (0.5, 2)] * 3,
-        [(0, 500)] + [(-1000, 1000), (0, 100), (0.1, 10)] * 3, [0, 1, 4, 7], 8,
+    "doublet on a slope": Shape(
+        doublet, np.linspace(580, 600, 200),
+        [(3e3, 8e3), (586, 589), (1e3, 4e3), (592, 595), (0.4, 0.9), (-20, 20), (500, 900)],
+        [(0, 2e4), (580, 600), (0, 2e4), (580, 600), (0.1, 5), (-100, 100), (0, 3000)],
+        [0, 2, 5, 6], 80,
+    ),
+    "stretched decay": Shape(
+        stretched_decay, np.geomspace(1e-3, 100, 90),
+        [(2e5, 9e5), (0.3, 5), (0.4, 0.9), (1e4, 5e4)],
+        [(0, 2e6), (0, 100), (0.1, 2), (0, 2e5)], [0, 3], 5e3,
     ),
 }
 # fmt: on

@@ -272,11 +272,12 @@ cdef void run_components(void* data, Explorer* explorer) noexcept nogil:
         finish_iteration(explorer.evaluator)
 
 
+cdef double ENTRY_PER_VARIABLE = 10  # evaluations; after a first descent, which solves most fits
 cdef double SHARE = 8  # where it applies it finds nearly every new best
 
 
 cdef double entry(const Explorer* explorer) noexcept nogil:
-    return -1  # before any restart
+    return ENTRY_PER_VARIABLE * explorer.evaluator.n
 
 
 cdef double share(const Explorer* explorer) noexcept nogil:

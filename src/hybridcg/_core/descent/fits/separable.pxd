@@ -39,10 +39,15 @@ cdef void open_separable(
 # The Jacobian must be that at x. It takes a call for each variable, and one more for each that may
 # be linear. Returns whether it found a new one; the columns are then those at x.
 cdef bint find_linear(Separable* separable, double* x, const Sample* here) noexcept nogil
+# Until the next look.
+cdef void shelve_linear(Separable* separable) noexcept nogil
 # For the rest of the run.
 cdef void give_up_linear(Separable* separable) noexcept nogil
 
 cdef void take_linear_columns(Separable* separable, double* x, const Sample* here) noexcept nogil
+# Whether each is still much like the Jacobian's, but for its length. If not, new heights would only
+# hide that a component has gone astray.
+cdef bint keeps_shapes(Separable* separable) noexcept nogil
 
 # Writes x with the linear variables that those columns make best, and returns the sum of squares
 # that they promise. It makes no call.

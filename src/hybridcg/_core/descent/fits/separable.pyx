@@ -58,6 +58,12 @@ cdef bint reserve_arrays(Separable* separable) noexcept nogil:
     return not memory.failed
 
 
+cdef void shelve_linear(Separable* separable) noexcept nogil:
+    memset(separable.is_linear, 0, gate_of(separable).n)
+    separable.count, separable.jacobian.is_linear = 0, NULL
+    separable.looks_left += 1
+
+
 cdef void give_up_linear(Separable* separable) noexcept nogil:
     separable.count = separable.looks_left = 0
     separable.jacobian.is_linear = NULL
@@ -197,6 +203,22 @@ cdef void take_linear_columns(Separable* separable, double* x, const Sample* her
             column[j] = (column[j] - here.outputs[j]) * step
         if length_of(count, column) < FAINT * misfit * fabs(step):
             fill(count, column, 0)
+
+
+cdef double LEAST_COSINE = 0.95  # as of a peak that has moved by half of its width
+
+
+cdef bint keeps_shapes(Separable* separable) noexcept nogil:
+    cdef int64_t i, k, count = separable.jacobian.count
+    cdef const double* column
+    for k in range(separable.count):
+        i, column = separable.indices[k], linear_column(separable, k)
+        take_column(separable, i, separable.answers)
+        if not dot(count, column, separable.answers) >= (
+            LEAST_COSINE * length_of(count, column) * separable.jacobian.lengths[i]
+        ):
+            return False
+    return True
 
 
 cdef void factorize_columns(Separable* separable, const double* residuals) noexcept nogil:

@@ -27,8 +27,8 @@ from hybridcg._core.descent.fits.normal_equations cimport (
 )
 from hybridcg._core.descent.fits.rises cimport measure_rises
 from hybridcg._core.descent.fits.separable cimport (
-    Separable, find_linear, give_up_linear, open_separable, solve_linear, take_linear_columns,
-    try_solution,
+    Separable, find_linear, give_up_linear, keeps_shapes, open_separable, shelve_linear,
+    solve_linear, take_linear_columns, try_solution,
 )
 from hybridcg._core.descent.fits.triangle cimport (
     Triangle, drop_second_order, factorize_jacobian, forget_second_order, least_triangle_pivot,
@@ -72,6 +72,7 @@ cdef struct GaussNewton:
     double ratio  # of the last gain to the predicted decrease
     bint is_fresh
     bint is_central
+    bint has_shelved  # the linear variables, in this descent
     bint has_model  # the Jacobian is known, and its factor fits the memory
     int64_t steps
 
@@ -83,6 +84,7 @@ cdef inline GaussNewton* state_of(const Stepper* stepper) noexcept nogil:
 cdef void reset(GaussNewton* state, int64_t n) noexcept nogil:
     state.samples.trusts_given = state.samples.evaluator.broker.objective.has_gradient
     state.steps, state.is_central, state.last_fresh_gain = 0, False, 0
+    state.has_shelved = False
     fill(n, state.jacobian.lengths, 0)
     fill(n, state.weights, 0)
     forget_second_order(&state.triangle)
@@ -190,24 +192,29 @@ cdef void refresh(Stepper* stepper, GaussNewton* state) noexcept nogil:
     build_model(stepper, state)
 
 
-cdef double LEAST_SOLVED_GAIN = 0.01  # of f; less is left to the next step, which costs no more
+cdef inline double sum_here(const GaussNewton* state) noexcept nogil:
+    """Of the squares, whatever the loss."""
+    return dot(state.jacobian.count, state.samples.here.outputs, state.samples.here.outputs)
 
 
-cdef bint moves_linear(Stepper* stepper, GaussNewton* state) noexcept nogil:
-    """To their best values, by the columns at x."""
+cdef double solved_part(Stepper* stepper, GaussNewton* state) noexcept nogil:
+    """Of that sum, which the best linear variables would leave. The point goes to the ray."""
     cdef const double* residuals = state.samples.here.outputs
-    cdef double promised = solve_linear(&state.separable, stepper.x, residuals, stepper.ray.x)
-    if not promised < (1 - LEAST_SOLVED_GAIN) * dot(state.jacobian.count, residuals, residuals):
-        return False
-    cdef double value = try_solution(
-        &state.separable, &state.samples, stepper.x, residuals, stepper.ray.x
-    )
-    if not value < stepper.value:
-        return False
-    swap(&stepper.x, &stepper.ray.x)
-    accept_trial(&state.samples)
-    stepper.value = value
-    return True
+    return solve_linear(&state.separable, stepper.x, residuals, stepper.ray.x) / sum_here(state)
+
+
+# Such parts: one below which they were far off, and one above which the next step will do as well.
+cdef double FAR_OFF = 0.3
+cdef double HARDLY_OFF = 0.99
+
+
+cdef void move_linear(Stepper* stepper, GaussNewton* state, double part) noexcept nogil:
+    if part < HARDLY_OFF and stepper.value > try_solution(
+        &state.separable, &state.samples, stepper.x, state.samples.here.outputs, stepper.ray.x
+    ):
+        swap(&stepper.x, &stepper.ray.x)
+        accept_trial(&state.samples)
+        stepper.value = state.samples.here.value
 
 
 cdef void differentiate(Stepper* stepper) noexcept nogil:
@@ -218,19 +225,25 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
         return
     if state.separable.count > 0 and stepper.aim == TO_EXPLORE:
         take_linear_columns(&state.separable, stepper.x, &state.samples.here)
-        moves_linear(stepper, state)
+        move_linear(stepper, state, solved_part(stepper, state))
     refresh(stepper, state)
 
 
-cdef bint separates(Stepper* stepper, GaussNewton* state) noexcept nogil:
-    """Looks for linear variables, and starts afresh if there are some."""
+cdef bint separates(Stepper* stepper, GaussNewton* state, bint is_needed) noexcept nogil:
+    """Looks for linear variables, and starts afresh if they were far off or their long probes are
+    needed. Otherwise their freedom would only let components that overlap go astray."""
     if not (state.is_fresh and state.has_model and stepper.aim != TO_CHECK) or not find_linear(
         &state.separable, stepper.x, &state.samples.here
     ):
         return False
+    cdef double part = solved_part(stepper, state)
+    if not is_needed and part > FAR_OFF and state.separable.count < state.region.n:
+        shelve_linear(&state.separable)
+        state.has_shelved = True
+        return False
     fill(state.region.n, state.weights, 0)
     forget_second_order(&state.triangle)
-    moves_linear(stepper, state)
+    move_linear(stepper, state, part)
     measure_jacobian(state, stepper.x)
     build_model(stepper, state)
     forget(stepper)
@@ -267,14 +280,16 @@ cdef double CANCELLING = 1e3
 cdef double LOST_PIVOT = 10
 
 
-cdef bint is_worth_separating(const Stepper* stepper, GaussNewton* state) noexcept nogil:
+cdef bint looks_far_off(const Stepper* stepper, const GaussNewton* state) noexcept nogil:
     cdef int64_t i
-    if state.separable.looks_left == 0 or not state.has_model or state.region.normal != NULL:
-        return False
     for i in range(state.region.n):
         if fabs(stepper.direction[i]) > WILD_MOVE * size_of(&stepper.differences, stepper.x, i):
             return True
-    return state.region.damping > POOR_START or state.separable.count > 0 or (
+    return state.region.damping > POOR_START
+
+
+cdef bint needs_long_probes(const Stepper* stepper, GaussNewton* state) noexcept nogil:
+    return state.separable.count > 0 or (
         state.steps == 0
         and size_of_residual_terms(&state.jacobian, stepper.x, 0) > CANCELLING * sqrt(stepper.value)
         and least_triangle_pivot(&state.triangle, &state.jacobian) < LOST_PIVOT
@@ -284,8 +299,12 @@ cdef bint is_worth_separating(const Stepper* stepper, GaussNewton* state) noexce
 cdef void propose(Stepper* stepper) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
     propose_within(stepper, state.radius, LEAST_DAMPING)
-    if is_worth_separating(stepper, state) and separates(stepper, state):
-        propose_within(stepper, state.radius, LEAST_DAMPING)
+    if state.separable.looks_left == 0 or not state.has_model or state.region.normal != NULL:
+        return
+    cdef bint is_needed = needs_long_probes(stepper, state)
+    if is_needed or (not state.has_shelved and looks_far_off(stepper, state)):
+        if separates(stepper, state, is_needed or stepper.aim == TO_EXPLORE):
+            propose_within(stepper, state.radius, LEAST_DAMPING)
 
 
 cdef void propose_within(Stepper* stepper, double radius, double least_damping) noexcept nogil:
@@ -331,6 +350,9 @@ cdef bint bend_step(Stepper* stepper, GaussNewton* state, double* point) noexcep
     return dot(n, state.change, state.change) < square(LONGEST_BEND * state.length)
 
 
+cdef double SOLVED_RATIO = 0.5  # of the predicted decrease; less shows a fault in the others' step
+
+
 cdef double solve_at_trial(Stepper* stepper, GaussNewton* state, double value) noexcept nogil:
     """For the linear variables, which the step has moved only to first order."""
     cdef Separable* separable = &state.separable
@@ -339,8 +361,10 @@ cdef double solve_at_trial(Stepper* stepper, GaussNewton* state, double value) n
     if value == INFINITY:
         return value
     take_linear_columns(separable, stepper.ray.x, &state.samples.trial)
+    if not keeps_shapes(separable):
+        return value
     if not solve_linear(separable, stepper.ray.x, residuals, solved) < smaller(
-        dot(state.jacobian.count, state.samples.here.outputs, state.samples.here.outputs),
+        sum_here(state) - SOLVED_RATIO * state.predicted,
         dot(state.jacobian.count, residuals, residuals),
     ):
         return value
@@ -554,7 +578,7 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
         least_normal_pivot(state.normal) / state.jacobian.accuracy if is_normal
         else least_triangle_pivot(&state.triangle, &state.jacobian)
     )
-    if pivot < SURE_PIVOT and not is_normal and separates(stepper, state):
+    if pivot < SURE_PIVOT and not is_normal and separates(stepper, state, True):
         return UNDECIDED
     if stepper.aim != TO_PRECISION:
         return AT_MINIMUM if has_ended else AT_IRREGULARITY
