@@ -88,7 +88,7 @@ foreach folder, names : {
   ],
   'descent/fits': [
     'normal_equations', 'central_path', 'active_set', 'trust_region', 'triangle', 'uncertainty',
-    'keeping', 'jacobian_check', 'separable', 'rises',
+    'keeping', 'jacobian_check', 'separable', 'separation', 'rises',
   ],
   'descent/interior': [
     'secants', 'elements', 'measurement', 'kkt', 'barrier', 'filter', 'ending',

@@ -5,6 +5,7 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from bench.curves.many import BOX, START, X, draw
@@ -65,10 +66,11 @@ def test_a_row_in_the_wrong_basin_is_searched(p0, order):
     assert_as_alone(fits, y=Y[:3])
 
 
-def test_a_model_that_broadcasts_is_called_for_blocks():
+@pytest.mark.parametrize("x", [X, pd.Series(X)])
+def test_a_model_that_broadcasts_is_called_for_blocks(x):
     shapes = []
     fits = curve_fit_many(
-        lambda x, *p: shapes.append(np.shape(p[0])) or gaussian(x, *p), X, draw(400), START
+        lambda x, *p: shapes.append(np.shape(p[0])) or gaussian(x, *p), x, draw(400), START
     )
     assert len(shapes) < fits.nfev.sum() / 30
     assert {shape[1:] for shape in shapes} == {(), (1,)}

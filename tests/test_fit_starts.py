@@ -192,3 +192,16 @@ def test_the_model_is_called_strictly_inside_its_bounds():
     popt, _ = curve_fit(model, T, 3 * np.exp(-T / 0.25) + 0.01 * NOISE, bounds=(0, [2, 10]))
     assert (np.min(seen) > 0, (np.max(seen, axis=0) < [2, 10]).all()) == (True, True)
     assert popt[0] == np.nextafter(2, 0)
+
+
+def test_evidence_from_points_out_of_order_with_two_residuals_each():
+    def lag(t, gain, delay):
+        return gain / (1 + 1j * t * delay)
+
+    y = lag(T[::-1], 3, 0.2) + 0.01 * (NOISE + 1j * np.roll(NOISE, 70))
+    assert details(lag, T[::-1], y, [2, 0.3], bounds=(0, 9))["nfev"] < 40
+
+
+def test_a_first_descent_that_is_lost_leaves_half_of_a_small_budget_to_the_search():
+    popt, _ = curve_fit(gaussian, T, PEAK, [100, 1, 0.5, 0], bounds=PEAK_BOX, max_evals=400)
+    assert popt[1] == pytest.approx(9, abs=0.01)

@@ -20,16 +20,18 @@ class Data:
     y: Vector
     weights: Any  # None; 1/σ; or a matrix that makes the errors independent
     inside: Vector | None = None  # the least and the greatest values that the model is given
+    has_answered: bool = False
 
     def __call__(self, parameters: Vector) -> Any:
         try:
             values = self.model(self.x, *self.within(parameters))
         except (KeyError, TypeError, ValueError, AttributeError):
-            if not _is_series(self.x):
+            if self.has_answered or not is_series(self.x):
                 raise
             # The model was written for an array, with an index such as x[:, None].
             values = self.model(x := _as_numbers(self.x, "xdata"), *self.within(parameters))
             self.x = x
+        self.has_answered = True
         if type(values) is not np.ndarray or values.shape != self.y.shape:
             values = self._aligned(values)
         residuals = values - self.y
@@ -83,7 +85,7 @@ def check_nan_policy(nan_policy: Any) -> None:
 
 def order_along(x: Any, count: int) -> Any:
     """Of the points along their predictors; None if they lie in it, or it is unknown."""
-    x = _as_numbers(x, "xdata") if _is_series(x) else x
+    x = _as_numbers(x, "xdata") if is_series(x) else x
     if type(x) is not np.ndarray or x.dtype != np.float64 or x.ndim not in (1, 2):
         return None
     if x.shape == (count,):
@@ -120,7 +122,7 @@ def read_data(
                     raise ValueError("The input contains nan values")
                 masks[k] = is_nan if masks[k] is None else masks[k] | is_nan
         x, y, sigma = _omit(x, y, sigma, masks)
-        if _is_series(xdata) and len(x) < len(xdata):
+        if is_series(xdata) and len(x) < len(xdata):
             xdata = xdata[~np.any([mask for mask in masks if mask is not None], axis=0)]
     if nan_policy is None if check_finite is None else check_finite:
         for name, each in (("xdata", x if has_numbers else None), ("ydata", y)):
@@ -133,7 +135,7 @@ def read_data(
                 )
     if sigma is not None and y.size == 1 < sigma.size:
         y = np.full(len(sigma), y.item())
-    x = xdata if _is_series(xdata) else x
+    x = xdata if is_series(xdata) else x
     return Data(model, jac, x, y, None if sigma is None else _read_sigma(sigma, y))
 
 
@@ -149,7 +151,7 @@ def _as_numbers(given: Any, name: str) -> Any:
         raise ValueError(f"{name} must hold numbers: {error}") from None
 
 
-def _is_series(xdata: Any) -> bool:
+def is_series(xdata: Any) -> bool:
     """Numbers in a row of another library's, which are checked as an array's are."""
     if isinstance(xdata, np.ndarray) or getattr(xdata, "ndim", 0) != 1:
         return False
@@ -158,7 +160,7 @@ def _is_series(xdata: Any) -> bool:
 
 def as_predictors(xdata: Any) -> Any:
     """Anything but a sequence of numbers, a data frame for one, is left as it is."""
-    if isinstance(xdata, list | tuple | np.ndarray) or _is_series(xdata):
+    if isinstance(xdata, list | tuple | np.ndarray) or is_series(xdata):
         return _as_numbers(xdata, "xdata")
     return xdata
 

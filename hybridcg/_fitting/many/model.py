@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridcg._fitting.data import is_series
 from hybridcg._fitting.many.table import Rows
 from hybridcg._results.evaluations import Vector
 
@@ -52,6 +53,7 @@ class BlockModel:
     def _block(self, parameters: Vector, rows: Any, is_jacobian: bool) -> Vector:
         function: Any = self._functions[is_jacobian]
         x = np.moveaxis(self.rows.x[rows], 0, -2) if self.rows.has_own_x else self.rows.x
+        x = np.asarray(x, float) if is_series(x) else x  # a series does not broadcast
         values = function(x, *parameters[:, :, None])
         shape = (len(rows), *self._shape(len(parameters), is_jacobian))
         if np.shape(values) != shape:

@@ -162,7 +162,8 @@ cdef extern from *:
 # What is known of the data of a fit, beside its residuals.
 cdef struct Evidence:
     bint is_given
-    const int64_t* order  # of the residuals along the predictor; NULL if they lie in it
+    const int64_t* order  # of the points along the predictor; NULL if they lie in it
+    int64_t count  # of those; each may have several residuals, as a complex one has
     double variation  # the sum that a constant would leave
     bint has_unit_noise  # each residual is divided by its true standard deviation
 

@@ -295,7 +295,10 @@ cdef class Plan:
             settings.is_noisy = options.read_flag(request.noisy, "noisy")
         if request.evidence is not None:
             order, variation, has_unit_noise = request.evidence
-            settings.evidence = Evidence(True, <int64_t*> data_of(order), variation, has_unit_noise)
+            settings.evidence = Evidence(
+                True, <int64_t*> data_of(order), 0 if order is None else len(order), variation,
+                has_unit_noise,
+            )
         self.read_concurrency()
         if request.ordered is not True and not options.read_flag(request.ordered, "ordered"):
             settings.is_unordered = request.is_told or self.is_streamed

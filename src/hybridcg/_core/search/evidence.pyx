@@ -19,8 +19,10 @@ cdef double[MOST_LAGS] CHANCE = [10.83, 13.82, 16.27, 18.47]
 
 cdef inline double pull_of(const Run* run, int64_t k) noexcept nogil:
     """The k-th residual along the predictor, as far as the loss heeds it."""
-    cdef const int64_t* order = run.settings.evidence.order
-    cdef double residual = run.ledger.best.outputs[k if order == NULL else order[k]]
+    cdef const Evidence* evidence = &run.settings.evidence
+    if evidence.order != NULL and run.task.outputs.residual_count % evidence.count == 0:
+        k += evidence.order[k % evidence.count] - k % evidence.count
+    cdef double residual = run.ledger.best.outputs[k]
     return residual * loss_terms(&run.task.outputs, residual).slope
 
 

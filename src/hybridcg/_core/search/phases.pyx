@@ -19,10 +19,16 @@ from hybridcg._core.search.run cimport Run
 
 # Calls for each variable. A first descent that needs more is lost on a plateau or in a valley.
 cdef int DESCENT_PER_VARIABLE = 60
+cdef int GOOD_DESCENT_PER_VARIABLE = 20  # from a good start; it gets these, whatever its share
 cdef int SEARCH_PER_VARIABLE = 500
 # Of the limits that are left, for the search: a generous one is a habit, not a wish to wait.
 cdef double SEARCH_SHARE = 0.5
 cdef int LEAST_ROOM = 4  # in first descents; with less, the last one might not converge
+
+
+cdef inline int64_t first_budget(int64_t n, int64_t whole) noexcept nogil:
+    cdef int64_t share = max(<int64_t> (SEARCH_SHARE * whole), GOOD_DESCENT_PER_VARIABLE * n)
+    return min(whole, share, DESCENT_PER_VARIABLE * n)
 
 
 cdef void begin_phase(Run* run, bint is_global, int64_t max_evals, double deadline) noexcept nogil:
@@ -56,7 +62,7 @@ cdef void fit_in_phases(Run* run, void (*search)(Run* run) noexcept nogil) noexc
     cdef double deadline = ledger.deadline, first_end = INFINITY
     cdef double* start = run.start
     if run.settings.evidence.is_given:
-        begin_phase(run, False, min(left, DESCENT_PER_VARIABLE * n), deadline)
+        begin_phase(run, False, first_budget(n, left), deadline)
         sample_first_point(run, &run.evaluator)
         descend_from_best(run, &unused)
         left -= ledger.evaluations

@@ -58,7 +58,7 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
         is_unordered=False,
         is_noisy=False,
         ends_in_descent=False,
-        evidence=Evidence(False, NULL, 0, False),
+        evidence=Evidence(False, NULL, 0, 0, False),
         earlier_budgets=NULL,
         earlier_budget_count=0,
         published=PublishedSettings(

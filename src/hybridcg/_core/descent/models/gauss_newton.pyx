@@ -17,7 +17,7 @@ from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.derivatives cimport Derivatives
 from hybridcg._core.descent.differences.engine cimport expect_rounding_of_value, size_of
 from hybridcg._core.descent.differences.residuals cimport (
-    Jacobian, accuracy_of, add_image, adopt_jacobian, can_estimate, estimate_jacobian, is_linear_in,
+    accuracy_of, add_image, adopt_jacobian, can_estimate, estimate_jacobian, is_linear_in,
     open_jacobian, pull_back, size_of_residual_terms,
 )
 from hybridcg._core.descent.fits.jacobian_check cimport LAST_DIGITS, foretells_residuals
@@ -26,23 +26,24 @@ from hybridcg._core.descent.fits.normal_equations cimport (
     MOST_NORMAL_OPERATIONS, Normal, form_normal, least_normal_pivot, open_normal,
 )
 from hybridcg._core.descent.fits.rises cimport measure_rises
-from hybridcg._core.descent.fits.separable cimport (
-    Separable, find_linear, give_up_linear, keeps_shapes, open_separable, shelve_linear,
-    solve_linear, take_linear_columns, try_solution,
+from hybridcg._core.descent.fits.separable cimport give_up_linear, open_separable
+from hybridcg._core.descent.fits.separation cimport (
+    separates, separates_if_due, solve_at_start, solve_at_trial,
 )
+from hybridcg._core.descent.fits.state cimport GaussNewton, state_of
 from hybridcg._core.descent.fits.triangle cimport (
-    Triangle, drop_second_order, factorize_jacobian, forget_second_order, least_triangle_pivot,
+    drop_second_order, factorize_jacobian, forget_second_order, least_triangle_pivot,
     open_triangle, pose_triangle,
 )
 from hybridcg._core.descent.fits.trust_region cimport (
     TrustRegion, find_step, open_trust_region, predicted_decrease, solve_damped,
 )
 from hybridcg._core.descent.fits.uncertainty cimport MOST_TRIANGLE_VARIABLES, Fit
-from hybridcg._core.descent.samples cimport Samples, accept_trial, open_samples, try_point
+from hybridcg._core.descent.samples cimport accept_trial, open_samples, try_point
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_MINIMUM, GUESSED, LEARNT, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Knowledge, Model, Outcome, Stepper, direction_length, gradient_is_within, is_held,
-    step_is_negligible, whole_fall,
+    AT_IRREGULARITY, AT_MINIMUM, GUESSED, LEARNT, TO_EXPLORE, TO_PRECISION, UNDECIDED, Knowledge,
+    Model, Outcome, Stepper, direction_length, gradient_is_within, is_held, step_is_negligible,
+    whole_fall,
 )
 from hybridcg._core.evaluation.broker cimport Broker
 from hybridcg._core.evaluation.evaluator cimport running
@@ -51,34 +52,6 @@ from hybridcg._core.evaluation.losses cimport row_weight
 from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.space cimport Space, land, lower_bound, upper_bound
 from hybridcg._core.evaluation.task cimport LINEAR_LOSS, Outputs
-
-
-cdef struct GaussNewton:
-    Jacobian jacobian
-    Separable separable
-    TrustRegion region
-    Triangle triangle  # only for up to MOST_TRIANGLE_VARIABLES
-    Normal* normal  # only for more than MOST_FEW_VARIABLES; the region's, while it is in use
-    Samples samples
-    double* spare  # as long as the outputs
-    double* weights  # for each variable: the step is in x times these
-    double* move  # scratch, as is the next
-    double* change
-
-    double radius
-    double length  # of the proposed step
-    double predicted  # its decrease of f
-    double last_fresh_gain  # of the last step on a measured Jacobian
-    double ratio  # of the last gain to the predicted decrease
-    bint is_fresh
-    bint is_central
-    bint has_shelved  # the linear variables, in this descent
-    bint has_model  # the Jacobian is known, and its factor fits the memory
-    int64_t steps
-
-
-cdef inline GaussNewton* state_of(const Stepper* stepper) noexcept nogil:
-    return <GaussNewton*> stepper.model_state
 
 
 cdef void reset(GaussNewton* state, int64_t n) noexcept nogil:
@@ -192,31 +165,6 @@ cdef void refresh(Stepper* stepper, GaussNewton* state) noexcept nogil:
     build_model(stepper, state)
 
 
-cdef inline double sum_here(const GaussNewton* state) noexcept nogil:
-    """Of the squares, whatever the loss."""
-    return dot(state.jacobian.count, state.samples.here.outputs, state.samples.here.outputs)
-
-
-cdef double solved_part(Stepper* stepper, GaussNewton* state) noexcept nogil:
-    """Of that sum, which the best linear variables would leave. The point goes to the ray."""
-    cdef const double* residuals = state.samples.here.outputs
-    return solve_linear(&state.separable, stepper.x, residuals, stepper.ray.x) / sum_here(state)
-
-
-# Such parts: one below which they were far off, and one above which the next step will do as well.
-cdef double FAR_OFF = 0.3
-cdef double HARDLY_OFF = 0.99
-
-
-cdef void move_linear(Stepper* stepper, GaussNewton* state, double part) noexcept nogil:
-    if part < HARDLY_OFF and stepper.value > try_solution(
-        &state.separable, &state.samples, stepper.x, state.samples.here.outputs, stepper.ray.x
-    ):
-        swap(&stepper.x, &stepper.ray.x)
-        accept_trial(&state.samples)
-        stepper.value = state.samples.here.value
-
-
 cdef void differentiate(Stepper* stepper) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
     stepper.value = try_point(&state.samples, stepper.x)
@@ -224,30 +172,16 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
     if stepper.value == INFINITY:
         return
     if state.separable.count > 0 and stepper.aim == TO_EXPLORE:
-        take_linear_columns(&state.separable, stepper.x, &state.samples.here)
-        move_linear(stepper, state, solved_part(stepper, state))
+        solve_at_start(stepper)
     refresh(stepper, state)
 
 
-cdef bint separates(Stepper* stepper, GaussNewton* state, bint is_needed) noexcept nogil:
-    """Looks for linear variables, and starts afresh if they were far off or their long probes are
-    needed. Otherwise their freedom would only let components that overlap go astray."""
-    if not (state.is_fresh and state.has_model and stepper.aim != TO_CHECK) or not find_linear(
-        &state.separable, stepper.x, &state.samples.here
-    ):
-        return False
-    cdef double part = solved_part(stepper, state)
-    if not is_needed and part > FAR_OFF and state.separable.count < state.region.n:
-        shelve_linear(&state.separable)
-        state.has_shelved = True
-        return False
+cdef void start_afresh(Stepper* stepper, GaussNewton* state) noexcept nogil:
+    """Once linear variables have been found."""
     fill(state.region.n, state.weights, 0)
     forget_second_order(&state.triangle)
-    move_linear(stepper, state, part)
-    measure_jacobian(state, stepper.x)
-    build_model(stepper, state)
+    refresh(stepper, state)
     forget(stepper)
-    return True
 
 
 cdef double FIRST_RADIUS = 0.5  # in lengths of the weighted sizes of x
@@ -270,41 +204,14 @@ cdef void forget(Stepper* stepper) noexcept nogil:
 
 
 cdef double LEAST_DAMPING = 0.1  # in accuracies of the Jacobian: no step follows its errors alone
-# A damping of about the curvature of each variable. Below it, looking for linear ones costs more
-# calls than it saves.
-cdef double POOR_START = 0.5
-cdef double WILD_MOVE = 1.5  # in sizes, as of the place of a peak whose height is far too low
-# A line over timestamps needs long probes even from a good start. Its terms are so many times the
-# residuals, and its pivot has fewer than so many accuracies.
-cdef double CANCELLING = 1e3
-cdef double LOST_PIVOT = 10
-
-
-cdef bint looks_far_off(const Stepper* stepper, const GaussNewton* state) noexcept nogil:
-    cdef int64_t i
-    for i in range(state.region.n):
-        if fabs(stepper.direction[i]) > WILD_MOVE * size_of(&stepper.differences, stepper.x, i):
-            return True
-    return state.region.damping > POOR_START
-
-
-cdef bint needs_long_probes(const Stepper* stepper, GaussNewton* state) noexcept nogil:
-    return state.separable.count > 0 or (
-        state.steps == 0
-        and size_of_residual_terms(&state.jacobian, stepper.x, 0) > CANCELLING * sqrt(stepper.value)
-        and least_triangle_pivot(&state.triangle, &state.jacobian) < LOST_PIVOT
-    )
 
 
 cdef void propose(Stepper* stepper) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
     propose_within(stepper, state.radius, LEAST_DAMPING)
-    if state.separable.looks_left == 0 or not state.has_model or state.region.normal != NULL:
-        return
-    cdef bint is_needed = needs_long_probes(stepper, state)
-    if is_needed or (not state.has_shelved and looks_far_off(stepper, state)):
-        if separates(stepper, state, is_needed or stepper.aim == TO_EXPLORE):
-            propose_within(stepper, state.radius, LEAST_DAMPING)
+    if separates_if_due(stepper):
+        start_afresh(stepper, state)
+        propose_within(stepper, state.radius, LEAST_DAMPING)
 
 
 cdef void propose_within(Stepper* stepper, double radius, double least_damping) noexcept nogil:
@@ -350,31 +257,6 @@ cdef bint bend_step(Stepper* stepper, GaussNewton* state, double* point) noexcep
     return dot(n, state.change, state.change) < square(LONGEST_BEND * state.length)
 
 
-cdef double SOLVED_RATIO = 0.5  # of the predicted decrease; less shows a fault in the others' step
-
-
-cdef double solve_at_trial(Stepper* stepper, GaussNewton* state, double value) noexcept nogil:
-    """For the linear variables, which the step has moved only to first order."""
-    cdef Separable* separable = &state.separable
-    cdef const double* residuals = state.samples.trial.outputs
-    cdef double* solved = stepper.ray.gradient
-    if value == INFINITY:
-        return value
-    take_linear_columns(separable, stepper.ray.x, &state.samples.trial)
-    if not keeps_shapes(separable):
-        return value
-    if not solve_linear(separable, stepper.ray.x, residuals, solved) < smaller(
-        sum_here(state) - SOLVED_RATIO * state.predicted,
-        dot(state.jacobian.count, residuals, residuals),
-    ):
-        return value
-    if try_solution(separable, &state.samples, stepper.ray.x, residuals, solved) < value:
-        copy(state.region.n, stepper.ray.x, solved)
-    else:
-        try_point(&state.samples, stepper.ray.x)
-    return smaller(state.samples.trial.value, value)
-
-
 cdef double GOOD_RATIO = 0.75  # of the gain to the predicted decrease; then the region may grow
 cdef double POOR_RATIO = 0.25  # and below this it shrinks
 cdef double BENT_RATIO = 0.5  # below this a step is bent
@@ -409,7 +291,7 @@ cdef double try_step(Stepper* stepper, GaussNewton* state) noexcept nogil:
         value = state.samples.trial.value
         copy(n, stepper.ray.x, bent)
     if state.separable.count > 0 and stepper.value - POOR_RATIO * state.predicted < value:
-        value = solve_at_trial(stepper, state, value)
+        value = solve_at_trial(stepper, value)
     return stepper.value - value
 
 
@@ -578,7 +460,8 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
         least_normal_pivot(state.normal) / state.jacobian.accuracy if is_normal
         else least_triangle_pivot(&state.triangle, &state.jacobian)
     )
-    if pivot < SURE_PIVOT and not is_normal and separates(stepper, state, True):
+    if pivot < SURE_PIVOT and not is_normal and separates(stepper, True):
+        start_afresh(stepper, state)
         return UNDECIDED
     if stepper.aim != TO_PRECISION:
         return AT_MINIMUM if has_ended else AT_IRREGULARITY
