@@ -205,3 +205,16 @@ def test_evidence_from_points_out_of_order_with_two_residuals_each():
 def test_a_first_descent_that_is_lost_leaves_half_of_a_small_budget_to_the_search():
     popt, _ = curve_fit(gaussian, T, PEAK, [100, 1, 0.5, 0], bounds=PEAK_BOX, max_evals=400)
     assert popt[1] == pytest.approx(9, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "rounded", [np.float32, lambda v: v.round(2), lambda v: v * (1 + 1e-8 * np.sin(1e9 * v))]
+)
+def test_a_rounded_model_has_the_fit_and_errors_of_the_exact_one(rounded):
+    exact, covariance = curve_fit(gaussian, T, PEAK, [800, 9.2, 1.3, 20])
+    popt, pcov, found, *_ = curve_fit(
+        lambda *a: rounded(gaussian(*a)), T, PEAK, [800, 9.2, 1.3, 20], full_output=True
+    )
+    assert (np.abs(popt - exact) < 0.1 * np.sqrt(covariance.diagonal())).all()
+    np.testing.assert_allclose(pcov.diagonal(), covariance.diagonal(), rtol=0.01)
+    assert found["nfev"] < 300

@@ -20,6 +20,7 @@ cdef struct Jacobian:
     double* room  # for a dense one from differences, by columns
     double* lengths  # of the columns; 0 before they are known
     double accuracy  # relative, of a column
+    double noise  # the length of that in the residuals; 0 unless it is known to exceed rounding
     const unsigned char* is_linear  # for each variable, whose probes are then long; may be NULL
     Ranked* effects  # scratch
 

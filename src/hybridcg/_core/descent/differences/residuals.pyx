@@ -1,3 +1,4 @@
+from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
 from libc.stdint cimport int64_t
 
@@ -34,7 +35,7 @@ cdef void open_jacobian(
     cdef Sparsity sparsity = broker.outputs.residual_sparsity
     cdef int64_t n = differences.evaluator.n, count = broker.outputs.residual_count
     jacobian.differences, jacobian.count, jacobian.rows = differences, count, NULL
-    jacobian.groups, jacobian.room, jacobian.is_linear = NULL, NULL, NULL
+    jacobian.groups, jacobian.room, jacobian.is_linear, jacobian.noise = NULL, NULL, NULL, 0
     if n > 0 and (sparsity.starts != NULL or not (is_small or broker.objective.has_gradient)):
         jacobian.groups = open_groups(workspace, differences, sparsity, 0, count)
     if is_small and (jacobian.groups == NULL or jacobian.groups.count == n):
@@ -47,6 +48,7 @@ cdef void open_jacobian(
 cdef struct ModelSize:
     double whole
     double linear_terms
+    double noise
 
 
 cdef ModelSize size_of_model(
@@ -66,15 +68,19 @@ cdef ModelSize size_of_model(
     if terms > 0:
         jacobian.effects[count], count = Ranked(least, 0), count + 1
     sort_ranking(count, jacobian.effects)
-    return ModelSize(jacobian.effects[(count - 1) // 2].value if count > 0 else misfit, terms)
+    return ModelSize(
+        jacobian.effects[(count - 1) // 2].value if count > 0 else misfit, terms, jacobian.noise
+    )
 
 
 cdef double USUAL_TERMS = 100  # in sizes of the model; the usual steps allow for so much
 
 
 cdef inline double growth_of_steps(ModelSize model, int sides) noexcept nogil:
-    """For the rounding of the linear terms."""
-    cdef double excess = model.linear_terms / (USUAL_TERMS * model.whole)
+    """For noise, or for the rounding of the linear terms."""
+    cdef double excess = (
+        larger(model.linear_terms / USUAL_TERMS, model.noise / DBL_EPSILON) / model.whole
+    )
     return pow(excess, 1.0 / (1 + sides)) if excess > 1 else 1
 
 
@@ -82,7 +88,7 @@ cdef double fitted_step(
     const Jacobian* jacobian, const double* x, int64_t i, int sides, ModelSize model
 ) noexcept nogil:
     cdef double size = size_of(jacobian.differences, x, i), relative = usual_step(sides)
-    cdef double step = relative * size, usual
+    cdef double step = relative * size, usual, growth = growth_of_steps(model, sides)
     if is_linear_in(jacobian, i):
         return long_step(jacobian, x, i, larger(model.whole, model.linear_terms))
     if jacobian.lengths[i] > 0 and model.whole > 0:
@@ -90,8 +96,9 @@ cdef double fitted_step(
         if x[i] != 0:
             step = relative * fabs(x[i])
         step = clamp(step, LEAST_CHANGE * usual, MOST_CHANGE * usual)
-        if growth_of_steps(model, sides) > 1:
-            step = larger(step, growth_of_steps(model, sides) * usual)
+        if growth > 1:
+            step = larger(step, growth * usual)
+        size *= growth if model.noise > 0 else 1
         # A column that is all but empty, as on a plateau, must not send its probe far away.
         step = smaller(step, larger(MOST_CHANGE * usual_step(2) * size, relative))
     return larger(step, least_step(x[i]))
@@ -166,7 +173,7 @@ cdef void estimate_by_groups(
     Jacobian* jacobian, double* x, const Sample* base, int sides, double misfit
 ) noexcept nogil:
     cdef Groups* groups = jacobian.groups
-    cdef ModelSize model = ModelSize(0, 0)
+    cdef ModelSize model = ModelSize(0, 0, 0)
     cdef bint is_due = True
     cdef int64_t i
     cdef int attempt

@@ -30,6 +30,7 @@ cdef struct GaussNewton:
     double ratio  # of the last gain to the predicted decrease
     bint is_fresh
     bint is_central
+    bint has_sought_noise  # in this descent
     bint has_shelved  # the linear variables, in this descent
     bint has_model  # the Jacobian is known, and its factor fits the memory
     int64_t steps

@@ -20,7 +20,9 @@ from hybridcg._core.descent.differences.residuals cimport (
     accuracy_of, add_image, adopt_jacobian, can_estimate, estimate_jacobian, is_linear_in,
     open_jacobian, pull_back, size_of_residual_terms,
 )
-from hybridcg._core.descent.fits.jacobian_check cimport LAST_DIGITS, foretells_residuals
+from hybridcg._core.descent.fits.jacobian_check cimport (
+    LAST_DIGITS, foretells_residuals, measure_noise,
+)
 from hybridcg._core.descent.fits.keeping cimport keep_normal, keep_triangle
 from hybridcg._core.descent.fits.normal_equations cimport (
     MOST_NORMAL_OPERATIONS, Normal, form_normal, least_normal_pivot, open_normal,
@@ -57,7 +59,7 @@ from hybridcg._core.evaluation.task cimport LINEAR_LOSS, Outputs
 cdef void reset(GaussNewton* state, int64_t n) noexcept nogil:
     state.samples.trusts_given = state.samples.evaluator.broker.objective.has_gradient
     state.steps, state.is_central, state.last_fresh_gain = 0, False, 0
-    state.has_shelved = False
+    state.has_shelved = state.has_sought_noise = False
     fill(n, state.jacobian.lengths, 0)
     fill(n, state.weights, 0)
     forget_second_order(&state.triangle)
@@ -65,6 +67,7 @@ cdef void reset(GaussNewton* state, int64_t n) noexcept nogil:
 
 cdef void begin(Stepper* stepper) noexcept nogil:
     reset(state_of(stepper), stepper.evaluator.n)
+    state_of(stepper).jacobian.noise = 0
 
 
 cdef void measure_jacobian(GaussNewton* state, double* x) noexcept nogil:
@@ -177,7 +180,7 @@ cdef void differentiate(Stepper* stepper) noexcept nogil:
 
 
 cdef void start_afresh(Stepper* stepper, GaussNewton* state) noexcept nogil:
-    """Once linear variables have been found."""
+    """Once linear variables or noise have been found."""
     fill(state.region.n, state.weights, 0)
     forget_second_order(&state.triangle)
     refresh(stepper, state)
@@ -295,10 +298,33 @@ cdef double try_step(Stepper* stepper, GaussNewton* state) noexcept nogil:
     return stepper.value - value
 
 
+cdef double MOST_NOISE = 1e-2  # of the residuals; in more, only a scalar model can vouch for an end
+cdef int SUSPECT_FAILURES = 2  # in a row; curvature seldom spoils so many steps
+
+
+cdef bint finds_noise(Stepper* stepper, GaussNewton* state) noexcept nogil:
+    if state.samples.trusts_given or state.is_central or not can_estimate(&state.jacobian):
+        return False
+    cdef double noise = measure_noise(stepper, &state.jacobian, &state.samples, state.spare)
+    state.has_sought_noise = True
+    state.jacobian.noise = noise if noise < MOST_NOISE * sqrt(stepper.value) else 0
+    return state.jacobian.noise > 0
+
+
+cdef void sharpen(Stepper* stepper, GaussNewton* state) noexcept nogil:
+    state.is_central, state.samples.trusts_given = True, False
+    if state.jacobian.noise > 0:  # which has spoilt all that was learnt
+        start_afresh(stepper, state)
+    else:
+        refresh(stepper, state)
+        forget(stepper)
+
+
 cdef bint search(Stepper* stepper) noexcept nogil:
     cdef GaussNewton* state = state_of(stepper)
     cdef double gain, growth
-    for _ in range(MOST_TRIALS):
+    cdef int failures
+    for failures in range(1, MOST_TRIALS + 1):
         gain = try_step(stepper, state)
         state.ratio = gain / state.predicted
         if state.ratio > GOOD_RATIO:
@@ -318,6 +344,9 @@ cdef bint search(Stepper* stepper) noexcept nogil:
             or not running(stepper.evaluator)
         ):
             break
+        if failures == SUSPECT_FAILURES and not state.has_sought_noise:
+            if finds_noise(stepper, state):
+                sharpen(stepper, state)
         propose(stepper)
         if is_done(stepper):
             break
@@ -394,6 +423,11 @@ cdef double QUICK_DECREASE = 1e-10
 cdef double LEAST_DECREASE = 1e-14
 cdef double NOISY_DECREASE = 1e-10
 cdef double STALE_DECREASE = 0.01
+cdef double LEAST_IN_NOISE = 0.01  # of that of the sum, which is less if large residuals have none
+
+
+cdef inline double noise_of_sum(const GaussNewton* state) noexcept nogil:
+    return 2 * state.jacobian.noise * sqrt(state.samples.here.value / state.jacobian.count)
 
 
 cdef bint is_done(const Stepper* stepper) noexcept nogil:
@@ -405,7 +439,10 @@ cdef bint is_done(const Stepper* stepper) noexcept nogil:
         least = STALE_DECREASE
     elif gradient_is_within(stepper, stepper.gtol):
         return True
-    return state.predicted <= least * stepper.value or step_is_negligible(stepper)
+    return (
+        state.predicted <= least * stepper.value + LEAST_IN_NOISE * noise_of_sum(state)
+        or step_is_negligible(stepper)
+    )
 
 
 cdef bint a_variable_stood_still(const Stepper* stepper) noexcept nogil:
@@ -455,6 +492,7 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
     cdef bint is_exact = stepper.value <= square(rounding)
     cdef bint has_ended = is_exact or gradient_is_within(stepper, stepper.gtol) or (
         state.predicted <= 100 * NOISY_DECREASE * stepper.value + square(rounding)
+        + noise_of_sum(state)
     )
     cdef double pivot = (
         least_normal_pivot(state.normal) / state.jacobian.accuracy if is_normal
@@ -473,11 +511,14 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
         has_ended = False
         give_up_linear(&state.separable)
     if not has_ended and may_sharpen:
-        state.is_central, state.samples.trusts_given = True, False
-        refresh(stepper, state)
-        forget(stepper)
+        if failed:
+            finds_noise(stepper, state)
+        sharpen(stepper, state)
         return UNDECIDED
     narrow_scales(stepper, state)
+    if has_ended and state.jacobian.noise > 0:
+        stepper.differences.measured_noise = stepper.differences.pure_noise = noise_of_sum(state)
+        stepper.value_at_measure = stepper.value
     stepper.is_convex = has_ended and (
         is_exact or (pivot > LEAST_PIVOT and not a_variable_stood_still(stepper))
     )
