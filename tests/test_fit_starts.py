@@ -218,3 +218,13 @@ def test_a_rounded_model_has_the_fit_and_errors_of_the_exact_one(rounded):
     assert (np.abs(popt - exact) < 0.1 * np.sqrt(covariance.diagonal())).all()
     np.testing.assert_allclose(pcov.diagonal(), covariance.diagonal(), rtol=0.01)
     assert found["nfev"] < 300
+
+
+def test_heights_may_start_at_one_with_a_jacobian_too():
+    def jacobian(t, *p):
+        return np.transpose([gaussian(t, *(p + 1e-30j * axis)).imag for axis in np.eye(4)]) * 1e30
+
+    found = details(gaussian, T, PEAK, [1e-2, 8.3, 1.2, 1], jac=jacobian)
+    good, _ = curve_fit(gaussian, T, PEAK, [900, 9, 1.5, 30])
+    np.testing.assert_allclose(found["result"].x, good, rtol=1e-6)
+    assert found["nfev"] < 30

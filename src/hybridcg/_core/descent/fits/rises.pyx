@@ -10,7 +10,7 @@ from hybridcg._core.descent.differences.residuals cimport (
 from hybridcg._core.descent.fits.jacobian_check cimport LAST_DIGITS
 from hybridcg._core.descent.fits.uncertainty cimport Fit, covariance_of, decompose, is_too_flat
 from hybridcg._core.descent.samples cimport Samples, try_values
-from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.stepper cimport Stepper, whole_fall
 from hybridcg._core.evaluation.ledger cimport Ledger, planned_end
 from hybridcg._core.evaluation.losses cimport row_weight
 from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
@@ -116,7 +116,8 @@ cdef void measure_rises(
     cdef int64_t i, j, n = fit.n
     cdef double* move = stepper.spare
     cdef Rise rise
-    if n > MOST_VARIABLES or jacobian.count <= n or samples.here.value == 0:
+    cdef bint is_exact = samples.here.value <= square(LAST_DIGITS) * whole_fall(stepper)
+    if n > MOST_VARIABLES or jacobian.count <= n or is_exact:
         return
     cdef double deviation = larger(
         sqrt(samples.here.value / (jacobian.count - n)),

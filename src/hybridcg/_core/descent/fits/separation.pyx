@@ -65,6 +65,7 @@ cdef bint separates(Stepper* stepper, bint is_needed) noexcept nogil:
 # calls than it saves.
 cdef double POOR_START = 0.5
 cdef double WILD_MOVE = 1.5  # in sizes, as of the place of a peak whose height is far too low
+cdef double WITH_JACOBIAN = 10  # for both, since a look then costs as much as many steps
 # A line over timestamps needs long probes even from a good start. Its terms are so many times the
 # residuals, and its pivot has fewer than so many accuracies.
 cdef double CANCELLING = 1e3
@@ -72,16 +73,17 @@ cdef double LOST_PIVOT = 10
 
 
 cdef bint looks_far_off(const Stepper* stepper, const GaussNewton* state) noexcept nogil:
+    cdef double most = WITH_JACOBIAN if state.samples.trusts_given else WILD_MOVE
     cdef int64_t i
     for i in range(state.region.n):
-        if fabs(stepper.direction[i]) > WILD_MOVE * size_of(&stepper.differences, stepper.x, i):
+        if fabs(stepper.direction[i]) > most * size_of(&stepper.differences, stepper.x, i):
             return True
-    return state.region.damping > POOR_START
+    return state.region.damping > (WITH_JACOBIAN if state.samples.trusts_given else POOR_START)
 
 
 cdef bint needs_long_probes(const Stepper* stepper, GaussNewton* state) noexcept nogil:
     return state.separable.count > 0 or (
-        state.steps == 0
+        state.steps == 0 and not state.samples.trusts_given
         and size_of_residual_terms(&state.jacobian, stepper.x, 0) > CANCELLING * sqrt(stepper.value)
         and least_triangle_pivot(&state.triangle, &state.jacobian) < LOST_PIVOT
     )

@@ -498,7 +498,8 @@ cdef Outcome diagnose(Stepper* stepper, bint failed) noexcept nogil:
         least_normal_pivot(state.normal) / state.jacobian.accuracy if is_normal
         else least_triangle_pivot(&state.triangle, &state.jacobian)
     )
-    if pivot < SURE_PIVOT and not is_normal and separates(stepper, True):
+    cdef bint is_faint = pivot < SURE_PIVOT and not (is_normal or state.samples.trusts_given)
+    if is_faint and separates(stepper, True):
         start_afresh(stepper, state)
         return UNDECIDED
     if stepper.aim != TO_PRECISION:
