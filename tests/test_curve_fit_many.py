@@ -88,10 +88,11 @@ def test_one_that_does_not_is_called_for_each_fit(model):
     assert_as_alone(curve_fit_many(model, X, Y[:3], START), model, y=Y[:3])
 
 
+@pytest.mark.parametrize("form", [np.array, pd.DataFrame])
 @pytest.mark.parametrize("model", [gaussian, compiled])
-def test_an_xdata_for_each_row(model):
+def test_an_xdata_for_each_row(model, form):
     x = X + np.linspace(-1, 1, 12)[:, None]
-    assert_as_alone(curve_fit_many(model, x, Y, START, bounds=BOX), x=x)
+    assert_as_alone(curve_fit_many(model, form(x), form(Y), START, bounds=BOX), x=x)
 
 
 @pytest.mark.parametrize("count", [2, 3])

@@ -13,12 +13,14 @@ from numpy.typing import ArrayLike
 from hybridcg._core.python.many import ManyFits
 from hybridcg._core.python.plan import Plan
 from hybridcg._core.python.request import Request
+from hybridcg._core.statuses import NUMBERS
 from hybridcg._fitting import parameters
 from hybridcg._fitting.many.fits import Fits, copy_into, part_of, reshaped, unfinished_fits
 from hybridcg._fitting.many.model import BlockModel
 from hybridcg._fitting.many.table import Rows, Table
 from hybridcg._inputs.compiled import address_of_curve, catching_swallowed_errors
 from hybridcg._inputs.options import read_flag, refuse_keywords
+from hybridcg._results.status import Status
 from hybridcg._solving.bars import open_bar
 
 _READ_POINTS = 2**18  # at a time; enough to hide the wait for a share's slowest fit
@@ -61,6 +63,10 @@ class _Job:
                     many.fit_in_step(min(max(width, 1), _MOST_IN_STEP))
         finally:
             fits.error = model.error
+            is_short = fits.status == NUMBERS["OUT_OF_MEMORY"]
+            fits.status[is_short] = Status.ERROR_RAISED
+        if is_short.any():
+            raise MemoryError(f"not enough memory for fits of {rows.y.shape[1]:,} points")
         return fits
 
     def __call__(self, rows: Rows) -> Fits:

@@ -54,7 +54,9 @@ class Table:
         self.x = xdata if isinstance(xdata, np.ndarray) else as_predictors(xdata)
         self.x = xdata if hasattr(xdata, "iloc") else self.x
         self.has_own_x = np.shape(self.x)[-self._y.ndim :] == self._y.shape
-        if not self.has_own_x:
+        if self.has_own_x:
+            self.x = _as_real(self.x, "xdata")
+        else:
             self.share_x()
 
     def share_x(self) -> None:
