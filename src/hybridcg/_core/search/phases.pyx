@@ -1,4 +1,4 @@
-from libc.math cimport INFINITY, ceil
+from libc.math cimport INFINITY, NAN, ceil
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.clock cimport now
@@ -8,9 +8,10 @@ from hybridcg._core.base.status cimport (
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, release_since
 from hybridcg._core.escapes.explorer cimport is_clearly_lower
-from hybridcg._core.evaluation.evaluator cimport evaluate
+from hybridcg._core.evaluation.evaluator cimport evaluate_sample, reconsider
 from hybridcg._core.evaluation.history cimport forget_below
 from hybridcg._core.evaluation.ledger cimport Ledger, start_budgets
+from hybridcg._core.evaluation.sample cimport Sample
 from hybridcg._core.evaluation.task cimport Settings
 from hybridcg._core.search.evidence cimport asks_for_search
 from hybridcg._core.search.first_point cimport sample_first_point
@@ -49,10 +50,13 @@ cdef void descend_from_best(Run* run, Workspace* unused) noexcept nogil:
 
 cdef void return_to_first_end(Run* run, double value) noexcept nogil:
     """A minimum that is no better, such as the same peaks in another order, is a surprise."""
-    if not is_clearly_lower(run.ledger.best_value, value):
-        forget_below(&run.ledger.history, value)
+    cdef Sample sample = Sample(NAN, NULL, run.evaluator.outputs, NULL, 0)
+    if not is_clearly_lower(run.ledger.best_value, value) and (
+        evaluate_sample(&run.evaluator, run.start, &sample) <= value
+    ):
+        forget_below(&run.ledger.history, sample.value)
         run.ledger.best_value = INFINITY
-        evaluate(&run.evaluator, run.start, NULL)
+        reconsider(&run.evaluator, run.start, &sample)
 
 
 cdef void fit_in_phases(Run* run, void (*search)(Run* run) noexcept nogil) noexcept nogil:
@@ -83,6 +87,6 @@ cdef void fit_in_phases(Run* run, void (*search)(Run* run) noexcept nogil) noexc
     if run.workspace.failed or ledger.status not in (MAX_EVALS, MAX_TIME, NO_IMPROVEMENT):
         return
     begin_phase(run, False, limit, deadline)
-    if first_end < INFINITY and ledger.evaluations < ledger.max_evals:
+    if first_end < INFINITY:
         return_to_first_end(run, first_end)
     descend_from_best(run, &unused)
