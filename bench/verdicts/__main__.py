@@ -6,6 +6,7 @@ from functools import partial
 from statistics import geometric_mean
 
 from bench.tables import markdown_table
+from bench.verdicts.compiling import compile_formulas
 from bench.verdicts.forms import FORMS
 from bench.verdicts.judge import Judgement, judge
 
@@ -43,7 +44,7 @@ if __name__ == "__main__":
         parser.error(f"unknown form {unknown.pop()!r}; choose from {', '.join(FORMS)}")
     seeds = range(options.first_seed, options.first_seed + options.cases)
     rows, plain = [], []
-    with ProcessPoolExecutor(options.jobs) as pool:
+    with ProcessPoolExecutor(options.jobs, initializer=compile_formulas) as pool:
         for form in dict.fromkeys(["plain", *(options.forms or FORMS)]):
             work = partial(judge, form=form, most_variables=options.most_variables)
             judgements = list(pool.map(work, seeds, chunksize=10))

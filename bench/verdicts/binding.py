@@ -11,6 +11,7 @@ import numpy as np
 
 from bench.task import Array
 from bench.verdicts.cases import Case, reflect
+from bench.verdicts.shapes import SHAPES
 
 KINDS = ("curved", "repeated", "degenerate", "dependent", "kinked")
 
@@ -31,22 +32,13 @@ class BoundCase(Case):
         return f"{super().__str__()} c{relation}0 multiplier={self.multiplier:.0e}"
 
     def function(self, z: Array) -> tuple[float, Array]:
-        own, n = z[: len(self.tilt)], len(self.tilt)
-        value, gradient = super().function(own)
-        margin, slopes = self._smooth_margin(z)
-        if self.kind == "degenerate":  # its minimum is on the constraint, with no multiplier
-            value, slopes = value + margin**2, 2 * margin * slopes
-        else:
-            # Half the slope of the kink, so that the minimum lies on it.
-            slopes[n:-1] = 0.5
-            value += self.multiplier * (margin + 0.5 * z[n:-1].sum())
-            slopes *= self.multiplier
-        slopes[:n] += gradient
-        return value, slopes
+        value, gradient = SHAPES[self.shape](z[: len(self.tilt)], self.weights)
+        multiplier = 0.0 if self.kind == "degenerate" else self.multiplier
+        return _add_margin(value, gradient, z, self.tilt, self.bend, multiplier)
 
     def height(self, z: Array) -> float:
         """A violation counts as a rise."""
-        n, margin = len(self.tilt), self._margin(z)[0]
+        n, margin = len(self.tilt), _margin(z, self.tilt, self.bend)[0]
         value = super().function(z[:n])[0]
         if self.kind == "degenerate":
             return value + margin**2 + max(0, -margin)
@@ -59,24 +51,43 @@ class BoundCase(Case):
         return [one] * (2 if self.kind == "repeated" else 1)
 
     def _rows(self, x: Array) -> tuple[Array, Array]:
-        margin, slopes = self._margin(self.z_of(x))
-        values, factors = [margin], [1.0]
-        if self.kind in ("dependent", "degenerate"):
-            values, factors = (
-                [margin, 3 * margin, np.arcsinh(margin)],
-                [1, 3, 1 / np.hypot(1, margin)],
-            )
-        return self.c_unit * np.array(values), self.c_unit * np.outer(factors, slopes)
+        count = 3 if self.kind in ("dependent", "degenerate") else 1
+        return _rows(self.z_of(x), self.tilt, self.bend, self.c_unit, count)
 
-    def _smooth_margin(self, z: Array) -> tuple[float, Array]:
-        n, slopes = len(self.tilt), np.zeros(len(z))
-        slopes[:n], slopes[-1] = -self.tilt - self.bend * z[:n], 1
-        return z[-1] - z[:n] @ (self.tilt + 0.5 * self.bend * z[:n]), slopes
 
-    def _margin(self, z: Array) -> tuple[float, Array]:
-        n, (margin, slopes) = len(self.tilt), self._smooth_margin(z)
-        slopes[n:-1] = -np.sign(z[n:-1])
-        return margin - abs(z[n:-1]).sum(), slopes
+def _smooth_margin(z: Array, tilt: Array, bend: float) -> tuple[float, Array]:
+    n, slopes = len(tilt), np.zeros(len(z))
+    slopes[:n], slopes[-1] = -tilt - bend * z[:n], 1
+    return z[-1] - z[:n] @ (tilt + 0.5 * bend * z[:n]), slopes
+
+
+def _margin(z: Array, tilt: Array, bend: float) -> tuple[float, Array]:
+    n, (margin, slopes) = len(tilt), _smooth_margin(z, tilt, bend)
+    slopes[n:-1] = -np.sign(z[n:-1])
+    return margin - np.abs(z[n:-1]).sum(), slopes
+
+
+def _add_margin(
+    value: float, gradient: Array, z: Array, tilt: Array, bend: float, multiplier: float
+) -> tuple[float, Array]:
+    n, (margin, slopes) = len(tilt), _smooth_margin(z, tilt, bend)
+    if multiplier == 0:  # the minimum is on the constraint all the same
+        value, slopes = value + margin**2, 2 * margin * slopes
+    else:
+        # Half the slope of the kink, so that the minimum lies on it.
+        slopes[n:-1] = 0.5
+        value += multiplier * (margin + 0.5 * z[n:-1].sum())
+        slopes *= multiplier
+    slopes[:n] += gradient
+    return value, slopes
+
+
+def _rows(z: Array, tilt: Array, bend: float, unit: float, count: int) -> tuple[Array, Array]:
+    """The margin, and then others that say the same."""
+    margin, slopes = _margin(z, tilt, bend)
+    values = np.array([margin, 3 * margin, np.arcsinh(margin)])
+    factors = np.array([1, 3, 1 / np.hypot(1, margin)])
+    return unit * values[:count], unit * np.outer(factors[:count], slopes)
 
 
 def bind(case: Case, kind: str, rng: np.random.Generator) -> BoundCase:

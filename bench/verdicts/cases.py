@@ -70,17 +70,26 @@ class Case:
         return self.function(z)[0]
 
     def z_of(self, x: Array) -> Array:
-        return reflect((x - self.centre) / self.units, self.mirrors)
+        return _z_of(x, self.centre, self.units, self.mirrors)
 
     def by_x(self, slopes: Array) -> Array:
         """From derivatives by z: a gradient, or one in each row."""
-        return reflect(slopes, self.mirrors[::-1]) / self.units
+        return _by_x(slopes, self.units, self.mirrors)
 
 
 def reflect(vector: Array, mirrors: Array) -> Array:
     for mirror in mirrors:
-        vector = vector - np.multiply.outer(2 * (vector @ mirror), mirror)
+        mirror = mirror.copy()  # Numba's product wants it contiguous
+        vector = vector - np.asarray(2 * (vector @ mirror)).reshape(*vector.shape[:-1], 1) * mirror
     return vector
+
+
+def _z_of(x: Array, centre: Array, units: Array, mirrors: Array) -> Array:
+    return reflect((x - centre) / units, mirrors)
+
+
+def _by_x(slopes: Array, units: Array, mirrors: Array) -> Array:
+    return reflect(slopes, mirrors[::-1]) / units
 
 
 def draw_case(seed: int, most_variables: int = 50_001, least_variables: int = 1) -> Case:
