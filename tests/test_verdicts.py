@@ -90,6 +90,28 @@ def test_a_well_far_from_the_start_or_the_origin(centre, width, distance):
     assert result.fun < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("noise", [0, 1e-7])
+def test_a_search_from_the_bottom_of_a_far_well_sees_no_pole(noise, seed):
+    rng = np.random.default_rng(seed)
+    centre = 1e9 * rng.normal(size=3)
+
+    def well(x):
+        return 100 + np.log1p([1, 30, 1e3] @ (x - centre) ** 2) + noise * rng.normal()
+
+    assert minimize(well, centre, rng=seed).status == Status.NO_IMPROVEMENT
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_differences_that_replace_an_infinite_slope_do_not_refute_the_gradient(seed):
+    def bowl(x):
+        return np.float32(x @ x), np.append(np.inf, 2 * x[1:])
+
+    result = minimize_local(bowl, np.random.default_rng(seed).normal(size=3), jac=True)
+    assert result.status == Status.CONVERGED
+    assert result.fun < 1e-10
+
+
 @pytest.mark.parametrize("unit", [1, 1e-7, 1e5])
 @pytest.mark.parametrize("seed", range(10))
 def test_noise_at_a_start_near_zero(unit, seed):

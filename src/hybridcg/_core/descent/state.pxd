@@ -4,9 +4,11 @@ from libc.stdint cimport int64_t
 
 from hybridcg._core.base.qp cimport Qp
 from hybridcg._core.base.random cimport Random
+from hybridcg._core.base.vectors cimport all_finite
 from hybridcg._core.descent.differences.engine cimport CENTRAL
 from hybridcg._core.descent.differences.gradient_check cimport contradicts_gradient
 from hybridcg._core.descent.stepper cimport Outcome, Stepper, margin
+from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.gate cimport Evaluator
 
 
@@ -57,8 +59,12 @@ cdef inline bint has_lower_probe(const Stepper* stepper) noexcept nogil:
 
 cdef inline bint gradient_is_refuted(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
-    return contradicts_gradient(
+    if not contradicts_gradient(
         stepper.evaluator, descent.random, stepper.x, stepper.value, stepper.gradient,
         stepper.differences.typical, stepper.differences.measured_noise,
         stepper.ray.gradient, stepper.ray.x,
-    )
+    ):
+        return False
+    # Differences stand in for a gradient that has overflowed, and their errors are not the user's.
+    evaluate(stepper.evaluator, stepper.x, stepper.ray.gradient)
+    return all_finite(stepper.evaluator.n, stepper.ray.gradient)

@@ -248,8 +248,10 @@ cdef int MOST_ZOOMS = 40  # tenfold
 
 
 cdef Surroundings zoom_in(
-    Stepper* stepper, const Incumbent* best, Random* random, double distance, double notable
+    Stepper* stepper, const Incumbent* best, Random* random, double distance, double height,
+    double notable,
 ) noexcept nogil:
+    """From a distance at which f has risen by `height`."""
     cdef double ahead, behind, noise = NOISE_MARGIN * fabs(value_at(stepper, best, 0) - best.value)
     cdef int64_t i
     notable += noise
@@ -269,7 +271,8 @@ cdef Surroundings zoom_in(
         fabs(value_at(stepper, best, 1) - best.value),
         fabs(value_at(stepper, best, -1) - best.value),
     )
-    return POLE if ahead > UNRESOLVED * best.fall + noise else NOTHING_LOWER
+    # A run that began at the bottom of a well has had no fall to show its depth.
+    return POLE if ahead > UNRESOLVED * larger(best.fall, height) + noise else NOTHING_LOWER
 
 
 cdef double NEAREST = 1e-9  # of the way from the start; a descent gets nearer than this
@@ -305,5 +308,5 @@ cdef Surroundings look_inward(Stepper* stepper, Random* random, const double* st
         if height < -margin(stepper):
             return LOWER_GROUND
         if height > 0 and rises_as_from_pole(stepper, best, distance, value):
-            return zoom_in(stepper, best, random, distance, notable)
+            return zoom_in(stepper, best, random, distance, height, notable)
     return NOTHING_LOWER
