@@ -72,9 +72,10 @@ cdef inline bint is_clearly_lower(double value, double other) noexcept nogil:
     return other - value > agreement(value)
 
 
-cdef inline bint is_worth_checking(double value, double checked) noexcept nogil:
+cdef inline bint is_checked(const Archive* archive, double value, double least_gain) noexcept nogil:
+    """Whether the last check holds for a best point with this value."""
     cdef double ROUNDING = 1e-13  # relative
-    return value < checked - ROUNDING * fabs(value)
+    return not value + least_gain < archive.checked_value - ROUNDING * fabs(value)
 
 
 cdef inline double worth_of_values(const Explorer* explorer) noexcept nogil:

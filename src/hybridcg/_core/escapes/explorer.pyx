@@ -273,9 +273,7 @@ cdef void measure_least_gain(Explorer* explorer) noexcept nogil:
     if explorer.outcome == AT_MINIMUM:
         for i in range(evaluator.space.continuous):
             explorer.point[i] += TENTH_DIGIT * size_of(differences, explorer.end, i)
-    cdef double value = evaluate(evaluator, explorer.point, NULL), rise = value - explorer.end_value
-    # Or a probe that lands lower would call for another check, and so creep along a valley.
-    explorer.archive.checked_value = smaller(explorer.archive.checked_value, value)
+    cdef double rise = evaluate(evaluator, explorer.point, NULL) - explorer.end_value
     evaluator.overall.least_gain = fabs(rise) if rise < 0.5 * INFEASIBLE_RANK else 0
     if constraints_bind(evaluator):  # nor is a gain from using up the tolerances
         evaluator.overall.least_gain += explorer.derivatives.tolerance

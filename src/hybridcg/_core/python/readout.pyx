@@ -8,7 +8,7 @@ from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.descent.derivatives cimport Derivatives, belong_to_best
 from hybridcg._core.descent.fits.uncertainty cimport Fit, has_inverse, is_too_steep
 from hybridcg._core.escapes.archive cimport MINIMUM, UNFINISHED, Archive, matching_entry
-from hybridcg._core.escapes.explorer cimport is_worth_checking
+from hybridcg._core.escapes.explorer cimport is_checked
 from hybridcg._core.evaluation.constraints cimport Constraints, excess_of
 from hybridcg._core.evaluation.gate cimport constraint_values, is_constrained
 from hybridcg._core.evaluation.ledger cimport Ledger
@@ -50,9 +50,7 @@ cdef object minima_table(Run* run):
     if run.settings.is_global:
         own = matching_entry(archive, ledger.best_x)
         converged |= own >= 0 and archive.entries[own].standing != UNFINISHED
-        converged |= not is_worth_checking(
-            ledger.best_value + ledger.least_gain, archive.checked_value
-        )
+        converged |= is_checked(archive, ledger.best_value, ledger.least_gain)
         converged &= ledger.best_value + ledger.least_gain < archive.refuted_value
         converged &= not ledger.awaits_verdict  # a descent on rough ground may have jammed
     for k in range(archive.count):

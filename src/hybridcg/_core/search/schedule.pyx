@@ -13,8 +13,8 @@ from hybridcg._core.escapes.coordinates cimport coordinates_escape
 from hybridcg._core.escapes.escape cimport Escape
 from hybridcg._core.escapes.evolution cimport evolution_escape
 from hybridcg._core.escapes.explorer cimport (
-    Explorer, Findings, explore, gradient_cost, is_clearly_lower, is_worth_checking, open_explorer,
-    polish, start_findings,
+    Explorer, Findings, explore, gradient_cost, is_checked, is_clearly_lower, open_explorer, polish,
+    start_findings,
 )
 from hybridcg._core.escapes.finishing cimport finishing_escape
 from hybridcg._core.escapes.hops cimport hops_escape
@@ -191,7 +191,7 @@ cdef bint best_needs_checking(const Explorer* explorer) noexcept nogil:
     if is_concurrent(explorer.evaluator):  # the turn that found it may not have ended
         last_gain = max(last_gain, last_improvement(&explorer.evaluator.overall.history))
     return (
-        is_worth_checking(ledger.best_value, explorer.archive.checked_value)
+        not is_checked(explorer.archive, ledger.best_value, explorer.evaluator.overall.least_gain)
         and (1 - CHECK_DELAY_IN_RUNS) * ledger.evaluations
         > last_gain + CHECK_DELAY_PER_VARIABLE * explorer.evaluator.n
     )
