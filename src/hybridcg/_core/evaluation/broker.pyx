@@ -20,7 +20,8 @@ from hybridcg._core.evaluation.task cimport Objective, Outputs
 cdef enum:
     MOST_BATCH_NUMBERS = 4194304
     LEAST_BATCH = 32  # points, for the groups of a sparse Jacobian
-    MOST_PRESUMED_ENTRIES = 1048576  # a larger Jacobian is likely to be sparse
+    # A larger Jacobian is likely to be sparse, and its few entries would take a whole huge page.
+    MOST_PRESUMED_ENTRIES = 262144
 
 cdef double FIRST_PACE = 0.25  # of max_time for each point, so that the first batch is small
 

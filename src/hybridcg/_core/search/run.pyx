@@ -49,7 +49,7 @@ cdef Settings default_settings(bint is_global) noexcept nogil:
 
 cdef int MOST_BATCH_POINTS = 4096
 cdef int RECENT_POINTS = 256  # that the memo keeps of continuous variables, beside one gradient's
-cdef int RECENT_TRIALS = 4  # all that a local fit comes back to
+cdef int RECENT_TRIALS = 4  # all that a local run comes back to, in a fit or with a gradient
 
 
 cdef void open_gate(Run* run) noexcept nogil:
@@ -66,10 +66,12 @@ cdef void open_gate(Run* run) noexcept nogil:
     if run.workspace.failed:
         return
     cdef Evaluator* evaluator = &run.evaluator
-    cdef bint is_local_fit = outputs.is_fit and not (
-        run.settings.is_global or outputs.is_constrained or run.task.known.count > 0
-    )
-    cdef int64_t remembered = (RECENT_TRIALS if is_local_fit else RECENT_POINTS) + 2 * run.space.n
+    cdef int64_t remembered = RECENT_POINTS + 2 * run.space.n
+    if not (run.settings.is_global or run.task.known.count > 0):
+        if run.task.objective.has_gradient:
+            remembered = RECENT_TRIALS
+        elif outputs.is_fit and not outputs.is_constrained:
+            remembered = RECENT_TRIALS + 2 * run.space.n
     if has_whole_numbers(evaluator):
         remembered = run.settings.max_evals if run.settings.max_evals > 0 else (
             INT64_MAX if run.settings.max_time < INFINITY
