@@ -125,10 +125,11 @@ cdef bint enter_interior(Stepper* stepper) noexcept nogil:
     return has_moved
 
 
-cdef double LEAST_CURVATURE = 1e-9  # of any variable, to the typical; pivots lose as many digits
+cdef double LEAST_CURVATURE = 1e-8  # of any variable, to the typical; pivots lose as many digits
 cdef double FIRST_SHIFT = 1e-3  # likewise
 cdef double SHIFT_GROWTH = 4
 cdef double SHIFT_DECAY = 0.1  # from step to step
+cdef double QUICK_SHIFT_DECAY = 0.01  # after a whole step, which a shift can only have held back
 cdef int MOST_SHIFTS = 30
 cdef double FREE_LOOSENESS = 1e30  # of a constraint without limits
 
@@ -157,7 +158,8 @@ cdef bint factor(Stepper* stepper, double looseness) noexcept nogil:
     cdef double own = load_hessian(&state.kkt, weights_of(stepper))
     cdef double least = LEAST_CURVATURE * larger(own, state.mean_slope)
     state.curvature = larger(larger(own, state.secants.curvature), least)
-    cdef double shift = state.shift * SHIFT_DECAY if state.shift > least else 0
+    cdef double decay = QUICK_SHIFT_DECAY if state.taken == 1 else SHIFT_DECAY
+    cdef double shift = decay * state.shift if state.shift > least else 0
     for _ in range(MOST_SHIFTS):
         for i in range(n):
             diagonal[i] = state.stiffness[i] + larger(state.secants.diagonal[i], least) + shift

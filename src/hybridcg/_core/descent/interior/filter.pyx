@@ -20,20 +20,19 @@ cdef double ROUNDING = 16 * DBL_EPSILON  # of the terms of a constraint, or of f
 cdef Standing standing_of(const Stepper* stepper, const Sample* sample, double part) noexcept nogil:
     """Residuals that rounding explains do not count."""
     cdef const Interior* state = interior_of(stepper)
-    cdef double squares = 0, worth = 0, logarithms = 0, rounding, miss
+    cdef double squares = 0, logarithms = 0, rounding, miss
     cdef const Limit* limit
     cdef int64_t j, k
     for j in range(stepper.evaluator.constraints.count):
         rounding = ROUNDING * (stepper.linearization.sizes[j] + fabs(state.slacks[j]))
         miss = larger(0, fabs(residual_at(stepper, sample, j, part)) - rounding / state.units[j])
         squares += square(miss)
-        worth += miss * fabs(state.multipliers[j])
     for k in range(state.limit_count):
         limit = state.limits + k
         logarithms += log(limit.distance + part * limit.sign * state.step[limit.index])
     if state.phase == RESTORATION:
-        return Standing(sqrt(squares), 0.5 * squares, 0, logarithms)
-    return Standing(sqrt(squares), sample.value, worth, logarithms)
+        return Standing(sqrt(squares), 0.5 * squares, logarithms)
+    return Standing(sqrt(squares), sample.value, logarithms)
 
 
 cdef double violation_here(const Stepper* stepper) noexcept nogil:
@@ -78,10 +77,9 @@ cdef bint accepts(
         noise += noise_level(&stepper.differences)
         if not (trial.violation <= state.greatest_violation and trial.value < INFINITY):
             return False
-        # The constraints, or f, have curved far more than the model allows for.
-        if trial.worth > here.worth + part * state.outlook + noise or (
-            rise(state, trial, here) - noise
-            > part * (fabs(state.slope) + MOST_RISE * state.outlook)
+        # f has curved far more than the model allows for.
+        if rise(state, trial, here) - noise > part * (
+            fabs(state.slope) + MOST_RISE * state.outlook
         ):
             return False
         for k in range(min(state.filter_count, FILTER_SIZE)):
@@ -100,7 +98,7 @@ cdef Standing try_part(Stepper* stepper, double part) noexcept nogil:
         stepper.ray.x[i] = stepper.x[i] + part * state.step[i] * stepper.scale[i]
     state.trial_value = try_point(&stepper.linearization.samples, stepper.ray.x)
     if not (trial.value < INFINITY and rank_of(trial) < INFINITY):
-        return Standing(INFINITY, INFINITY, INFINITY, 0)
+        return Standing(INFINITY, INFINITY, 0)
     return standing_of(stepper, trial, part)
 
 

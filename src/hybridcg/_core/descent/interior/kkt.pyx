@@ -198,8 +198,8 @@ cdef bint has_lost_pivot(const Kkt* kkt) noexcept nogil:
 
 
 # Of what the variables add to a constraint's pivot. It keeps dependent rows apart, and refinement
-# takes it out again.
-cdef double REGULARIZATION = 1e-14
+# takes it out again, but not from the long chains of rows of a fine mesh if it is much greater.
+cdef double REGULARIZATION = 1e-15
 cdef double LEAST_BORDER_PIVOT = 1e-10  # where they start at 1
 
 

@@ -38,7 +38,6 @@ cdef struct Limit:
 cdef struct Standing:
     double violation  # the length of the residuals
     double value
-    double worth  # of those, by the multipliers
     double logarithms  # the sum over the distances
 
 

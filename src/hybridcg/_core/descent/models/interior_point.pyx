@@ -39,7 +39,7 @@ cdef void begin(Stepper* stepper) noexcept nogil:
     state.group_count, state.first_value = 0, NAN
     if not state.is_warm:
         state.secants.count = state.secants.curvature = 0
-        state.shift, state.part = 0, 1
+        state.shift, state.part, state.taken = 0, 1, 1
         fill(stepper.evaluator.constraints.count, state.multipliers, 0)
         reset_elements(&state.elements)
 

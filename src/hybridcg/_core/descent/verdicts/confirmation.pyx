@@ -209,9 +209,9 @@ cdef Outcome push_and_descend(Descent* descent, bint is_glance) noexcept nogil:
         )
         descend_again(descent, &goal)
         left = distance_from(&push, stepper)
+        if not is_glance and (left <= push.nearness or stepper.value >= push.level):
+            forget_detour(stepper, &push)
         if left <= push.nearness:
-            if not is_glance:
-                forget_detour(stepper, &push)
             break
         # On smooth ground it would have come back down, if not to the same place.
         is_rough = (

@@ -67,20 +67,25 @@ cdef inline bint slope_is_lost(const Stepper* stepper, double slope, double size
 
 
 cdef int64_t probe_flat_sizes(
-    Stepper* stepper, Random* random, double* sizes, double distance
+    Stepper* stepper, Random* random, double* sizes, double distance, int sides
 ) noexcept nogil:
-    """A slope vanishes at any minimum, but comes back a little way off."""
+    """A slope vanishes at any minimum, but comes back a little way off, on every side."""
     cdef int64_t i, count = 0, n = stepper.evaluator.n
     cdef double* probe = stepper.ray.x
     cdef double* slopes = stepper.direction
     cdef double move
+    for _ in range(sides):
+        for i in range(n):
+            move = distance * larger(sizes[i], 0) * uniform_between(random, 0.5, 1)
+            probe[i] = stepper.x[i] + unblocked(stepper, i, move)
+        fill(n, slopes, 0)
+        evaluate(stepper.evaluator, probe, slopes)
+        for i in range(n):
+            if sizes[i] > 0 and slope_is_lost(stepper, slopes[i], sizes[i]):
+                sizes[i] = -sizes[i]  # marked as flat
+        distance = -distance
     for i in range(n):
-        move = distance * sizes[i] * uniform_between(random, 0.5, 1)
-        probe[i] = stepper.x[i] + unblocked(stepper, i, move)
-    fill(n, slopes, 0)
-    evaluate(stepper.evaluator, probe, slopes)
-    for i in range(n):
-        sizes[i] *= slope_is_lost(stepper, slopes[i], sizes[i])
+        sizes[i] = larger(-sizes[i], 0)
         count += sizes[i] > 0
     return count
 
@@ -95,11 +100,12 @@ cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) no
         else:
             sizes[i] *= stepper.differences.scheme == CENTRAL and step_is_long(stepper, i)
         count += sizes[i] > 0
+    cdef bint are_many = count > MOST_WALKED_AXES
     if stepper.exact and count > 0:
-        count = probe_flat_sizes(stepper, random, sizes, NEAR)
+        count = probe_flat_sizes(stepper, random, sizes, NEAR, 1)
     # Among thousands, each has little slope. The walks should go to those that have none.
-    if stepper.exact and count > MOST_WALKED_AXES:
-        count = probe_flat_sizes(stepper, random, sizes, FIRST_STRIDE)
+    if stepper.exact and are_many and count > 0:
+        count = probe_flat_sizes(stepper, random, sizes, FIRST_STRIDE, 2)
     return count
 
 
