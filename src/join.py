@@ -27,7 +27,7 @@ DECLARED = re.compile(r"ctypedef .*?\(\*(\w+)\)|c(?:type)?def .*?(\w+)(?:\[\w*\]
 
 def cimports(text: str) -> list[tuple[str, str]]:
     """Return (module, name) for each name that the text cimports."""
-    found = CIMPORT.findall(text)
+    found = ((module, re.sub("#.*", "", names)) for module, names in CIMPORT.findall(text))
     return [(module, name) for module, names in found for name in re.findall(r"\w+", names)]
 
 

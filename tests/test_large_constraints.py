@@ -9,7 +9,7 @@ from scipy import optimize, sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 from support import fingerprint, positive_definite
 
-from bench.scalable.families import chain, portfolio
+from bench.scalable.families import chain, collocation, linear, portfolio
 from bench.scalable.solvers import ours
 from hybridcg import Optimizer, Status, least_squares_local, load, minimize, minimize_local
 
@@ -332,7 +332,44 @@ def test_the_slow_end_of_a_portfolio_is_followed_to_its_minimum(n):
     assert slopes @ x / variance - corner.fun == pytest.approx(0, abs=1e-4)
 
 
-def test_the_checks_take_no_lower_merit_off_the_constraints_for_a_way_down():
-    program, calls = chain(700), []
+def count_calls(program):
+    calls = []
     counted = replace(program, cost=lambda x: calls.append(None) or program.cost(x))
-    assert (ours(counted, 60)[1], len(calls) < 250) == (True, True)
+    return *ours(counted, 60), len(calls)
+
+
+def test_the_checks_take_no_lower_merit_off_the_constraints_for_a_way_down():
+    _, success, calls = count_calls(chain(700))
+    assert (success, calls < 250) == (True, True)
+
+
+@pytest.mark.parametrize("size", [1e-3, 1e-5])
+@pytest.mark.parametrize("points", [250, 700])
+def test_a_state_that_starts_small_is_not_held_to_that_size(points, size):
+    gain = size * np.sin(np.linspace(0, 20, points))
+    reactor = collocation(
+        lambda y: [-(y[2] + y[2] ** 2 / 2) * y[0], y[2] * y[0]],
+        np.array([np.ones(points), gain, np.ones(points)]),
+        np.array([(-np.inf, np.inf), (-np.inf, np.inf), (0, 5)]),
+        {(0, 0): 1, (1, 0): 0},
+        1,
+        linear({2 * points - 1: -1}),
+    )
+    x, success, calls = count_calls(reactor)
+    assert (success, reactor.value(x)) == (True, pytest.approx(-0.573545, abs=3e-6))
+    assert calls < 200
+
+
+def test_the_checks_walk_along_no_control_that_only_has_little_slope():
+    points = 4000
+    singular_arc = collocation(
+        lambda y: [y[1], y[3], y[0] ** 2 + y[1] ** 2],
+        np.outer([0, 1.0, 0, 0], np.ones(points)),
+        np.array([(-np.inf, np.inf)] * 3 + [(-1, 1)]),
+        {(0, 0): 0, (1, 0): 1, (2, 0): 0},
+        5,
+        linear({3 * points - 1: 1}),
+    )
+    x, success, calls = count_calls(singular_arc)
+    assert (success, singular_arc.value(x)) == (True, pytest.approx(0.753984, abs=1e-6))
+    assert calls < 150

@@ -33,7 +33,7 @@ class Program:
         return self.cost(x)[0] if excess <= FEASIBLE else INF
 
 
-def _collocation(
+def collocation(
     rates: Callable[[Any], Any],
     guess: Array,
     box: Array,
@@ -86,7 +86,7 @@ def _collocation(
     )  # fmt: skip
 
 
-def _linear(weights: dict[int, float]) -> Callable[[Array], tuple[float, Array]]:
+def linear(weights: dict[int, float]) -> Callable[[Array], tuple[float, Array]]:
     def cost(z: Array) -> tuple[float, Array]:
         gradient = np.zeros(len(z))
         gradient[list(weights)] = list(weights.values())
@@ -98,7 +98,7 @@ def _linear(weights: dict[int, float]) -> Callable[[Array], tuple[float, Array]]
 def oscillator(n: int) -> Program:
     """Van der Pol's, brought to rest by a bounded force."""
     points = n // 3
-    return _collocation(
+    return collocation(
         lambda y: [(1 - y[1] ** 2) * y[0] - y[1] + y[2], y[0]], np.zeros((3, points)),
         np.array([(-0.25, INF), (-INF, INF), (-1, 1)]), {(0, 0): 0, (1, 0): 1}, 10,
         lambda z: (10 / points * (z @ z), 20 / points * z),
@@ -110,10 +110,10 @@ def chain(n: int) -> Program:
     the length so far."""
     t = np.linspace(0, 1, n // 4)
     height, slope = 8 * t * (t / 2 - 0.25) + 1, 8 * (t - 0.25)
-    return _collocation(
+    return collocation(
         lambda y: [y[3], y[0] * np.sqrt(1 + y[3] ** 2), np.sqrt(1 + y[3] ** 2)],
         np.array([height, height * slope, slope, slope]), np.array([(-INF, INF)] * 4),
-        {(0, 0): 1, (0, -1): 3, (1, 0): 0, (2, 0): 0, (2, -1): 4}, 1, _linear({2 * len(t) - 1: 1}),
+        {(0, 0): 1, (0, -1): 3, (1, 0): 0, (2, 0): 0, (2, -1): 4}, 1, linear({2 * len(t) - 1: 1}),
     )  # fmt: skip
 
 
@@ -126,10 +126,10 @@ def rocket(n: int) -> Program:
         drag = 310 * speed**2 * np.exp(-500 * (height - 1))
         return [speed, (thrust - drag) / mass - 1 / height**2, -2 * thrust]
 
-    return _collocation(
+    return collocation(
         rates, np.array([1 + 0 * t, t * (1 - t), 1 - 0.4 * t, 1.75 + 0 * t]),
         np.array([(1, INF), (0, INF), (0.6, 1), (0, 3.5)]),
-        {(0, 0): 1, (1, 0): 0, (2, 0): 1, (2, -1): 0.6}, None, _linear({len(t) - 1: -1}),
+        {(0, 0): 1, (1, 0): 0, (2, 0): 1, (2, -1): 0.6}, None, linear({len(t) - 1: -1}),
     )  # fmt: skip
 
 
@@ -137,20 +137,20 @@ def steering(n: int) -> Program:
     """A particle, to a given height and speed in the least time."""
     t = np.linspace(0, 1, n // 5)
     ends = {(k, 0): 0.0 for k in range(4)} | {(1, -1): 5, (2, -1): 45, (3, -1): 0}
-    return _collocation(
+    return collocation(
         lambda y: [y[2], y[3], 100 * np.cos(y[4]), 100 * np.sin(y[4])],
         np.array([0 * t, 5 * t, 45 * t, 0 * t, 0 * t]),
-        np.array([(-INF, INF)] * 4 + [(-np.pi / 2, np.pi / 2)]), ends, None, _linear({-1: 1}),
+        np.array([(-INF, INF)] * 4 + [(-np.pi / 2, np.pi / 2)]), ends, None, linear({-1: 1}),
     )  # fmt: skip
 
 
 def catalyst(n: int) -> Program:
     """The mixture of two along a reactor that gives the most product."""
     points = n // 3
-    return _collocation(
+    return collocation(
         lambda y: [y[2] * (10 * y[1] - y[0]), y[2] * (y[0] - 10 * y[1]) - (1 - y[2]) * y[1]],
         np.outer([1.0, 0, 0], np.ones(points)), np.array([(-INF, INF), (-INF, INF), (0, 1)]),
-        {(0, 0): 1, (1, 0): 0}, 1, _linear({points - 1: 1, 2 * points - 1: 1}),
+        {(0, 0): 1, (1, 0): 0}, 1, linear({points - 1: 1, 2 * points - 1: 1}),
     )  # fmt: skip
 
 

@@ -140,6 +140,20 @@ cdef void scale_by_start(Stepper* stepper) noexcept nogil:
         typical[i] = larger(typical[i], TYPICAL_PART * stepper.scale[i])
 
 
+cdef double MOST_WAY = 30  # in scales
+
+
+cdef bint widen_scales(Stepper* stepper) noexcept nogil:
+    cdef int64_t i, n = stepper.evaluator.n
+    cdef bint has_outgrown = False
+    for i in range(n):
+        has_outgrown |= fabs(stepper.x[i] - stepper.start[i]) > MOST_WAY * stepper.scale[i]
+    if has_outgrown:
+        for i in range(n):
+            stepper.scale[i] = larger(stepper.scale[i], fabs(stepper.x[i] - stepper.start[i]))
+    return has_outgrown
+
+
 cdef double STIFFENING = 10  # of the variable on which f depends most
 
 

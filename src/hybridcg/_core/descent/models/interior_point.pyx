@@ -3,7 +3,7 @@ from libc.math cimport INFINITY, NAN, fabs, isfinite, isnan, sqrt
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport larger, size_or_one, smaller
-from hybridcg._core.base.vectors cimport copy, fill, swap
+from hybridcg._core.base.vectors cimport copy, dot, fill, swap
 from hybridcg._core.base.workspace cimport Workspace, reserve, reserve_vector
 from hybridcg._core.descent.constrained.linearization cimport (
     Linearization, allowed_violation, dense_step_cost, expect_rounding_here, has_free_derivatives,
@@ -24,6 +24,7 @@ from hybridcg._core.descent.interior.state cimport (
     BROKEN, OPTIMALITY, OUTSIDE, RESTORATION, Interior, Limit, interior_of, slack_can_follow,
     weights_of,
 )
+from hybridcg._core.descent.scaling cimport widen_scales
 from hybridcg._core.descent.stepper cimport (
     GUESSED, LEARNT, OUTDONE, TO_CHECK, TO_PRECISION, Knowledge, Model, Outcome, Stepper,
     follow_with_tolerances, here_of,
@@ -251,6 +252,29 @@ cdef bint has_outgrown_units(const Stepper* stepper) noexcept nogil:
     return False
 
 
+cdef void start_over_if_outgrown(Stepper* stepper) noexcept nogil:
+    cdef Interior* state = interior_of(stepper)
+    if widen_scales(stepper):
+        copy(stepper.evaluator.n, stepper.linearization.scale, stepper.scale)
+        reset_elements(&state.elements)
+        reset_secants(&state.secants, size_or_one(mean_slope(stepper.linearization)))
+        state.shift = 0
+    elif not has_outgrown_units(stepper):
+        return
+    state.phase = OUTSIDE
+    fill(stepper.evaluator.constraints.count, state.multipliers, 0)
+
+
+cdef double MOST_FORCE = 10  # of the guessed curvature over a step, in lengths of the gradient
+
+
+cdef inline bint is_forced(const Stepper* stepper, const double* move) noexcept nogil:
+    """By the constraints. More curvature would not shorten it, and only swell the multipliers."""
+    cdef const Interior* state = interior_of(stepper)
+    cdef double length = sqrt(dot(stepper.evaluator.n, move, move) / stepper.evaluator.n)
+    return state.secants.curvature * length >= MOST_FORCE * state.mean_slope
+
+
 cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
     cdef Interior* state = interior_of(stepper)
     cdef Linearization* linearization = stepper.linearization
@@ -272,16 +296,15 @@ cdef void advance(Stepper* stepper, bint is_last) noexcept nogil:
         weights_of(stepper), change,
     )
     if state.phase == OPTIMALITY:
-        learn_secant(&state.secants, move, change, state.part)
+        learn_secant(&state.secants, move, change, 1 if is_forced(stepper, move) else state.part)
     linearize(linearization, stepper.x, here_of(stepper), state.trial_value, stepper.gradient)
     find_residuals(stepper)
     reset_slacks(stepper)
     if not take_derivatives(stepper):
         return
-    if not state.is_warm and has_outgrown_units(stepper):
-        state.phase = OUTSIDE
-        fill(stepper.evaluator.constraints.count, state.multipliers, 0)
-    elif state.phase == RESTORATION:
+    if not state.is_warm:
+        start_over_if_outgrown(stepper)
+    if state.phase == RESTORATION:
         follow_restoration(stepper)
 
 
