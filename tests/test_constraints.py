@@ -471,3 +471,22 @@ def test_a_tolerance_from_where_a_constraint_is_vast_does_not_hold_at_its_limit(
     )
     assert result.status.name == "MAX_EVALS"
     assert result.x.prod() > 0.75 - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_minimum_of_zero_is_checked_as_cheaply_as_any_other(seed):
+    rng = np.random.default_rng(seed)
+    matrix, start = rng.normal(size=(4, 4)), rng.normal(size=4)
+    least = np.roll(start, 1)
+
+    def calls(floor):
+        def bowl(x):
+            residuals = matrix @ (x - least)
+            return floor + residuals @ residuals, 2 * matrix.T @ residuals
+
+        total = LinearConstraint(np.ones(4), start.sum(), start.sum())
+        result = minimize_local(bowl, start, jac=True, constraints=total, rng=seed)
+        assert (result.success, result.x) == (True, pytest.approx(least, abs=1e-5))
+        return result.nfev
+
+    assert calls(0) < 1.5 * calls(1)

@@ -335,7 +335,10 @@ cdef void revise_merit(
         fall += fabs(linearization.gradient[i] * (x[i] - linearization.start[i]))
     # From an infeasible start f may have risen, so its slopes stand in for the fall.
     if linearization.value < INFINITY:
-        merit.highest = larger(merit.highest, linearization.value + fall)
+        merit.highest = larger(
+            merit.highest,
+            linearization.value + larger(fall, fall_to(&ledger.history, linearization.value)),
+        )
         merit.slack = worth_of_tolerances(linearization) + smaller(
             LEAST_SLACK * (merit.highest - linearization.value), LEAST_SLACK_IN_SLOPES * fall
         )
