@@ -48,6 +48,25 @@ def test_opposite_gradients_prove_a_minimum_on_many_kinks(seed):
     assert result.success
 
 
+@pytest.mark.parametrize("n", [5, 20, 60])
+@pytest.mark.parametrize("floor", [0, 100])
+def test_a_start_on_kinks_in_single_precision_is_left(n, floor):
+    def height_reached(seed):
+        rng = np.random.default_rng(seed)
+        turn = np.linalg.qr(rng.normal(size=(n, n)))[0]
+        slopes, least = 10 ** rng.uniform(0, 1, n), rng.normal(size=n)
+
+        def kinks(x):
+            z = turn @ (x - least)
+            return np.float32(floor + slopes @ abs(z)), np.float32(slopes * np.sign(z) @ turn)
+
+        result = minimize_local(kinks, least + turn[0], jac=True, rng=seed)
+        assert result.success
+        return result.fun - floor
+
+    assert max(map(height_reached, range(20))) < 1e-3
+
+
 def test_kinks_against_bounds():
     result = minimize_local(
         lambda x: (np.abs(x - np.arange(40)).sum(), np.sign(x - np.arange(40))),

@@ -120,6 +120,9 @@ cdef Roughness measure_roughness(
         closer = noise_at(&table, random, spacing)
         if isnan(closer):  # between the two spacings lie the steps of a rounded f
             closer = noise_at(&table, random, spacing / sqrt(CLOSER))
+            # Halfway, on a log scale, the root of each share is left.
+            if kink == 0 and is_visible and KEPT_BY_KINK < square(closer / noise) < KEPT_BY_NOISE:
+                kink = noise
             return Roughness(noise if isnan(closer) else closer, kink)
         if closer > KEPT_BY_NOISE * noise:
             noise = 0.5 * (noise + closer)

@@ -117,15 +117,22 @@ cdef double MUCH = 100  # in margins; a predicted decrease that no error of the 
 
 
 cdef double STEEP = 0.01  # of the mean slope of the descent; at a smooth minimum far less is left
+# In scales. A descent that began on a kink has come no way, and noise may hide the kink.
+cdef double LEAST_NOISY_WAY = 0.01
 
 
-cdef bint is_still_steep(const Stepper* stepper) noexcept nogil:
+cdef bint is_still_steep(const Descent* descent) noexcept nogil:
     """A model that has jammed on a kink predicts nothing, whatever the gradient."""
-    cdef double fall = 0
+    cdef const Stepper* stepper = &descent.stepper
+    cdef double fall = 0, way, least = 0
     cdef int64_t i
+    # Too small a bundle could not clear a smooth minimum of the doubt.
+    if is_noisy(&stepper.differences) and descent.bundle.capacity > stepper.evaluator.n:
+        least = LEAST_NOISY_WAY
     for i in range(stepper.evaluator.n):
         if not is_held(stepper, i):
-            fall += fabs(stepper.gradient[i] * (stepper.x[i] - stepper.start[i]))
+            way = larger(fabs(stepper.x[i] - stepper.start[i]), least * stepper.scale[i])
+            fall += fabs(stepper.gradient[i]) * way
     return fall > STEEP * whole_fall(stepper) + MUCH * margin(stepper)
 
 
@@ -176,7 +183,7 @@ cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept n
         restart_model(descent)
         return UNDECIDED
 
-    if stepper.exact and (is_odd or is_still_steep(stepper)):
+    if stepper.exact and (is_odd or is_still_steep(descent)):
         # Neither noise nor the model is at fault, which leaves the gradient, or kinks all around.
         if gradient_is_refuted(descent):
             return GRADIENT_REFUTED
