@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cache
+from multiprocessing import Pool
 from pathlib import Path
 
 import numpy as np
@@ -69,7 +70,11 @@ def run_job(job: Job) -> Run:
 
 def run_jobs(jobs: Sequence[Job], processes: int) -> Iterator[Run]:
     """Yield the runs in the order of the jobs."""
-    if processes == 1:
+    if any(job.solver == "BiteOpt" for job in jobs):
+        # It loses about a kilobyte on each call, which only the end of its process gives back.
+        with Pool(processes, maxtasksperchild=1) as fresh_processes:
+            yield from fresh_processes.imap(run_job, jobs)
+    elif processes == 1:
         yield from map(run_job, jobs)
     else:
         with ProcessPoolExecutor(processes) as pool:
