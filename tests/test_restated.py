@@ -78,6 +78,13 @@ def test_a_verdict_that_the_budget_has_room_for_confirms_the_minimum(n, concurre
     assert result.fun < 1e-6
 
 
+@pytest.mark.parametrize("seed", [3132761, 3136870, 3138291])
+def test_a_search_does_not_end_at_a_start_that_only_looks_flat(seed):
+    """Flat saddles far from the origin, and a slope that single precision hides."""
+    judgement = judge(seed, "optimizer", 8)
+    assert (judgement.claims_success, judgement.is_at_minimum) == (True, True)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_search_that_is_stopped_in_a_jam_claims_no_minimum(seed):
     result = search_ridges(13, rng=seed, max_iter=400)

@@ -52,7 +52,7 @@ cdef object minima_table(Run* run):
         converged |= own >= 0 and archive.entries[own].standing != UNFINISHED
         converged |= is_checked(archive, ledger.best_value, ledger.least_gain)
         converged &= ledger.best_value + ledger.least_gain < archive.refuted_value
-        converged &= not ledger.awaits_verdict  # a descent on rough ground may have jammed
+        converged &= not ledger.awaits_verdict
     for k in range(archive.count):
         count += k != own and archive.entries[k].standing == MINIMUM
     table = new_array(2, count, n + 2, cnp.NPY_DOUBLE)

@@ -7,7 +7,9 @@ from hybridcg._core.base.numeric cimport larger, smaller
 from hybridcg._core.base.status cimport CONVERGED, RUNNING, UNBOUNDED, WRONG_GRADIENT, Status
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve
-from hybridcg._core.descent.stepper cimport AT_IRREGULARITY, CUT_SHORT
+from hybridcg._core.descent.stepper cimport (
+    AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, Stepper, margin, whole_fall,
+)
 from hybridcg._core.escapes.components cimport components_escape
 from hybridcg._core.escapes.coordinates cimport coordinates_escape
 from hybridcg._core.escapes.escape cimport Escape
@@ -197,6 +199,14 @@ cdef bint best_needs_checking(const Explorer* explorer) noexcept nogil:
     )
 
 
+cdef inline bint is_end_in_doubt(const Explorer* explorer) noexcept nogil:
+    """A descent jams on rough ground, and one that has not left its start may be on a saddle."""
+    cdef const Stepper* stepper = &explorer.descent.stepper
+    return explorer.outcome == AT_IRREGULARITY or (
+        explorer.outcome == AT_MINIMUM and whole_fall(stepper) <= margin(stepper)
+    )
+
+
 cdef void check_best(
     Search* search, Explorer* explorer, const double* start, bint is_far
 ) noexcept nogil:
@@ -204,9 +214,7 @@ cdef void check_best(
     polish(explorer, start, explorer.evaluator.ledger.best_value, is_far)
     search.checks -= 1
     if explorer.outcome != CUT_SHORT:
-        search.run.ledger.awaits_verdict = (
-            search.sampler != NULL and explorer.outcome == AT_IRREGULARITY
-        )
+        search.run.ledger.awaits_verdict = search.sampler != NULL and is_end_in_doubt(explorer)
 
 
 cdef double LATEST_VERDICT = 0.5  # of the budget; the rest is enough to get out of a jam
@@ -222,7 +230,7 @@ cdef double NEWS = 1e-9  # of the whole fall; a verdict that gains less has only
 
 
 cdef void give_verdict(Search* search, Explorer* explorer) noexcept nogil:
-    """A descent jams on rough ground, so a search ends there only as a local run would."""
+    """A search ends on a doubtful point only as a local run would."""
     cdef Evaluator* evaluator = explorer.evaluator
     cdef Ledger* overall = evaluator.overall
     cdef Local local = Local(
