@@ -97,11 +97,25 @@ def test_a_blind_start_in_a_box(name, count):
 def test_components_move_in_lanes_too():
     shape = SHAPES["five peaks"]
     truth, y = shape.draw(np.random.default_rng(1))
-    with Optimizer(bounds=shape.box, residuals=True, concurrency=4, max_evals=8000, rng=0) as run:
-        while not run.done:
-            for trial in run.ask():
-                run.tell(trial, peaks(shape.x, *trial.x) - y)
-    assert run.result.fun < np.sum((peaks(shape.x, *truth) - y) ** 2)
+    target = np.sum((peaks(shape.x, *truth) - y) ** 2)
+
+    def calls(seed):
+        with Optimizer(
+            bounds=shape.box,
+            residuals=True,
+            concurrency=4,
+            target=target,
+            max_evals=16000,
+            rng=seed,
+        ) as run:
+            while not run.done:
+                for trial in run.ask():
+                    run.tell(trial, peaks(shape.x, *trial.x) - y)
+        assert run.result.fun <= target
+        return run.result.nfev
+
+    # About one run in a hundred takes more, and rounding decides which.
+    assert np.median([calls(seed) for seed in range(5)]) < 8000
 
 
 def test_a_search_for_a_fit_with_nothing_linear_goes_on():
