@@ -12,7 +12,7 @@ import numpy as np
 
 from bench.counter import Counter, Finished
 from bench.sets import SETS
-from bench.solvers import get_solver
+from bench.solvers import LEAKY, get_solver
 from bench.task import Problems, Run, Task
 
 
@@ -70,8 +70,7 @@ def run_job(job: Job) -> Run:
 
 def run_jobs(jobs: Sequence[Job], processes: int) -> Iterator[Run]:
     """Yield the runs in the order of the jobs."""
-    if any(job.solver == "BiteOpt" for job in jobs):
-        # It loses about a kilobyte on each call, which only the end of its process gives back.
+    if any(job.solver in LEAKY for job in jobs):
         with Pool(processes, maxtasksperchild=1) as fresh_processes:
             yield from fresh_processes.imap(run_job, jobs)
     elif processes == 1:

@@ -26,6 +26,8 @@ GLOBAL_SOLVERS = {
     "ARRDE": "minion:arrde",
     "L-SRTDE": "minion:lsrtde",
 }
+# It loses about a kilobyte on each call, which only the end of its process gives back.
+LEAKY = {"BiteOpt"}
 
 LOCAL_SOLVERS = {
     OURS: "ours:descend",
