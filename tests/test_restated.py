@@ -38,6 +38,8 @@ def test_generated_cases_end_at_a_minimum_and_say_so(form):
         pytest.param("origin", 107045, id="a saddle too flat for the pushes"),
         pytest.param("degenerate", 106266, id="a saddle on a constraint"),
         pytest.param("dependent", 193, id="checks that allow for too much of the fall"),
+        pytest.param("repeated", 3139851, id="lower ground far beyond the scales"),
+        pytest.param("dependent", 3138960, id="slopes that cancel in single precision"),
         pytest.param("boxed", 233, id="the interior point among the last digits of x"),
         pytest.param("boxed", 156, id="the interior point from a far start"),
     ],
@@ -203,6 +205,62 @@ def test_a_curved_constraint_far_from_the_origin(origin, kind, exact):
     )
     assert result.success
     assert result.fun == pytest.approx(-2, abs=1e-9 + 50 * np.spacing(origin))
+
+
+def solve_on_paraboloid(units, start, kind, exact, seed):
+    """The result of a bowl on a curved constraint, and its error in the units."""
+    rng = np.random.default_rng(seed)
+    centre, tilt = rng.normal(size=len(units)), rng.normal(size=len(units) - 1) / 2
+
+    def margin(x):
+        z = x / units - centre
+        return z[-1] - z[:-1] @ (tilt + 0.05 * z[:-1])
+
+    def normal(x):
+        return np.append(-tilt - 0.1 * (x / units - centre)[:-1], 1) / units
+
+    def height(x):
+        return 0.3 + np.sum((x / units - centre)[:-1] ** 2) + margin(x)
+
+    def slopes(x):
+        return np.append(2 * (x / units - centre)[:-1], 0) / units + normal(x)
+
+    result = minimize_local(
+        height,
+        start * units,
+        jac=slopes if exact else None,
+        constraints={"type": kind, "fun": margin} | ({"jac": normal} if exact else {}),
+        rng=seed,
+    )
+    return result, np.abs(result.x / units - centre).max()
+
+
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize(
+    ("units", "start"),
+    [
+        ([1e12, 1e12, 1e12], [0, 0, 0]),
+        ([1e13, 1e13, 1e13], [0, 0, 1]),
+        ([1e13, 1e13, 1e13], [1, 0, 0]),
+        ([1e2, 1e11, 1e4], [1, 0, 1]),
+    ],
+)
+def test_vast_units_that_a_start_at_zero_does_not_show(units, start, exact, kind):
+    for seed in range(5):
+        result, error = solve_on_paraboloid(np.array(units), np.array(start), kind, exact, seed)
+        assert result.success
+        assert error < 1e-4
+
+
+@pytest.mark.parametrize(
+    "violation",
+    [lambda x: 1.0, lambda x: 1 + x @ x, lambda x: 2 + np.tanh(1e-9 * x[0]), lambda x: 1e9 + x @ x],
+)
+def test_a_faint_slope_of_the_violation_may_lead_nowhere(violation):
+    never = {"type": "ineq", "fun": lambda x: -violation(x)}
+    result = minimize_local(lambda x: np.sin(x[1]), [0.0, 0.0], constraints=never, rng=0)
+    assert result.status == Status.INFEASIBLE
 
 
 def test_the_result_does_not_use_up_the_tolerances_that_a_far_start_gave():

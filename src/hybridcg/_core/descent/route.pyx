@@ -17,7 +17,9 @@ from hybridcg._core.descent.models.interior_point cimport interior_point_model
 from hybridcg._core.descent.models.lagrangian cimport lagrangian_model
 from hybridcg._core.descent.models.quasi_newton cimport quasi_newton_model
 from hybridcg._core.descent.models.sqp cimport sqp_model
-from hybridcg._core.descent.scaling cimport scale_by_widths, size_by_start, stiffen_objective
+from hybridcg._core.descent.scaling cimport (
+    scale_by_widths, size_by_start, stiffen_objective, widen_scales,
+)
 from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, OUTDONE, Model, Outcome, Stepper,
@@ -232,6 +234,12 @@ cdef Outcome descend_further(Descent* descent, double first_length) noexcept nog
         ask_for_growth(gate.merit, PENALTY_GROWTH)
         start = descent.bound_end
     copy(gate.n, descent.stepper.x, start)
+    copy(gate.n, descent.stepper.start, descent.bound_end)
+    # But lower ground that is very far off shows that the scales were no units.
+    if widen_scales(&descent.stepper):
+        choose_merit(descent)
+        place_start(descent, start, INFINITY, NULL, first_length)
+        return follow_models(descent, 0, False, NULL)
     copy(gate.n, descent.stepper.start, start)
     return follow_models(descent, descent.row, True, NULL)
 

@@ -9,7 +9,7 @@ from hybridcg._core.descent.differences.engine cimport CENTRAL
 from hybridcg._core.descent.differences.gradient_check cimport contradicts_gradient
 from hybridcg._core.descent.stepper cimport Outcome, Stepper, margin
 from hybridcg._core.evaluation.evaluator cimport evaluate
-from hybridcg._core.evaluation.gate cimport Evaluator
+from hybridcg._core.evaluation.gate cimport Evaluator, is_penalized
 
 
 # What a global search wants of a descent.
@@ -59,8 +59,11 @@ cdef inline bint has_lower_probe(const Stepper* stepper) noexcept nogil:
 
 cdef inline bint gradient_is_refuted(Descent* descent) noexcept nogil:
     cdef Stepper* stepper = &descent.stepper
+    cdef const double* terms = NULL
+    if is_penalized(stepper.evaluator):  # the slopes of f cancel those of the constraints
+        terms = stepper.linearization.gradient
     if not contradicts_gradient(
-        stepper.evaluator, descent.random, stepper.x, stepper.value, stepper.gradient,
+        stepper.evaluator, descent.random, stepper.x, stepper.value, stepper.gradient, terms,
         stepper.differences.typical, stepper.differences.measured_noise,
         stepper.ray.gradient, stepper.ray.x,
     ):

@@ -163,6 +163,10 @@ cdef inline double margin(const Stepper* stepper) noexcept nogil:
     return larger(DEVIATIONS * noise_level(&stepper.differences), stepper.trifle)
 
 
+cdef inline bint has_not_fallen(const Stepper* stepper) noexcept nogil:
+    return whole_fall(stepper) <= margin(stepper)
+
+
 cdef inline double resolution(const Stepper* stepper) noexcept nogil:
     """The same for two values alone. Kinks blur differences, and so widen only the margin."""
     cdef const Differences* differences = &stepper.differences

@@ -10,6 +10,7 @@ from hybridcg._core.base.status cimport (
     CALLBACK_STOP, CONVERGED, INFEASIBLE, MAX_ITER, NO_FINITE_VALUE, RUNNING, STUCK, UNBOUNDED,
     WRONG_GRADIENT, Status,
 )
+from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport reserve
 from hybridcg._core.descent.route cimport (
     descend, descend_afresh, descend_further, keep_derivatives, may_go_further, open_descent,
@@ -86,6 +87,39 @@ cdef bint finds_feasible_point(const Local* local) noexcept nogil:
             return True
         length *= KICK_GROWTH
     return False
+
+
+cdef double FAINT_GAIN = 1e-6  # of the violation; a descent follows a slope that gives more
+cdef double STRIDE_GROWTH = 10
+cdef int MOST_STRIDDEN_AXES = 32
+
+
+cdef bint follows_faint_slope(const Local* local, int64_t i, double stride) noexcept nogil:
+    cdef const Ledger* ledger = local.evaluator.ledger
+    cdef double* point = local.descent.sizes
+    cdef double before, first = stride
+    while True:
+        before = ledger.best.violation
+        copy(local.evaluator.n, point, ledger.best_x)
+        point[i] += stride
+        evaluate(local.evaluator, point, NULL)
+        if not ledger.best.violation < before:
+            return False
+        if ledger.best.violation < (1 - FAINT_GAIN) * before:
+            return stride != first
+        stride *= STRIDE_GROWTH
+
+
+cdef bint outgrows_scales(const Local* local) noexcept nogil:
+    """A start at 0 tells nothing of the units. In vast ones the violation only seems stationary."""
+    cdef bint has_outgrown = False
+    cdef double size
+    cdef int64_t i
+    for i in range(min(local.evaluator.n, MOST_STRIDDEN_AXES)):
+        size = size_or_one(local.start[i])
+        if follows_faint_slope(local, i, size) or follows_faint_slope(local, i, -size):
+            has_outgrown = True
+    return has_outgrown
 
 
 cdef inline bint has_seen_lower(const Descent* descent) noexcept nogil:
@@ -176,7 +210,7 @@ cdef Status judge_descent(const Local* local, Outcome outcome) noexcept nogil:
     if not running(local.evaluator):
         return RUNNING
     if ledger.best.violation > 0 and outcome != GRADIENT_REFUTED:
-        return RUNNING if finds_feasible_point(local) else INFEASIBLE
+        return RUNNING if finds_feasible_point(local) or outgrows_scales(local) else INFEASIBLE
     if outcome != CUT_SHORT:
         outcome = judge_end(local, outcome)
     if outcome == AT_MINIMUM:

@@ -8,7 +8,7 @@ from hybridcg._core.base.status cimport CONVERGED, RUNNING, UNBOUNDED, WRONG_GRA
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace, reserve
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, Stepper, margin, whole_fall,
+    AT_IRREGULARITY, AT_MINIMUM, CUT_SHORT, Stepper, has_not_fallen,
 )
 from hybridcg._core.escapes.components cimport components_escape
 from hybridcg._core.escapes.coordinates cimport coordinates_escape
@@ -203,7 +203,7 @@ cdef inline bint is_end_in_doubt(const Explorer* explorer) noexcept nogil:
     """A descent jams on rough ground, and one that has not left its start may be on a saddle."""
     cdef const Stepper* stepper = &explorer.descent.stepper
     return explorer.outcome == AT_IRREGULARITY or (
-        explorer.outcome == AT_MINIMUM and whole_fall(stepper) <= margin(stepper)
+        explorer.outcome == AT_MINIMUM and has_not_fallen(stepper)
     )
 
 

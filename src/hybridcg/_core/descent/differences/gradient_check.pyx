@@ -34,20 +34,23 @@ cdef double NOISE_MARGIN = 10  # in deviations
 cdef double TELLING_ERROR = 100  # in such margins; a smaller error is too rough to compare
 cdef double AGREEMENT = 0.1  # relative; a smaller error does not mislead a descent
 cdef double ROUNDING = 100  # in ε·f; what a long sum may lose
+cdef double TERM_ROUNDING = 1e-6  # relative; they may have been computed in single precision
 cdef double STEADY_ERROR = 0.2  # relative change below which an error counts as the same
 cdef double SHRINKING_ERROR = 0.01  # relative; how nearly tenfold it must shrink to be curvature
 
 
 cdef bint contradicts_gradient(
     Evaluator* evaluator, Random* random, const double* x, double value, const double* gradient,
-    const double* typical, double noise, double* direction, double* point,
+    const double* terms, const double* typical, double noise, double* direction, double* point,
 ) noexcept nogil:
     cdef int64_t i, n = evaluator.n
-    cdef double move
+    cdef double move, cancelled = 0
     for i in range(n):
         move = LONGEST_STEP * larger(fabs(x[i]), typical[i] if typical != NULL else 1)
         move *= uniform_between(random, LEAST_WEIGHT, 1) * (-1 if gradient[i] > 0 else 1)
         direction[i] = 0 if is_blocked(evaluator.space, i, x[i], move) else move
+        if terms != NULL:
+            cancelled += TERM_ROUNDING * fabs(terms[i] * direction[i])
 
     # As the step shrinks tenfold, the error in the slope that a right gradient predicts shrinks
     # with it, in the end: x may have an offset far larger than the features of f. Only a wrong
@@ -59,7 +62,7 @@ cdef bint contradicts_gradient(
     while step > SHORTEST_STEP:
         error = error_at(evaluator, x, value, gradient, step, direction, point, &predicted)
         if step > ROUNDED_STEP or fabs(error * step) > TELLING_ERROR * blur:
-            if fabs(error * step) <= AGREEMENT * fabs(predicted) + blur:
+            if fabs(error * step) <= AGREEMENT * fabs(predicted) + cancelled * step + blur:
                 return False
         else:
             break

@@ -11,7 +11,7 @@ from hybridcg._core.descent.state cimport Descent, Goal, gradient_is_refuted, ha
 from hybridcg._core.descent.stepper cimport (
     ABANDONED, AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, AT_POLE, CUT_SHORT,
     GRADIENT_REFUTED, IN_KNOWN_BASIN, ON_ENDLESS_PLATEAU, UNDECIDED, Outcome, Stepper,
-    gradient_is_within, is_held, margin, slack_of, unblocked, whole_fall,
+    gradient_is_within, has_not_fallen, is_held, margin, slack_of, unblocked, whole_fall,
 )
 from hybridcg._core.descent.verdicts.recovery cimport adapt_to_roughness
 from hybridcg._core.descent.verdicts.survey cimport (
@@ -281,7 +281,7 @@ cdef Outcome check_end(
     if seen == LOWER_GROUND:
         return UNDECIDED
     # A run that has seen nothing but one value knows nothing of where a minimum is.
-    if seen == FEATURELESS and whole_fall(stepper) <= margin(stepper):
+    if seen == FEATURELESS and has_not_fallen(stepper):
         return ON_ENDLESS_PLATEAU
     if outcome == AT_IRREGULARITY or (
         not is_glance and (is_on_plateau(stepper) or rises_as_from_kink(stepper, descent.random))

@@ -7,10 +7,11 @@ from hybridcg._core.base.random cimport Random, random_sign, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled, copy, fill, greatest
 from hybridcg._core.descent.differences.engine cimport CENTRAL, Differences, least_step, size_of
 from hybridcg._core.descent.stepper cimport (
-    Stepper, is_held, margin, slack_of, unblocked, whole_fall,
+    Stepper, has_not_fallen, is_held, margin, slack_of, unblocked,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.gate cimport Incumbent, incumbent_of, is_penalized
+from hybridcg._core.evaluation.merit cimport Merit
 from hybridcg._core.evaluation.space cimport is_blocked
 
 # In sizes of the variables. The strides are short at first, since a dip is easily stepped over.
@@ -66,6 +67,9 @@ cdef inline bint slope_is_lost(const Stepper* stepper, double slope, double size
     return fabs(slope) * NEAR * size <= margin(stepper)
 
 
+cdef double STEADY_SLOPE = 0.5  # a relative change; at a minimum a probe changes it manifold
+
+
 cdef int64_t probe_flat_sizes(
     Stepper* stepper, Random* random, double* sizes, double distance, int sides
 ) noexcept nogil:
@@ -81,7 +85,10 @@ cdef int64_t probe_flat_sizes(
         fill(n, slopes, 0)
         evaluate(stepper.evaluator, probe, slopes)
         for i in range(n):
-            if sizes[i] > 0 and slope_is_lost(stepper, slopes[i], sizes[i]):
+            if sizes[i] > 0 and (
+                slope_is_lost(stepper, slopes[i], sizes[i])
+                or fabs(slopes[i] - stepper.gradient[i]) < STEADY_SLOPE * fabs(stepper.gradient[i])
+            ):
                 sizes[i] = -sizes[i]  # marked as flat
         distance = -distance
     for i in range(n):
@@ -96,7 +103,10 @@ cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) no
     for i in range(stepper.evaluator.n):
         sizes[i] = size_of(&stepper.differences, stepper.x, i)
         if stepper.exact:
-            sizes[i] *= slope_is_lost(stepper, stepper.gradient[i], sizes[i])
+            # The models for constraints also stop at a slope that is only small beside others.
+            sizes[i] *= slope_is_lost(stepper, stepper.gradient[i], sizes[i]) or (
+                is_penalized(stepper.evaluator) and not is_held(stepper, i)
+            )
         else:
             sizes[i] *= stepper.differences.scheme == CENTRAL and step_is_long(stepper, i)
         count += sizes[i] > 0
@@ -137,6 +147,18 @@ cdef double FAR_GROWTH = 10  # beyond it
 cdef double GENTLE_RISE = 7  # in tolerances; a parabola gives no more in one stride
 
 
+cdef double NEAR_GAP = 1e-4  # of the penalty; one more stride does not make the point remote
+
+
+cdef void walk_down(Stepper* stepper, double distance) noexcept nogil:
+    """As far as it falls, which shows the units to a model that does not measure them."""
+    cdef const Merit* merit = stepper.evaluator.merit
+    cdef double lowest = INFINITY
+    while stepper.ray.value < lowest and merit.gap <= NEAR_GAP * merit.penalty:
+        lowest, distance = stepper.ray.value, FAR_GROWTH * distance
+        look_at(stepper, distance, 0)
+
+
 cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
     cdef const Differences* differences = &stepper.differences
     cdef double tolerance = larger(margin(stepper), FLAT_CHANGE * fabs(stepper.value))
@@ -153,6 +175,9 @@ cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
         seen = look_at(stepper, far, tolerance)
         if seen == FEATURELESS:
             flat, far = far, (STRIDE_GROWTH if far < FARTHEST else FAR_GROWTH) * far + FIRST_STRIDE
+    if seen == LOWER_GROUND and is_penalized(stepper.evaluator):
+        walk_down(stepper, far)
+        return seen
     if stepper.ray.value - stepper.value < GENTLE_RISE * tolerance:
         return seen
     # A dip may lie at the foot of a steep rise.
@@ -184,7 +209,7 @@ cdef Surroundings look_outward(Stepper* stepper, Random* random, double* sizes) 
     cdef Surroundings seen = FEATURELESS if count == n else NOTHING_LOWER
     cdef Surroundings along
     cdef double largest = greatest(n, stepper.x)
-    cdef double least_reach = REACH_FROM_START if whole_fall(stepper) <= margin(stepper) else 1
+    cdef double least_reach = REACH_FROM_START if has_not_fallen(stepper) else 1
     for i in range(n):
         if sizes[i] > 0 and axes < MOST_WALKED_AXES and seen != LOWER_GROUND:
             axes += 1

@@ -163,7 +163,7 @@ cdef bint has_wrong_gradient(Iterate* iterate) noexcept nogil:
     evaluate(iterate.evaluator, iterate.x, iterate.previous_gradient)  # with nothing held at zero
     return contradicts_gradient(
         iterate.evaluator, iterate.random, iterate.x, iterate.value, iterate.previous_gradient,
-        NULL, 0, ray.gradient, ray.x,
+        NULL, NULL, 0, ray.gradient, ray.x,
     )
 
 
