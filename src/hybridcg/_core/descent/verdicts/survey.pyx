@@ -1,5 +1,5 @@
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, copysign, fabs
 from libc.stdint cimport int64_t
 
 from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller
@@ -67,6 +67,12 @@ cdef inline bint slope_is_lost(const Stepper* stepper, double slope, double size
     return fabs(slope) * NEAR * size <= margin(stepper)
 
 
+cdef inline bint has_room_downhill(const Stepper* stepper, int64_t i, double size) noexcept nogil:
+    """An interior point leaves variables just short of the bounds that hold them."""
+    cdef double move = copysign(NEAR * size, -stepper.gradient[i])
+    return not is_blocked(stepper.evaluator.space, i, stepper.x[i] + move, move)
+
+
 cdef double STEADY_SLOPE = 0.5  # a relative change; at a minimum a probe changes it manifold
 
 
@@ -105,7 +111,7 @@ cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) no
         if stepper.exact:
             # The models for constraints also stop at a slope that is only small beside others.
             sizes[i] *= slope_is_lost(stepper, stepper.gradient[i], sizes[i]) or (
-                is_penalized(stepper.evaluator) and not is_held(stepper, i)
+                is_penalized(stepper.evaluator) and has_room_downhill(stepper, i, sizes[i])
             )
         else:
             sizes[i] *= stepper.differences.scheme == CENTRAL and step_is_long(stepper, i)
