@@ -106,12 +106,14 @@ cdef int64_t probe_flat_sizes(
 cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) noexcept nogil:
     """Gives the size of each flat variable, 0 for the others, and returns how many are flat."""
     cdef int64_t i, count = 0
+    # The models for constraints also stop at a slope that is only small beside others. Beside a
+    # kink, a steady slope is no sign of that.
+    cdef bint may_overlook = is_penalized(stepper.evaluator) and not stepper.is_kinked
     for i in range(stepper.evaluator.n):
         sizes[i] = size_of(&stepper.differences, stepper.x, i)
         if stepper.exact:
-            # The models for constraints also stop at a slope that is only small beside others.
             sizes[i] *= slope_is_lost(stepper, stepper.gradient[i], sizes[i]) or (
-                is_penalized(stepper.evaluator) and has_room_downhill(stepper, i, sizes[i])
+                may_overlook and has_room_downhill(stepper, i, sizes[i])
             )
         else:
             sizes[i] *= stepper.differences.scheme == CENTRAL and step_is_long(stepper, i)
