@@ -207,7 +207,7 @@ def test_a_curved_constraint_far_from_the_origin(origin, kind, exact):
     assert result.fun == pytest.approx(-2, abs=1e-9 + 50 * np.spacing(origin))
 
 
-def solve_on_paraboloid(units, start, kind, exact, seed):
+def solve_on_paraboloid(units, start, kind, exact, seed, **options):
     """The result of a bowl on a curved constraint, and its error in the units."""
     rng = np.random.default_rng(seed)
     centre, tilt = rng.normal(size=len(units)), rng.normal(size=len(units) - 1) / 2
@@ -231,6 +231,7 @@ def solve_on_paraboloid(units, start, kind, exact, seed):
         jac=slopes if exact else None,
         constraints={"type": kind, "fun": margin} | ({"jac": normal} if exact else {}),
         rng=seed,
+        **options,
     )
     return result, np.abs(result.x / units - centre).max()
 
@@ -251,6 +252,33 @@ def test_vast_units_that_a_start_at_zero_does_not_show(units, start, exact, kind
         result, error = solve_on_paraboloid(np.array(units), np.array(start), kind, exact, seed)
         assert result.success
         assert error < 1e-4
+
+
+def draw_hidden_units(n, seed):
+    """Units from 1 to 1e12, and a start that is 0 in two thirds of the variables."""
+    rng = np.random.default_rng([seed, n])
+    return 10 ** rng.uniform(0, 12, n), rng.normal(size=n) * (rng.random(n) < 1 / 3)
+
+
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("has_bounds", [False, True])
+def test_mixed_units_that_the_start_does_not_show(has_bounds, exact, kind):
+    for seed in range(60):
+        units, start = draw_hidden_units(3 + seed % 5, seed)
+        bounds = [(-20 * unit, None) for unit in units] if has_bounds else None
+        result, error = solve_on_paraboloid(units, start, kind, exact, seed, bounds=bounds)
+        assert result.success, seed
+        assert error < 1e-3, seed
+
+
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+def test_mixed_units_among_dozens_of_variables(kind):
+    for seed in range(3):
+        units, start = draw_hidden_units(40, seed)
+        result, error = solve_on_paraboloid(units, start, kind, True, seed, max_evals=3000)
+        assert result.success
+        assert error < 1e-3
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from hybridcg._core.descent.scaling cimport scale_by_start
 from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport (
     ABANDONED, AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, GRADIENT_REFUTED,
-    GUESSED, IN_KNOWN_BASIN, OUTDONE, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED, Model, Outcome,
-    Stepper, knowledge_of, restart_progress,
+    GUESSED, IN_KNOWN_BASIN, OUTDONE, OUTGROWN, TO_CHECK, TO_EXPLORE, TO_PRECISION, UNDECIDED,
+    Model, Outcome, Stepper, knowledge_of, restart_progress, way_come,
 )
 from hybridcg._core.descent.verdicts.recovery cimport recover
 from hybridcg._core.evaluation.evaluator cimport finish_iteration, is_blocked_by_constraint, running
@@ -19,6 +19,7 @@ from hybridcg._core.evaluation.trace cimport trace
 
 cdef const char* REASONS[CUT_SHORT + 1]
 REASONS[<int> OUTDONE] = "gave way to a quicker model"
+REASONS[<int> OUTGROWN] = "outgrew its scales"
 REASONS[<int> AT_MINIMUM] = "ended at a minimum"
 REASONS[<int> AT_IRREGULARITY] = "ended at a kink, at a wall or in noise"
 REASONS[<int> AT_LEAST_VIOLATION] = "found no way to meet the constraints"
@@ -26,6 +27,9 @@ REASONS[<int> IN_KNOWN_BASIN] = "fell into a known basin"
 REASONS[<int> ABANDONED] = "was too slow to reach the value sought"
 REASONS[<int> GRADIENT_REFUTED] = "found that the gradient contradicts the values"
 REASONS[<int> CUT_SHORT] = "was cut short by the end of the run"
+
+
+cdef double MOST_WAY = 1e3  # in scales; a Hessian that starts from them is a millionfold off
 
 
 cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
@@ -47,6 +51,8 @@ cdef Outcome iterate(Descent* descent, const Goal* goal) noexcept nogil:
         finish_iteration(stepper.evaluator)
         if stepper.value < descent.comeback:
             outcome = OUTDONE
+        elif descent.rescalings_left > 0 and way_come(stepper) > MOST_WAY:
+            outcome = OUTGROWN
     elif not is_last and running(stepper.evaluator):
         outcome = recover(descent, goal, not is_done)
     if is_last:

@@ -17,14 +17,13 @@ from hybridcg._core.descent.models.interior_point cimport interior_point_model
 from hybridcg._core.descent.models.lagrangian cimport lagrangian_model
 from hybridcg._core.descent.models.quasi_newton cimport quasi_newton_model
 from hybridcg._core.descent.models.sqp cimport sqp_model
-from hybridcg._core.descent.scaling cimport (
-    scale_by_widths, size_by_start, stiffen_objective, widen_scales,
-)
+from hybridcg._core.descent.scaling cimport scale_by_widths, size_by_start, stiffen_objective
 from hybridcg._core.descent.state cimport Descent, Goal
 from hybridcg._core.descent.stepper cimport (
-    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, OUTDONE, Model, Outcome, Stepper,
-    open_stepper, same_value, slack_of,
+    AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, CUT_SHORT, OUTDONE, OUTGROWN, Model, Outcome,
+    Stepper, open_stepper, same_value, slack_of,
 )
+from hybridcg._core.descent.units cimport has_gone_far, measure_units, pose_merit_on_the_way
 from hybridcg._core.descent.verdicts.kinks cimport open_bundle
 from hybridcg._core.evaluation.evaluator cimport evaluate, is_blocked_by_constraint
 from hybridcg._core.evaluation.gate cimport (
@@ -67,7 +66,7 @@ cdef void open_descent(
         )
         descent.bound_end = reserve_vector(workspace, n)
     descent.random, descent.falls, descent.futile_rounds = random, 0, 0
-    descent.has_jammed, descent.comeback = False, -INFINITY
+    descent.has_jammed, descent.comeback, descent.rescalings_left = False, -INFINITY, 0
     descent.end, descent.sizes = reserve_vector(workspace, n), reserve_vector(workspace, n)
     open_stepper(stepper, workspace, gate)
     if gate.merit != NULL and gate.constraints.are_grouped:
@@ -142,8 +141,33 @@ cdef Outcome run_past_trap(Descent* descent, bint needs_scales, const Goal* goal
         stiffen_objective(stepper)
         choose_merit(descent)
         outcome = run_model(descent, False, goal)
-        if outcome in (CUT_SHORT, OUTDONE) or descent.gate.ledger.best.violation == 0:
+        if outcome in (CUT_SHORT, OUTDONE, OUTGROWN) or descent.gate.ledger.best.violation == 0:
             break
+    return outcome
+
+
+cdef void start_in_units(Descent* descent, double first_length) noexcept nogil:
+    """Those that were just measured."""
+    choose_merit(descent)
+    place_start(descent, descent.stepper.x, INFINITY, descent.sizes, first_length)
+
+
+cdef int MOST_RESCALINGS = 5  # each gains three digits or more
+
+
+cdef Outcome run_in_units(Descent* descent, bint needs_scales, const Goal* goal) noexcept nogil:
+    """A model for constraints that has outgrown its scales starts again in measured ones."""
+    cdef Stepper* stepper = &descent.stepper
+    if goal == NULL and is_penalized(&descent.gate):
+        descent.rescalings_left = MOST_RESCALINGS
+    cdef Outcome outcome = run_past_trap(descent, needs_scales, goal)
+    while outcome == OUTGROWN:
+        descent.rescalings_left -= 1
+        pose_merit_on_the_way(stepper)
+        measure_units(stepper, descent.sizes)
+        start_in_units(descent, stepper.first_length)
+        outcome = run_past_trap(descent, False, goal)
+    descent.rescalings_left = 0
     return outcome
 
 
@@ -159,7 +183,7 @@ cdef Outcome follow_models(
     cdef const Linearization* linearization = descent.stepper.linearization
     install_model(descent, first_row)
     cdef int first = descent.row
-    cdef Outcome outcome = run_past_trap(descent, not has_scales, goal)
+    cdef Outcome outcome = run_in_units(descent, not has_scales, goal)
     cdef double part = FIRST_COMEBACK
     while outcome in (AT_IRREGULARITY, OUTDONE):
         if descent.stepper.value < descent.comeback:
@@ -170,7 +194,7 @@ cdef Outcome follow_models(
         elif TABLE[first].comes_back and descent.states[first] != NULL:
             descent.comeback = part * descent.stepper.value
         descent.has_handed_over |= outcome == AT_IRREGULARITY
-        outcome = run_past_trap(descent, False, goal)
+        outcome = run_in_units(descent, False, goal)
     descent.comeback = -INFINITY
     if is_blocked_by_constraint(gate):
         choose_merit(descent)
@@ -235,12 +259,11 @@ cdef Outcome descend_further(Descent* descent, double first_length) noexcept nog
         start = descent.bound_end
     copy(gate.n, descent.stepper.x, start)
     copy(gate.n, descent.stepper.start, descent.bound_end)
-    # But lower ground that is very far off shows that the scales were no units.
-    if widen_scales(&descent.stepper):
-        choose_merit(descent)
-        place_start(descent, start, INFINITY, NULL, first_length)
-        return follow_models(descent, 0, False, NULL)
-    copy(gate.n, descent.stepper.start, start)
+    # But lower ground that is far off may show that the scales were no units.
+    if has_gone_far(&descent.stepper) and measure_units(&descent.stepper, descent.sizes):
+        start_in_units(descent, first_length)
+        return follow_models(descent, 0, True, NULL)
+    copy(gate.n, descent.stepper.start, descent.stepper.x)
     return follow_models(descent, descent.row, True, NULL)
 
 

@@ -36,6 +36,7 @@ cdef struct Descent:
     int row  # of the model in use
     bint has_handed_over  # an earlier model has ended at an irregularity
     double comeback  # below this value the first model has another turn; −infinity for none
+    int rescalings_left  # while there are any, it ends once it has outgrown its scales
     Random* random
     Bundle bundle  # only with a gradient
 

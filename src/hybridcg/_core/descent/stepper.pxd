@@ -22,6 +22,7 @@ cdef enum Outcome:
     UNDECIDED
     STALLED  # and the model cannot tell why
     OUTDONE  # the next model will be quicker from here
+    OUTGROWN  # x has come so far that the scales were no units
     AT_MINIMUM
     AT_IRREGULARITY  # no way down was found, but f is not smooth here
     AT_LEAST_VIOLATION  # infeasible, and no step makes it less so

@@ -89,7 +89,7 @@ cdef bint finds_feasible_point(const Local* local) noexcept nogil:
     return False
 
 
-cdef double FAINT_GAIN = 1e-6  # of the violation; a descent follows a slope that gives more
+cdef double FAINT_GAIN = 1e-6  # of the violation; less is not worth another descent
 cdef double STRIDE_GROWTH = 10
 cdef int MOST_STRIDDEN_AXES = 32
 
@@ -97,21 +97,21 @@ cdef int MOST_STRIDDEN_AXES = 32
 cdef bint follows_faint_slope(const Local* local, int64_t i, double stride) noexcept nogil:
     cdef const Ledger* ledger = local.evaluator.ledger
     cdef double* point = local.descent.sizes
-    cdef double before, first = stride
-    while True:
-        before = ledger.best.violation
+    cdef double first = ledger.best.violation, last = INFINITY
+    cdef int strides = 0
+    while ledger.best.violation < last:
+        last = ledger.best.violation
         copy(local.evaluator.n, point, ledger.best_x)
         point[i] += stride
         evaluate(local.evaluator, point, NULL)
-        if not ledger.best.violation < before:
-            return False
-        if ledger.best.violation < (1 - FAINT_GAIN) * before:
-            return stride != first
+        strides += ledger.best.violation < last
         stride *= STRIDE_GROWTH
+    return strides > 1 and last < (1 - FAINT_GAIN) * first
 
 
 cdef bint outgrows_scales(const Local* local) noexcept nogil:
     """A start at 0 tells nothing of the units. In vast ones the violation only seems stationary."""
+    cdef const Ledger* ledger = local.evaluator.ledger
     cdef bint has_outgrown = False
     cdef double size
     cdef int64_t i
@@ -119,6 +119,8 @@ cdef bint outgrows_scales(const Local* local) noexcept nogil:
         size = size_or_one(local.start[i])
         if follows_faint_slope(local, i, size) or follows_faint_slope(local, i, -size):
             has_outgrown = True
+    if has_outgrown:
+        descend(local.descent, ledger.best_x, ledger.best_value, NULL, FIRST_LENGTH, NULL)
     return has_outgrown
 
 

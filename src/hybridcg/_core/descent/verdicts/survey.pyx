@@ -2,7 +2,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller
+from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
 from hybridcg._core.base.random cimport Random, random_sign, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled, copy, fill, greatest
 from hybridcg._core.descent.differences.engine cimport CENTRAL, Differences, least_step, size_of
@@ -11,7 +11,6 @@ from hybridcg._core.descent.stepper cimport (
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.gate cimport Incumbent, incumbent_of, is_penalized
-from hybridcg._core.evaluation.merit cimport Merit
 from hybridcg._core.evaluation.space cimport is_blocked
 
 # In sizes of the variables. The strides are short at first, since a dip is easily stepped over.
@@ -103,20 +102,34 @@ cdef int64_t probe_flat_sizes(
     return count
 
 
+cdef double MUCH = 100  # in margins; a predicted decrease that no error of differences explains
+
+
+cdef bint may_fall_further(const Stepper* stepper, int64_t i, double size) noexcept nogil:
+    """The models for constraints also stop at a slope that is only small beside others. Beside a
+    kink, a steady slope is no sign of that."""
+    if not is_penalized(stepper.evaluator) or stepper.is_kinked:
+        return False
+    return has_room_downhill(stepper, i, size) and (
+        stepper.exact
+        or square(stepper.gradient[i]) > MUCH * margin(stepper) * stepper.differences.curvature[i]
+    )
+
+
 cdef int64_t find_flat_sizes(Stepper* stepper, Random* random, double* sizes) noexcept nogil:
     """Gives the size of each flat variable, 0 for the others, and returns how many are flat."""
     cdef int64_t i, count = 0
-    # The models for constraints also stop at a slope that is only small beside others. Beside a
-    # kink, a steady slope is no sign of that.
-    cdef bint may_overlook = is_penalized(stepper.evaluator) and not stepper.is_kinked
+    cdef bint is_flat
+    if not stepper.exact and stepper.differences.scheme != CENTRAL:
+        fill(stepper.evaluator.n, sizes, 0)
+        return 0
     for i in range(stepper.evaluator.n):
         sizes[i] = size_of(&stepper.differences, stepper.x, i)
         if stepper.exact:
-            sizes[i] *= slope_is_lost(stepper, stepper.gradient[i], sizes[i]) or (
-                may_overlook and has_room_downhill(stepper, i, sizes[i])
-            )
+            is_flat = slope_is_lost(stepper, stepper.gradient[i], sizes[i])
         else:
-            sizes[i] *= stepper.differences.scheme == CENTRAL and step_is_long(stepper, i)
+            is_flat = step_is_long(stepper, i)
+        sizes[i] *= is_flat or may_fall_further(stepper, i, sizes[i])
         count += sizes[i] > 0
     cdef bint are_many = count > MOST_WALKED_AXES
     if stepper.exact and count > 0:
@@ -155,18 +168,6 @@ cdef double FAR_GROWTH = 10  # beyond it
 cdef double GENTLE_RISE = 7  # in tolerances; a parabola gives no more in one stride
 
 
-cdef double NEAR_GAP = 1e-4  # of the penalty; one more stride does not make the point remote
-
-
-cdef void walk_down(Stepper* stepper, double distance) noexcept nogil:
-    """As far as it falls, which shows the units to a model that does not measure them."""
-    cdef const Merit* merit = stepper.evaluator.merit
-    cdef double lowest = INFINITY
-    while stepper.ray.value < lowest and merit.gap <= NEAR_GAP * merit.penalty:
-        lowest, distance = stepper.ray.value, FAR_GROWTH * distance
-        look_at(stepper, distance, 0)
-
-
 cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
     cdef const Differences* differences = &stepper.differences
     cdef double tolerance = larger(margin(stepper), FLAT_CHANGE * fabs(stepper.value))
@@ -175,17 +176,18 @@ cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
     cdef double farthest = FARTHEST * larger(
         reach, smaller(differences.measured_noise / differences.rounding, 1 / DBL_EPSILON)
     )
-    cdef double flat = 0, far = FIRST_STRIDE, middle
+    cdef double flat = 0, far = FIRST_STRIDE, last = stepper.value, middle
     cdef Surroundings seen = FEATURELESS
+    cdef bint is_sinking = False
     while seen == FEATURELESS:
-        if far > farthest or is_past_bounds(stepper, flat):
+        if (far > farthest and not is_sinking) or is_past_bounds(stepper, flat):
             return FEATURELESS
         seen = look_at(stepper, far, tolerance)
+        # A fall that the slack of the constraints hides is followed for as long as it goes on.
+        is_sinking = stepper.ray.value < last - (tolerance - slack_of(stepper))
+        last = stepper.ray.value
         if seen == FEATURELESS:
             flat, far = far, (STRIDE_GROWTH if far < FARTHEST else FAR_GROWTH) * far + FIRST_STRIDE
-    if seen == LOWER_GROUND and is_penalized(stepper.evaluator):
-        walk_down(stepper, far)
-        return seen
     if stepper.ray.value - stepper.value < GENTLE_RISE * tolerance:
         return seen
     # A dip may lie at the foot of a steep rise.
