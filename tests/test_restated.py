@@ -273,10 +273,10 @@ def test_mixed_units_that_the_start_does_not_show(has_bounds, exact, kind):
 
 
 @pytest.mark.parametrize("kind", ["eq", "ineq"])
-def test_mixed_units_among_dozens_of_variables(kind):
+def test_a_hundred_mixed_units_cost_a_few_values_each(kind):
     for seed in range(3):
-        units, start = draw_hidden_units(40, seed)
-        result, error = solve_on_paraboloid(units, start, kind, True, seed, max_evals=3000)
+        units, start = draw_hidden_units(100, seed)
+        result, error = solve_on_paraboloid(units, start, kind, True, seed, max_evals=1600)
         assert result.success
         assert error < 1e-3
 

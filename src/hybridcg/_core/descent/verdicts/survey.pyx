@@ -176,7 +176,7 @@ cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
     cdef double farthest = FARTHEST * larger(
         reach, smaller(differences.measured_noise / differences.rounding, 1 / DBL_EPSILON)
     )
-    cdef double flat = 0, far = FIRST_STRIDE, last = stepper.value, middle
+    cdef double flat = 0, far = FIRST_STRIDE, lowest = stepper.value, middle
     cdef Surroundings seen = FEATURELESS
     cdef bint is_sinking = False
     while seen == FEATURELESS:
@@ -184,8 +184,8 @@ cdef Surroundings walk(Stepper* stepper, double reach) noexcept nogil:
             return FEATURELESS
         seen = look_at(stepper, far, tolerance)
         # A fall that the slack of the constraints hides is followed for as long as it goes on.
-        is_sinking = stepper.ray.value < last - (tolerance - slack_of(stepper))
-        last = stepper.ray.value
+        is_sinking = stepper.ray.value < lowest - (tolerance - slack_of(stepper))
+        lowest = smaller(lowest, stepper.ray.value)
         if seen == FEATURELESS:
             flat, far = far, (STRIDE_GROWTH if far < FARTHEST else FAR_GROWTH) * far + FIRST_STRIDE
     if stepper.ray.value - stepper.value < GENTLE_RISE * tolerance:
