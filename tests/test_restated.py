@@ -40,6 +40,8 @@ def test_generated_cases_end_at_a_minimum_and_say_so(form):
         pytest.param("dependent", 193, id="checks that allow for too much of the fall"),
         pytest.param("repeated", 3139851, id="lower ground far beyond the scales"),
         pytest.param("dependent", 3138960, id="slopes that cancel in single precision"),
+        pytest.param("kinked", 3156644, id="a sampler that never gets back to the end"),
+        pytest.param("kinked", 3152893, id="the same between two wells"),
         pytest.param("boxed", 233, id="the interior point among the last digits of x"),
         pytest.param("boxed", 156, id="the interior point from a far start"),
     ],

@@ -113,11 +113,8 @@ cdef void run_until_settled(Sampler* sampler, const Check* check) noexcept nogil
 
 
 cdef inline bint has_missed_end(const Sampler* sampler, const Check* check) noexcept nogil:
-    """Then it vouches for nothing. A diagonal one never does; and under constraints a fresh descent
-    follows, which is cheaper than another run."""
-    return can_vouch(sampler) and not is_penalized(sampler.evaluator) and (
-        sampler.best_value > check.returned
-    )
+    """Then it vouches for nothing. A diagonal one never does."""
+    return can_vouch(sampler) and sampler.best_value > check.returned
 
 
 cdef double REWIDENING = 1e4  # lifts the values well above their rounding, at a small cost
@@ -128,6 +125,8 @@ cdef void run_until_back(Sampler* sampler, const Check* check) noexcept nogil:
     slope. At a greater spread the same shape shows it."""
     cdef double before = INFINITY
     run_until_settled(sampler, check)
+    if is_penalized(sampler.evaluator):  # along a stiff penalty that would use up the budget
+        return
     while running(sampler.evaluator) and has_missed_end(sampler, check) and (
         sampler.extent < SHRUNK and sampler.best_value < before - check.worth
     ):
