@@ -293,6 +293,14 @@ def test_a_faint_slope_of_the_violation_may_lead_nowhere(violation):
     assert result.status == Status.INFEASIBLE
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_feasible_point_that_the_last_look_finds_is_taken_up(seed):
+    slit = {"type": "ineq", "fun": lambda x: 1.0 if abs(x[0] - 1) < 1e-3 else -1.0}
+    result = minimize_local(lambda x: x @ x, [0.0, 0.0], constraints=slit, rng=seed)
+    assert result.success
+    assert result.x == pytest.approx([0.999, 0], abs=1e-5)
+
+
 def test_the_result_does_not_use_up_the_tolerances_that_a_far_start_gave():
     result = minimize_local(
         lambda x: (x - 1e6).sum(),

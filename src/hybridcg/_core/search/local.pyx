@@ -106,7 +106,7 @@ cdef bint follows_faint_slope(const Local* local, int64_t i, double stride) noex
         evaluate(local.evaluator, point, NULL)
         strides += ledger.best.violation < last
         stride *= STRIDE_GROWTH
-    return strides > 1 and last < (1 - FAINT_GAIN) * first
+    return last == 0 or (strides > 1 and last < (1 - FAINT_GAIN) * first)
 
 
 cdef bint outgrows_scales(const Local* local) noexcept nogil:
