@@ -6,17 +6,12 @@ from hybridcg._core.base.numeric cimport clamp, larger, smaller
 from hybridcg._core.base.rows cimport Row, column_of
 from hybridcg._core.base.vectors cimport copy, fill
 from hybridcg._core.descent.differences.engine cimport Differences
-from hybridcg._core.descent.stepper cimport Stepper
+from hybridcg._core.descent.stepper cimport Stepper, box_width
 from hybridcg._core.evaluation.constraints cimport Constraints, row_of
 from hybridcg._core.evaluation.gate cimport is_constrained, is_penalized
-from hybridcg._core.evaluation.space cimport lower_bound, upper_bound
 
 cdef enum:
     MOST_SAMPLED_VARIABLES = 1000
-
-
-cdef inline double box_width(const Stepper* stepper, int64_t i) noexcept nogil:
-    return upper_bound(stepper.evaluator.space, i) - lower_bound(stepper.evaluator.space, i)
 
 
 cdef void discount_offsets(

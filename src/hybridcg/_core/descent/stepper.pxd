@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport larger
+from hybridcg._core.base.numeric cimport larger, square
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.base.workspace cimport Workspace
 from hybridcg._core.descent.constrained.linearization cimport Linearization, set_tolerances
@@ -164,6 +164,17 @@ cdef inline double margin(const Stepper* stepper) noexcept nogil:
     return larger(DEVIATIONS * noise_level(&stepper.differences), stepper.trifle)
 
 
+cdef inline double clear_decrease(const Stepper* stepper) noexcept nogil:
+    """One that no error of a model or of differences explains."""
+    cdef double MARGINS = 100
+    return MARGINS * margin(stepper)
+
+
+cdef inline bint falls_along(const Stepper* stepper, int64_t i, double least) noexcept nogil:
+    """By the parabola that central differences have measured on that axis."""
+    return square(stepper.gradient[i]) > least * stepper.differences.curvature[i]
+
+
 cdef inline bint has_not_fallen(const Stepper* stepper) noexcept nogil:
     return whole_fall(stepper) <= margin(stepper)
 
@@ -197,6 +208,10 @@ cdef inline double same_value(const Stepper* stepper) noexcept nogil:
 
 cdef inline Knowledge knowledge_of(const Stepper* stepper) noexcept nogil:
     return stepper.model.knowledge(stepper)
+
+
+cdef inline double box_width(const Stepper* stepper, int64_t i) noexcept nogil:
+    return upper_bound(stepper.evaluator.space, i) - lower_bound(stepper.evaluator.space, i)
 
 
 cdef inline double unblocked(const Stepper* stepper, int64_t i, double move) noexcept nogil:

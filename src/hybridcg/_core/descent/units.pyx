@@ -5,10 +5,9 @@ from hybridcg._core.base.numeric cimport clamp, larger, smaller, square
 from hybridcg._core.base.vectors cimport copy
 from hybridcg._core.descent.constrained.linearization cimport mean_slope, pose_merit
 from hybridcg._core.descent.differences.engine cimport size_of
-from hybridcg._core.descent.stepper cimport Stepper, here_of, unblocked, way_come
+from hybridcg._core.descent.stepper cimport Stepper, box_width, here_of, unblocked, way_come
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.history cimport fall_to
-from hybridcg._core.evaluation.space cimport Space, lower_bound, upper_bound
 
 cdef double FAR = 0.03  # in sizes; less than the first stride of a walk
 
@@ -37,9 +36,8 @@ cdef int MOST_PROBES = 12
 
 cdef double measure_unit(Stepper* stepper, int64_t i, double level, double change) noexcept nogil:
     """The distance over which a parabola would give this change from the level."""
-    cdef const Space* space = stepper.evaluator.space
     cdef double known = larger(stepper.scale[i], fabs(stepper.x[i] - stepper.start[i]))
-    cdef double widest = upper_bound(space, i) - lower_bound(space, i)
+    cdef double widest = box_width(stepper, i)
     cdef double ratio, unit = smaller(known, widest), too_short = 0, too_long = INFINITY
     if not 0 < change < INFINITY:
         return known

@@ -18,8 +18,8 @@ from hybridcg._core.descent.differences.engine cimport CENTRAL, FORWARD, Differe
 from hybridcg._core.descent.samples cimport try_point
 from hybridcg._core.descent.stepper cimport (
     AT_IRREGULARITY, AT_LEAST_VIOLATION, AT_MINIMUM, STALLED, TO_EXPLORE, TO_PRECISION, UNDECIDED,
-    Outcome, Stepper, direction_length, gradient_is_within, here_of, margin, return_to_start,
-    same_value, slack_of, way_come,
+    Outcome, Stepper, clear_decrease, direction_length, falls_along, gradient_is_within, here_of,
+    return_to_start, same_value, slack_of, way_come,
 )
 from hybridcg._core.evaluation.sample cimport Sample
 
@@ -127,19 +127,15 @@ cdef double stationarity(const Stepper* stepper) noexcept nogil:
     return left / greatest(n, sqp.subproblem.gradient) if left > 0 else 0
 
 
-cdef double MUCH = 100  # in margins; a predicted decrease that no error of differences explains
-
-
 cdef bint falls_along_an_axis(const Stepper* stepper) noexcept nogil:
     """By the measured curvature, which holds for a variable whose scale is far too small too."""
-    cdef double least = MUCH * margin(stepper) + slack_of(stepper)
+    cdef double least = clear_decrease(stepper) + slack_of(stepper)
     cdef int64_t i
     if stepper.differences.scheme != CENTRAL or stepper.gtol >= 0:
         return False
     for i in range(stepper.evaluator.n):
-        if square(stepper.gradient[i]) > least * stepper.differences.curvature[i]:
-            if not is_on_bound(stepper, i):
-                return True
+        if falls_along(stepper, i, least) and not is_on_bound(stepper, i):
+            return True
     return False
 
 

@@ -18,8 +18,8 @@ from hybridcg._core.descent.differences.noise cimport Roughness, measure_roughne
 from hybridcg._core.descent.state cimport Descent, Goal, gradient_is_refuted, has_lower_probe
 from hybridcg._core.descent.stepper cimport (
     ABANDONED, AT_IRREGULARITY, AT_MINIMUM, GRADIENT_REFUTED, GUESSED, LEARNT, STALLED, UNDECIDED,
-    Outcome, Stepper, direction_length, is_held, knowledge_of, margin, step_is_negligible,
-    whole_fall,
+    Outcome, Stepper, clear_decrease, direction_length, is_held, knowledge_of, margin,
+    step_is_negligible, whole_fall,
 )
 from hybridcg._core.descent.verdicts.kinks cimport combine_gradients, turn_kinked
 from hybridcg._core.evaluation.gate cimport is_penalized
@@ -113,7 +113,6 @@ cdef Outcome judge_kink(Descent* descent) noexcept nogil:
 # Of |f| and of the whole fall: noise above both is not the rounding of double precision.
 cdef double REAL_NOISE = 1e-12
 cdef double REAL_NOISE_IN_FALLS = 1e-14
-cdef double MUCH = 100  # in margins; a predicted decrease that no error of the model explains
 
 
 cdef double STEEP = 0.01  # of the mean slope of the descent; at a smooth minimum far less is left
@@ -133,7 +132,7 @@ cdef bint is_still_steep(const Descent* descent) noexcept nogil:
         if not is_held(stepper, i):
             way = larger(fabs(stepper.x[i] - stepper.start[i]), least * stepper.scale[i])
             fall += fabs(stepper.gradient[i]) * way
-    return fall > STEEP * whole_fall(stepper) + MUCH * margin(stepper)
+    return fall > STEEP * whole_fall(stepper) + clear_decrease(stepper)
 
 
 cdef double LOST_STEP = 1e-13  # in scales
@@ -143,7 +142,7 @@ cdef double NOTABLE_GAIN = 1e-4  # of the whole fall
 cdef inline bint has_outrun_scales(const Stepper* stepper) noexcept nogil:
     """As on the way into a pole or a narrow well, which the checks tell apart."""
     return 0 < stepper.length < LOST_STEP and (
-        stepper.gain > NOTABLE_GAIN * whole_fall(stepper) + MUCH * margin(stepper)
+        stepper.gain > NOTABLE_GAIN * whole_fall(stepper) + clear_decrease(stepper)
     )
 
 
@@ -169,7 +168,7 @@ cdef Outcome recover(Descent* descent, const Goal* goal, bint failed) noexcept n
         sharpen_differences(descent)
         return UNDECIDED
 
-    cdef bint predicts_much = -stepper.slope > MUCH * margin(stepper)
+    cdef bint predicts_much = -stepper.slope > clear_decrease(stepper)
     cdef bint is_odd = differences.measured_noise > 0
     if stepper.exact:
         is_odd = predicts_much and (failed or not step_is_negligible(stepper))

@@ -2,12 +2,12 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs
 from libc.stdint cimport int64_t
 
-from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller, square
+from hybridcg._core.base.numeric cimport clamp, larger, size_or_one, smaller
 from hybridcg._core.base.random cimport Random, random_sign, uniform_between
 from hybridcg._core.base.vectors cimport add_scaled, copy, fill, greatest
 from hybridcg._core.descent.differences.engine cimport CENTRAL, Differences, least_step, size_of
 from hybridcg._core.descent.stepper cimport (
-    Stepper, has_not_fallen, is_held, margin, slack_of, unblocked,
+    Stepper, clear_decrease, falls_along, has_not_fallen, is_held, margin, slack_of, unblocked,
 )
 from hybridcg._core.evaluation.evaluator cimport evaluate
 from hybridcg._core.evaluation.gate cimport Incumbent, incumbent_of, is_penalized
@@ -102,17 +102,13 @@ cdef int64_t probe_flat_sizes(
     return count
 
 
-cdef double MUCH = 100  # in margins; a predicted decrease that no error of differences explains
-
-
 cdef bint may_fall_further(const Stepper* stepper, int64_t i, double size) noexcept nogil:
     """The models for constraints also stop at a slope that is only small beside others. Beside a
     kink, a steady slope is no sign of that."""
     if not is_penalized(stepper.evaluator) or stepper.is_kinked:
         return False
     return has_room_downhill(stepper, i, size) and (
-        stepper.exact
-        or square(stepper.gradient[i]) > MUCH * margin(stepper) * stepper.differences.curvature[i]
+        stepper.exact or falls_along(stepper, i, clear_decrease(stepper))
     )
 
 
